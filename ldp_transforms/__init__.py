@@ -1,0 +1,1 @@
+"""The most common values among many users, under local differential privacy."""

@@ -1,0 +1,1 @@
+"""The protocol over blocks of records, in NumPy and Arrow."""

@@ -1,0 +1,1 @@
+"""The `ldp-transforms` command and its jobs."""

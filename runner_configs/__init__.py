@@ -1,0 +1,1 @@
+"""Pipeline options for each supported runner."""
