@@ -38,14 +38,17 @@ setup(
     extras_require={
         "dev": [
             "build",
+            "confluent-kafka",
             "hypothesis",
             "mypy",
             "pandas",
             "pytest",
             "pytest-xdist",
             "ruff",
+            "types-PyYAML",
         ],
         "benchmarks": ["matplotlib"],
+        "kafka": ["confluent-kafka>=2.3"],
     },
     entry_points={"console_scripts": ["ldp-transforms = ldp_pipelines.cli:main"]},
 )

@@ -1,0 +1,58 @@
+"""A wheel of the running copy of this package, for workers that do not share our environment.
+
+The wheel is made from the imported files, since an installed package has no setup.py to build
+from. So the workers run exactly the code that built the job.
+"""
+
+import atexit
+import base64
+import functools
+import hashlib
+import shutil
+import tempfile
+import zipfile
+from collections.abc import Iterator
+from importlib import import_module, metadata
+from pathlib import Path
+
+_DISTRIBUTION = "ldp-transforms"
+# The configs are listed too: in a checkout their folder lies outside their parent package's.
+_PACKAGES = ("ldp_transforms", "ldp_pipelines", "ldp_pipelines.runner_configs")
+_WHEEL = "Wheel-Version: 1.0\nGenerator: ldp-transforms\nRoot-Is-Purelib: true\nTag: py3-none-any\n"
+
+
+@functools.cache
+def worker_wheel() -> Path:
+    """Writes the wheel to a folder that lasts as long as this process."""
+    version = metadata.version(_DISTRIBUTION)
+    stem = f"{_DISTRIBUTION.replace('-', '_')}-{version}"
+    headers = ["Metadata-Version: 2.1", f"Name: {_DISTRIBUTION}", f"Version: {version}"]
+    headers += [f"Requires-Dist: {line}" for line in metadata.requires(_DISTRIBUTION) or []]
+
+    files = dict(_package_files())
+    files[f"{stem}.dist-info/METADATA"] = "".join(f"{line}\n" for line in headers).encode()
+    files[f"{stem}.dist-info/WHEEL"] = _WHEEL.encode()
+    record = f"{stem}.dist-info/RECORD"
+    lines = [f"{name},sha256={_digest(content)},{len(content)}" for name, content in files.items()]
+    files[record] = "\n".join([*lines, f"{record},,\n"]).encode()
+
+    folder = Path(tempfile.mkdtemp(prefix="ldp-transforms-wheel-"))
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    path = folder / f"{stem}-py3-none-any.whl"
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as wheel:
+        for name, content in files.items():
+            wheel.writestr(name, content)
+    return path
+
+
+def _package_files() -> Iterator[tuple[str, bytes]]:
+    for package in _PACKAGES:
+        root = Path(import_module(package).__path__[0])
+        for path in sorted(root.rglob("*")):
+            if path.is_file() and "__pycache__" not in path.relative_to(root).parts:
+                name = Path(*package.split("."), path.relative_to(root))
+                yield name.as_posix(), path.read_bytes()
+
+
+def _digest(content: bytes) -> str:
+    return base64.urlsafe_b64encode(hashlib.sha256(content).digest()).rstrip(b"=").decode()

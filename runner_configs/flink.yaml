@@ -1,0 +1,27 @@
+# Apache Flink. As it stands, this file starts a cluster inside Beam's job server on this machine.
+# That needs Java, but no Docker.
+runner: FlinkRunner
+flink_version: "1.20"
+parallelism: 2
+
+# The workers are threads of the process that starts the job, so they already have this package.
+environment_type: LOOPBACK
+
+# Milliseconds between the checkpoints of a stream. After a fault Flink goes back to the last one.
+checkpointing_interval: 10000
+number_of_execution_retries: 3
+execution_retry_delay: 1000
+
+# Beam downloads its job server on first use. Name a jar that you have, or a server that runs.
+# flink_job_server_jar: /opt/beam-flink-job-server.jar
+# job_endpoint: localhost:8099
+
+# For your own cluster, run Beam's Python worker pool beside each task manager. With any
+# environment but LOOPBACK, this package is sent along with the job as a wheel.
+# flink_master: flink.example.org:8081
+# environment_type: EXTERNAL
+# environment_config: localhost:50000
+
+# Options of Flink's runner that Beam's Python SDK cannot check go here, and are passed as they are.
+# unchecked:
+#   auto_watermark_interval: 200
