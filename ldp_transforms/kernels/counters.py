@@ -1,0 +1,133 @@
+"""The counters ω: a list of cells while there are few, a full array after that."""
+
+import struct
+
+import numpy as np
+
+from ..protocol.errors import BadInputError
+from .arrays import Array, Cells, Indices
+
+MAX_TOTAL = 2**63 - 1
+
+# The size, the bytes a counter (0 for a list of cells), and the total.
+_HEADER = struct.Struct("<IIQ")
+_MAX_PIECES = 256
+
+
+class Counters:
+    """`size` 64-bit counters whose memory follows the number of reports until they fill up."""
+
+    __slots__ = ("_dense", "_pieces", "size", "total")
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self.total = 0
+        # Pieces are never changed in place, so counters may share them.
+        self._pieces: list[Cells] = []
+        self._dense: Indices | None = None
+
+    @classmethod
+    def of(cls, size: int, cells: Cells) -> "Counters":
+        counters = cls(size)
+        counters.add_cells(cells)
+        return counters
+
+    @property
+    def is_sparse(self) -> bool:
+        return self._dense is None
+
+    def add_cells(self, cells: Cells) -> None:
+        """Adds 1 at each cell. The array may be kept: do not change it afterwards."""
+        self._grow(len(cells))
+        if self._dense is not None:
+            np.add.at(self._dense, cells, 1)
+        elif len(cells):
+            # A view would keep the whole of a larger array alive.
+            self._pieces.append(cells if cells.base is None else cells.copy())
+            if len(self._pieces) > _MAX_PIECES:
+                self.compact()
+
+    def add_counts(self, counts: Array, start: int = 0) -> None:
+        """Adds non-negative `counts` to the counters from `start` on."""
+        small = int(counts.max(initial=0)) * len(counts) <= MAX_TOTAL
+        total = int(counts.sum(dtype=np.int64)) if small else sum(counts.tolist())
+        self._grow(total)
+        counts = counts.astype(np.int64, copy=False)
+        if self._dense is not None:
+            self._dense[start : start + len(counts)] += counts
+        elif total:
+            places = np.flatnonzero(counts)
+            self._pieces.append(np.repeat((places + start).astype(np.uint32), counts[places]))
+
+    def merge(self, other: "Counters", start: int = 0) -> None:
+        """Adds `other`, which stays as it is, to the counters from `start` on."""
+        if other._dense is not None:
+            self.add_counts(other._dense, start)
+            return
+        for piece in list(other._pieces):
+            self.add_cells(piece + np.uint32(start) if start else piece)
+
+    def compact(self) -> None:
+        if len(self._pieces) > 1:
+            self._pieces = [np.concatenate(self._pieces)]
+
+    def split(self, width: int) -> list[tuple[int, "Counters"]]:
+        """The non-empty runs of `width` counters, each with its number; the last may be shorter."""
+        starts = range(0, self.size, width)
+        parts = [Counters(min(width, self.size - start)) for start in starts]
+        if self._dense is not None:
+            for start, part in zip(starts, parts, strict=True):
+                part.add_counts(self._dense[start : start + width])
+        else:
+            cells = np.sort(self._cells())
+            runs = np.split(cells, np.searchsorted(cells, np.array(starts[1:], np.uint32)))
+            for start, part, run in zip(starts, parts, runs, strict=True):
+                part.add_cells(run - np.uint32(start))
+        return [(number, part) for number, part in enumerate(parts) if part.total]
+
+    def dense(self) -> Indices:
+        """All the counters. It may be the array in use: do not change it."""
+        if self._dense is not None:
+            return self._dense
+        return np.bincount(self._cells(), minlength=self.size).astype(np.int64, copy=False)
+
+    def to_bytes(self) -> bytes:
+        """A compact form for a shuffle. Stored files have a format of their own."""
+        if self._dense is None:
+            return _HEADER.pack(self.size, 0, self.total) + self._cells().astype("<u4").tobytes()
+        width = np.min_scalar_type(self._dense.max()).itemsize
+        body = self._dense.astype(f"<u{width}").tobytes()
+        return _HEADER.pack(self.size, width, self.total) + body
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> "Counters":
+        size, width, total = _HEADER.unpack_from(data)
+        body = np.frombuffer(data, f"<u{width or 4}", offset=_HEADER.size)
+        if not width:
+            return cls.of(size, body)
+        counters = cls(size)
+        counters.total, counters._dense = total, body.astype(np.int64)
+        return counters
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Counters.from_bytes, (self.to_bytes(),)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Counters):
+            return NotImplemented
+        if (self.size, self.total) != (other.size, other.total):
+            return False
+        if self.is_sparse:
+            return np.array_equal(np.sort(self._cells()), np.sort(other._cells()))
+        return np.array_equal(self.dense(), other.dense())
+
+    def _cells(self) -> Cells:
+        return np.concatenate(self._pieces) if self._pieces else np.empty(0, np.uint32)
+
+    def _grow(self, count: int) -> None:
+        if self.total + count > MAX_TOTAL:
+            raise BadInputError(f"a sketch holds at most {MAX_TOTAL:,} reports")
+        # From here on a list of cells is larger in a shuffle than counters of one byte each.
+        if self._dense is None and self.total + count > self.size // 4:
+            self._dense, self._pieces = self.dense(), []
+        self.total += count

@@ -1,0 +1,77 @@
+"""The vectorised twin of `protocol.hashing`."""
+
+import numpy as np
+
+from ..protocol import hashing
+from ..protocol.parameters import Parameters
+from .arrays import Array, Bytes, Indices, Words
+
+_LOW_BITS = np.array([(1 << count) - 1 for count in range(65)], np.uint64)
+_FIRST, _SECOND = map(np.uint64, hashing.MIX_MULTIPLIERS)
+
+
+def mix(words: Words) -> Words:
+    """Mixes in place."""
+    words ^= words >> np.uint64(30)
+    words *= _FIRST
+    words ^= words >> np.uint64(27)
+    words *= _SECOND
+    words ^= words >> np.uint64(31)
+    return words
+
+
+def derived_keys(seed: int, domain: int, indices: Array) -> Words:
+    steps = indices.astype(np.uint64) * np.uint64(hashing.GOLDEN_GAMMA)
+    return mix(steps + np.uint64(hashing.domain_key(seed, domain)))
+
+
+def words_at(data: Bytes, starts: Indices) -> Words:
+    """The little-endian 64-bit word that begins at each of `starts`."""
+    overlapping: Words = np.ndarray((len(data) - 7,), "<u8", data, strides=(1,))
+    return overlapping[starts]
+
+
+def digests(keys: Words, data: Bytes, starts: Indices, parent_bits: Indices) -> Words:
+    """The digest of `parent_bits` bits from each start; `keys` are those of the messages' tags."""
+    states = words_at(data, starts)
+    states &= _LOW_BITS.take(parent_bits, mode="clip")
+    states ^= keys
+    mix(states)
+    rows = np.flatnonzero(parent_bits > 64)
+    done = 8
+    while len(rows):
+        left = parent_bits.take(rows) - 8 * done
+        words = words_at(data, starts.take(rows) + done)
+        words &= _LOW_BITS.take(left, mode="clip")
+        words ^= states.take(rows)
+        states[rows] = mix(words)
+        rows = rows.compress(left > 64)
+        done += 8
+    return states
+
+
+class GroupHashes:
+    """Every group's hash from digests to slots, and from slots to buckets."""
+
+    def __init__(self, plan: Parameters) -> None:
+        groups = np.arange(plan.group_count)
+        self._low = derived_keys(plan.seed, hashing.LOW_MULTIPLIER_DOMAIN, groups)
+        self._high = derived_keys(plan.seed, hashing.HIGH_MULTIPLIER_DOMAIN, groups)
+        self._offsets = derived_keys(plan.seed, hashing.OFFSET_DOMAIN, groups)
+        self._bits = plan._response.bucket_bits
+        self._mask = (1 << self._bits) - 1
+        steps = derived_keys(plan.seed, hashing.STEP_DOMAIN, groups).view(np.int64)
+        self._steps = (steps | 1) & self._mask
+
+    def first_slots(self, digests: Words, groups: Indices) -> Indices:
+        """The slot of digit 0; digit d is d further on. The arguments broadcast."""
+        totals = self._low.take(groups) * (digests & np.uint64(2**32 - 1))
+        totals += self._high.take(groups) * (digests >> np.uint64(32))
+        totals += self._offsets.take(groups)
+        totals >>= np.uint64(64 - self._bits)
+        return totals.view(np.int64)
+
+    def buckets(self, slots: Indices, groups: Indices) -> Indices:
+        buckets: Indices = slots * self._steps.take(groups)
+        buckets &= self._mask
+        return buckets

@@ -1,0 +1,97 @@
+"""The client's randomiser over blocks of records."""
+
+import os
+from collections.abc import Callable, Iterable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ..protocol.parameters import Parameters
+from .arrays import Array, Cells, Indices
+from .hashing import GroupHashes
+from .response import true_symbols
+from .roles import block_messages
+from .values import ValueBlock, encode_block
+
+# Records a pass: few enough that every temporary array stays in the processor's cache.
+_PASS_RECORDS = 2**15
+
+
+class Addresses:
+    """Where a plan's public hashes put values. It holds no random state, so it can be shared."""
+
+    def __init__(self, plan: Parameters) -> None:
+        self.hashes = GroupHashes(plan)
+        self.messages = block_messages(plan)
+
+    def buckets(self, values: ValueBlock, groups: Indices) -> Indices:
+        parents, digits = self.messages(values, groups)
+        digits += self.hashes.first_slots(parents, groups)
+        return self.hashes.buckets(digits, groups)
+
+
+addresses = lru_cache(maxsize=4)(Addresses)
+
+
+class BlockRandomizer:
+    """Gives each value the cell that `Client.report` would, with the same distribution.
+
+    It keeps no random state: every block asks the operating system afresh, so forks and
+    unpickled copies share nothing.
+
+    Args:
+        plan: the plan.
+        insecure_bytes: replaces the secure generator. For simulations and tests only.
+    """
+
+    def __init__(
+        self, plan: Parameters, *, insecure_bytes: Callable[[int], bytes] | None = None
+    ) -> None:
+        self._plan = plan
+        self._insecure_bytes = insecure_bytes
+
+    def cells(self, values: Iterable[Any]) -> Cells:
+        """One cell for each value, in the values' order."""
+        return self.encoded_cells(encode_block(self._plan._codec, values))
+
+    def encoded_cells(self, values: ValueBlock) -> Cells:
+        # Every record starts as pure noise: a uniform group, symbol and row.
+        cells = self._uniform_cells(len(values))
+        if self._plan.partitioning == "permutation":
+            self._deal_groups(cells)
+        for start in range(0, len(values), _PASS_RECORDS):
+            part = slice(start, start + _PASS_RECORDS)
+            self._keep_some(values[part], cells[part])
+        return cells
+
+    def _keep_some(self, values: ValueBlock, cells: Cells) -> None:
+        """Puts the true symbol in each cell with the keep probability."""
+        response = self._plan._response
+        kept = np.flatnonzero(self._draw(len(values), np.uint32) < response.keep_threshold)
+        if not len(kept):
+            return
+        places = cells.take(kept).astype(np.int64)
+        groups, rows = places >> response.cell_bits, places & (1 << response.row_bits) - 1
+        buckets = addresses(self._plan).buckets(values[kept], groups)
+        symbols = true_symbols(response)(buckets, rows)
+        cells[kept] = groups << response.cell_bits | symbols << response.row_bits | rows
+
+    def _uniform_cells(self, count: int) -> Cells:
+        limit = self._plan.counter_count
+        mask = np.uint32((1 << (limit - 1).bit_length()) - 1)
+        cells: Cells = self._draw(count, np.uint32) & mask
+        while len(rejected := np.flatnonzero(cells >= limit)):
+            cells[rejected] = self._draw(len(rejected), np.uint32) & mask
+        return cells
+
+    def _deal_groups(self, cells: Cells) -> None:
+        """Permutes the block's records and deals them to the groups in turn."""
+        deck = np.argsort(self._draw(self._plan.group_count, np.uint64))
+        groups = deck.take(np.argsort(self._draw(len(cells), np.uint64)) % len(deck))
+        cell_bits = self._plan._response.cell_bits
+        cells[:] = groups << cell_bits | cells & np.uint32((1 << cell_bits) - 1)
+
+    def _draw(self, count: int, kind: type[np.unsignedinteger[Any]]) -> Array:
+        source = self._insecure_bytes or os.urandom
+        return np.frombuffer(source(count * np.dtype(kind).itemsize), kind)

@@ -1,0 +1,181 @@
+"""The public agreement between clients and the server."""
+
+import math
+import os
+import secrets
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from . import checks, limits, plan_json
+from .errors import BadInputError
+from .files import replace_atomically
+from .forecast import SHORT_BYTES, Forecast, forecast, smallest_count
+from .paper import PaperOptions, paper_design
+from .parameters import FAILURE_PROBABILITIES, METHODS, Parameters
+from .planner import tuned_design
+from .values import INT_BYTES
+
+
+class Plan(Parameters):
+    """The privacy level, the kind of value, and every parameter derived from them.
+
+    A plan is public and never changes. Create it once, save it, and give the same file to every
+    device and job: reports and sketches of different plans do not mix.
+    """
+
+    @classmethod
+    def create(
+        cls,
+        epsilon: float,
+        expected_users: int,
+        *,
+        max_bytes: int = 64,
+        method: str = "tuned",
+        value_type: str | type = "str",
+        fold_case: bool = False,
+        discovery: bool = True,
+        failure_probability: float = 0.05,
+        partitioning: str = "independent",
+        paper_options: Mapping[str, Any] | None = None,
+        seed: int | None = None,
+    ) -> "Plan":
+        """Derives a new plan.
+
+        Args:
+            epsilon: the privacy loss of one report.
+            expected_users: the number of reports in one sketch. It only sizes the sketch; ten
+                times too many or too few still gives valid results.
+            max_bytes: longer values are cut to this many bytes and marked as truncated.
+            method: "tuned", or "paper" for HadaOracle and HadaHeavy as published.
+            value_type: "str", "bytes" or "int" (signed, 64 bits).
+            fold_case: whether text is put in lower case first.
+            discovery: False makes a plan that only counts known values, with less noise.
+            failure_probability: the largest chance that a result holds a value that no one has.
+            partitioning: "independent" draws each report's group afresh; "permutation" deals
+                equal groups, and needs bounded input.
+            paper_options: for method "paper", any of `oracle` ("hrr", "hadamard" or "direct"),
+                `base` (a power of two; about √n by default), `group_constant` (C_K),
+                `bucket_constant` (m / ε√n), `threshold_constant` (C_λ), and `literal` (True for
+                the constants in the paper's proofs).
+            seed: fixes the public hashes. It has no effect on the noise.
+        """
+        epsilon = checks.real_number("epsilon", epsilon, limits.MIN_EPSILON, limits.MAX_EPSILON)
+        users = checks.whole_number("expected_users", expected_users, 1, limits.MAX_USERS)
+        max_bytes = checks.whole_number("max_bytes", max_bytes, 1, limits.MAX_VALUE_BYTES)
+        failure = checks.real_number(
+            "failure_probability", failure_probability, *FAILURE_PROBABILITIES
+        )
+        discovery = checks.flag("discovery", discovery)
+        type_name = value_type.__name__ if isinstance(value_type, type) else value_type
+        if type_name == "int":
+            max_bytes = INT_BYTES
+        if checks.one_of("method", method, METHODS) == "paper":
+            options = PaperOptions.parse(paper_options or {})
+            design = paper_design(epsilon, users, max_bytes, discovery, failure, options)
+        elif paper_options:
+            raise BadInputError(f"paper_options need method paper, got {method}")
+        else:
+            design = tuned_design(epsilon, users, max_bytes, discovery)
+        if seed is None:
+            seed = secrets.randbits(64)
+        return cls(
+            epsilon=epsilon,
+            expected_users=users,
+            method=method,
+            value_type=type_name,
+            max_bytes=max_bytes,
+            fold_case=fold_case,
+            discovery=discovery,
+            failure_probability=failure,
+            partitioning=partitioning,
+            seed=checks.whole_number("seed", seed, 0, 2**64 - 1),
+            group_count=design.group_count,
+            _response=design.response,
+            _roles=design.roles,
+        )
+
+    def to_json(self) -> str:
+        return plan_json.to_json(self)
+
+    @classmethod
+    def from_json(cls, text: str | bytes) -> "Plan":
+        return cls._parse(text, "the text")
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes the plan to a local file, whole or not at all."""
+        with replace_atomically(path) as file:
+            file.write(self.to_json().encode())
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Plan":
+        """Reads a plan from a local file."""
+        with open(path, "rb") as file:
+            return cls._parse(file.read(limits.MAX_PLAN_BYTES + 1), os.fspath(path))
+
+    @classmethod
+    def _parse(cls, text: str | bytes, source: str) -> "Plan":
+        try:
+            return cls(**plan_json.from_json(text))
+        except BadInputError as error:
+            raise BadInputError(f"{source} is not a usable plan: {error}") from None
+
+    def forecast(self, users: int | None = None) -> Forecast:
+        """What this plan can see in `users` reports (by default, `expected_users`)."""
+        users = self.expected_users if users is None else users
+        return forecast(self, checks.whole_number("users", users, 0, 2**63 - 1))
+
+    def users_needed(self, share: float, value_bytes: int = SHORT_BYTES) -> int | None:
+        """How many users a plan like this needs to find a value that `share` of them hold.
+
+        Returns None if no supported number of users is enough.
+        """
+        users = _least(
+            lambda users: self._sees(self.epsilon, round(users), share, value_bytes),
+            1,
+            limits.MAX_USERS,
+        )
+        return None if users is None else math.ceil(users)
+
+    def epsilon_needed(self, share: float, value_bytes: int = SHORT_BYTES) -> float | None:
+        """The ε that a plan like this needs to find a value that `share` of its users hold.
+
+        Returns None if no ε is enough.
+        """
+        epsilon = _least(
+            lambda epsilon: self._sees(epsilon, self.expected_users, share, value_bytes),
+            limits.MIN_EPSILON,
+            limits.MAX_EPSILON,
+        )
+        return None if epsilon is None else math.ceil(epsilon * 1000) / 1000
+
+    def _sees(self, epsilon: float, users: int, share: float, value_bytes: int) -> bool:
+        share = checks.real_number("share", share, 1e-12, 1)
+        length = checks.whole_number("value_bytes", value_bytes, 1, limits.MAX_VALUE_BYTES)
+        design = tuned_design(epsilon, users, self.max_bytes, self.discovery)
+        plan = replace(
+            self,
+            method="tuned",
+            epsilon=epsilon,
+            group_count=design.group_count,
+            _response=design.response,
+            _roles=design.roles,
+        )
+        return smallest_count(plan, users, min(length, self.max_bytes)) <= share * users
+
+    def __repr__(self) -> str:
+        return (
+            f"<Plan {self.fingerprint}: epsilon={self.epsilon:g}, "
+            f"expected_users={self.expected_users}, method={self.method}, "
+            f"value_type={self.value_type}, max_bytes={self.max_bytes}>"
+        )
+
+
+def _least(is_enough: Callable[[float], bool], low: float, high: float) -> float | None:
+    """The least number that is enough, to a thousandth of itself."""
+    if not is_enough(high):
+        return None
+    while high > low * 1.001:
+        middle = math.sqrt(low * high)
+        low, high = (low, middle) if is_enough(middle) else (middle, high)
+    return high

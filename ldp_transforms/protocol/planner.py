@@ -1,0 +1,73 @@
+"""Derives the `tuned` method's parameters. Plans store them, so this may change freely."""
+
+import math
+from typing import NamedTuple
+
+from .response import Response, keep_threshold
+from .roles import LengthClass, LengthClasses, Tree
+
+_MIN_GROUPS = 256
+_COUNTING_GROUPS = 64
+_MIN_BUCKET_BITS = 10
+_MAX_COUNTER_BITS = 25
+
+# Counters for each multiple of the noise in the number of users. More make collisions rarer.
+_DISCOVERY_ROOM = 128
+_COUNTING_ROOM = 512
+
+# Beyond this, collisions and sampling limit accuracy more than the privacy noise does.
+_SIZING_EPSILON = 8.0
+
+
+class Design(NamedTuple):
+    group_count: int
+    response: Response
+    roles: LengthClasses | Tree
+
+
+def tuned_design(epsilon: float, users: int, max_bytes: int, discovery: bool) -> Design:
+    if discovery:
+        group_count = max(_MIN_GROUPS, 1 << (4 * max_bytes - 1).bit_length() - (max_bytes > 512))
+        roles = _length_classes(max_bytes, group_count)
+    else:
+        group_count, roles = _COUNTING_GROUPS, whole_values_only(max_bytes)
+    sizing = min(epsilon, _SIZING_EPSILON)
+    noise = math.sqrt(4 * users * math.exp(sizing)) / math.expm1(sizing)
+    counters = (_DISCOVERY_ROOM if discovery else _COUNTING_ROOM) * users / noise
+    counter_bits = min(_MAX_COUNTER_BITS, math.ceil(math.log2(counters)))
+    bucket_bits = max(
+        _MIN_BUCKET_BITS,
+        best_symbol_bits(sizing, _MAX_COUNTER_BITS),
+        counter_bits - (group_count - 1).bit_length(),
+    )
+    return Design(group_count, hadamard_response(epsilon, bucket_bits), roles)
+
+
+def hadamard_response(epsilon: float, bucket_bits: int) -> Response:
+    symbol_bits = best_symbol_bits(epsilon, bucket_bits)
+    threshold = keep_threshold(epsilon, symbol_bits)
+    return Response(bucket_bits, bucket_bits - symbol_bits, symbol_bits, threshold)
+
+
+def best_symbol_bits(epsilon: float, most: int) -> int:
+    def variance(bits: int) -> float:
+        others = (1 << bits) - 1
+        return (math.exp(epsilon) + others) ** 2 / others
+
+    return min(range(1, most + 1), key=variance)
+
+
+def whole_values_only(max_bytes: int) -> LengthClasses:
+    return LengthClasses((LengthClass(max_bytes, ()),))
+
+
+def _length_classes(max_bytes: int, group_count: int) -> LengthClasses:
+    bounds = [2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 32, 48, 64, 128, 256, 512]
+    classes = []
+    for longest in [*(bound for bound in bounds if bound < max_bytes), max_bytes]:
+        levels = longest - 2
+        searching = group_count * min(0.85, levels / (levels + 3))
+        ends = [round(searching * level / max(levels, 1)) for level in range(levels + 1)]
+        counts = [end - start for start, end in zip(ends, ends[1:], strict=False)]
+        classes.append(LengthClass(longest, (0, *counts) if counts else ()))
+    return LengthClasses(tuple(classes))

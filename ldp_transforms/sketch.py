@@ -1,0 +1,112 @@
+"""The server's state: the sum of many reports."""
+
+import itertools
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+from .decoding import answers
+from .decoding.results import HeavyHitter
+from .kernels.counters import Counters
+from .kernels.reports import parse_reports
+from .protocol import checks
+from .protocol.errors import BadInputError
+from .protocol.plan import Plan
+
+_BLOCK_REPORTS = 2**16
+
+
+class Sketch:
+    """Counts the reports of one plan. Merging is exact, in any order."""
+
+    def __init__(self, plan: Plan) -> None:
+        if not isinstance(plan, Plan):
+            raise TypeError(f"plan must be a Plan, got {type(plan).__name__}")
+        self._plan = plan
+        self._counters = Counters(plan.counter_count)
+
+    @classmethod
+    def _of(cls, plan: Plan, counters: Counters) -> "Sketch":
+        """A sketch that takes `counters` over."""
+        sketch = cls(plan)
+        sketch._counters = counters
+        return sketch
+
+    @property
+    def plan(self) -> Plan:
+        return self._plan
+
+    @property
+    def report_count(self) -> int:
+        return self._counters.total
+
+    def add(self, reports: Iterable[bytes]) -> None:
+        """Adds reports. If any is unusable, it raises ValueError and adds none."""
+        iterator = iter(_several("reports", reports))
+        added = Counters(self._counters.size)
+        rejected: Counter[str] = Counter()
+        while block := list(itertools.islice(iterator, _BLOCK_REPORTS)):
+            parsed = parse_reports(self._plan, block)
+            added.add_cells(parsed.cells)
+            rejected.update({reason: len(places) for reason, places in parsed.rejected.items()})
+        if rejected:
+            reasons = ", ".join(f"{count:,} {reason}" for reason, count in rejected.items())
+            raise BadInputError(
+                f"some reports are unusable under plan {self._plan.fingerprint} ({reasons}), "
+                "so none was added"
+            )
+        self._counters.merge(added)
+
+    def merge(self, other: "Sketch") -> None:
+        """Adds `other`, which stays as it is, into this sketch."""
+        if not isinstance(other, Sketch):
+            raise TypeError(f"other must be a Sketch, got {type(other).__name__}")
+        if other._plan != self._plan:
+            raise BadInputError(
+                "sketches of different plans cannot be merged: their fingerprints are "
+                f"{self._plan.fingerprint} and {other._plan.fingerprint}"
+            )
+        self._counters.merge(other._counters)
+
+    def heavy_hitters(
+        self, *, hints: Iterable[Any] = (), top_k: int | None = None, min_count: int = 0
+    ) -> list[HeavyHitter]:
+        """The values that stand out from the noise, largest count first.
+
+        The chance that the list holds any value that no one reported is at most the plan's
+        `failure_probability`.
+
+        Args:
+            hints: values that may be common, such as last week's results or a dictionary. They
+                help the search and never limit it. They must not come from this same sketch.
+            top_k: the most values to return.
+            min_count: values with a smaller estimate are left out.
+        """
+        if top_k is not None:
+            top_k = checks.whole_number("top_k", top_k, 1, 2**63 - 1)
+        least = checks.real_number("min_count", min_count, 0, float("inf"))
+        found = answers.heavy_hitters(self._plan, self._counters, _several("hints", hints))
+        return [hitter for hitter in found if hitter.count >= least][:top_k]
+
+    def estimate(self, values: Iterable[Any]) -> list[HeavyHitter]:
+        """An estimate for each value, in their order. It is unbiased, so it can be negative."""
+        return answers.estimates(self._plan, self._counters, _several("values", values))
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Sketch):
+            return NotImplemented
+        return self._plan == other._plan and self._counters == other._counters
+
+    def __copy__(self) -> "Sketch":
+        copy = Sketch(self._plan)
+        copy.merge(self)
+        return copy
+
+    def __repr__(self) -> str:
+        return f"<Sketch of {self.report_count:,} reports under plan {self._plan.fingerprint}>"
+
+
+def _several(name: str, items: Iterable[Any]) -> Iterable[Any]:
+    if isinstance(items, str | bytes | bytearray):
+        raise TypeError(f"{name} must be a list or other iterable, got one {type(items).__name__}")
+    return items
