@@ -1,0 +1,203 @@
+"""Working out a CSV file's separator, title rows, header and columns from its first lines."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
+from itertools import islice
+
+from .columns import choose_columns, listing, matching
+from .csv_syntax import QUOTE_ADVICE, RowParser
+from .faults import FileFault, LineFault
+from .input_file import CsvLayout, InputFile
+from .lines import count_line_ends, line_offset
+from .options import ReadOptions
+
+_SAMPLE_ROWS = 200
+_EXCEL_HINT = re.compile(rb'"?sep=([^\w"\r\n\x80-\xff])"?(\r\n|\n|\r)', re.IGNORECASE)
+_NUMBER_OR_DATE = re.compile(r"[-+]?\d[\d.,:/ TZ+-]*")
+_NAME = re.compile(r"[^\W\d][\w .()/%-]{0,59}|\d{4}|")
+_MISSING_MARKS = {"na", "n/a", "nan", "null", "none", "nil", "missing", "unknown"}
+
+
+@dataclass(frozen=True)
+class _Row:
+    start: int
+    end: int
+    cells: list[str]
+
+    @property
+    def filled(self) -> int:
+        return sum(map(bool, self.cells))
+
+    @property
+    def is_comment(self) -> bool:
+        return self.cells[0].startswith(("# ", "##", "```", "//"))
+
+
+@dataclass(frozen=True)
+class _Reading:
+    """The first rows as one separator cuts them, without blank lines."""
+
+    delimiter: bytes
+    rows: list[_Row]
+    fault: LineFault | None
+
+    @property
+    def shape(self) -> tuple[int, float]:
+        """The commonest number of cells, and the share of rows that have it."""
+        widths = Counter(len(row.cells) for row in self.rows) or {1: 0}
+        width = max(widths, key=lambda width: (widths[width], width))
+        return width, widths[width] / max(1, len(self.rows))
+
+
+def inspect_csv(file: InputFile, head: bytes, options: ReadOptions, is_tsv: bool) -> InputFile:
+    """Adds the layout. `head` begins at `file.data_start`."""
+    delimiters = [b"\t", b",", b";", b"|"] if is_tsv else [b",", b"\t", b";", b"|"]
+    top = 0
+    if hint := _EXCEL_HINT.match(head):
+        delimiters, top = [hint[1]], hint.end()
+    if options.delimiter is not None:
+        delimiters = [options.delimiter.encode()]
+    if options.header_line is not None:
+        top = line_offset(head, options.header_line - 1)
+        if not head[top : top + line_offset(head[top:], 1)].strip():
+            raise FileFault(f"--header-line {options.header_line} is blank or past the first lines")
+    readings = [_read(head[top:], file.data_start + top, mark, options) for mark in delimiters]
+    reading = _best(readings, options)
+    if not reading.rows:
+        if reading.fault:
+            raise reading.fault
+        return replace(file, format="text", data_start=file.data_start + top)
+
+    def line_of(row: _Row) -> int:
+        return count_line_ends(head[: row.start - file.data_start]) + 1
+
+    index = _header_index(reading, options)
+    header = reading.rows[index]
+    if not all(_is_title(row, header, reading) for row in reading.rows[:index]):
+        raise FileFault(
+            f"line {line_of(header)} looks like the header, but the lines above it look like "
+            f"rows; give --header-line {line_of(header)} if it is, or else --no-header"
+        )
+    named = max((i + 1 for i, cell in enumerate(header.cells) if cell), default=1)
+    width = len(header.cells)
+    positions = _positions(reading, index, width if options.no_header else named, options)
+    layout = CsvLayout(
+        reading.delimiter, options.quotes, width, named, positions, options.ragged_rows
+    )
+    if options.no_header:
+        return replace(file, csv=replace(layout, least_width=width), data_start=header.start)
+    return replace(file, csv=layout, data_start=header.end)
+
+
+def _read(text: bytes, offset: int, delimiter: bytes, options: ReadOptions) -> _Reading:
+    parser = RowParser(text, delimiter, options.quotes is not False, offset)
+    rows = []
+    try:
+        for start, cells in islice((row for row in parser if _is_row(row[1])), _SAMPLE_ROWS):
+            names = [cell.decode(errors="replace").strip() for cell in cells]
+            rows.append(_Row(start, offset + parser.end, names))
+    except LineFault as fault:
+        return _Reading(delimiter, rows, fault)
+    unclosed = LineFault(offset + parser.end, f"has a quote that is not closed; {QUOTE_ADVICE}")
+    return _Reading(delimiter, rows, unclosed if not rows and parser.end < len(text) else None)
+
+
+def _is_row(cells: list[bytes]) -> bool:
+    return len(cells) > 1 or bool(cells[0].strip())
+
+
+def _named_rows(reading: _Reading, options: ReadOptions) -> list[int]:
+    """The rows that hold a name that the user gave, and so may be the header."""
+    wanted = options.column or options.user_column
+    if wanted is None or options.no_header:
+        return []
+    rows = reading.rows[: 1 if options.header_line else None]
+    return list(islice((i for i, row in enumerate(rows) if matching(row.cells, wanted)), 2))
+
+
+def _best(readings: list[_Reading], options: ReadOptions) -> _Reading:
+    """The reading that finds the named column in a header, else the most even one."""
+    named = [(each, rows[0]) for each in readings if (rows := _named_rows(each, options))]
+    if named:
+        # The earliest row counts: a later one is a value that happens to equal the name.
+        first = min(each.rows[index].start for each, index in named)
+        named = [(each, index) for each, index in named if each.rows[index].start == first]
+        wide = [each for each, index in named if len(each.rows[index].cells) > 1]
+        fallback = named[0][0]
+    else:
+        wide = [each for each in readings if each.shape[0] > 1]
+        fallback = readings[0]
+    if not wide:
+        return fallback
+    evenness = max(each.shape[1] for each in wide)
+    best = [each for each in wide if each.shape[1] == evenness]
+    if len(best) > 1 and best[0].delimiter != b"\t":
+        marks = " and ".join(repr(each.delimiter.decode()) for each in best)
+        raise FileFault(f"{marks} both cut it into columns; give --delimiter")
+    return best[0]
+
+
+def _header_index(reading: _Reading, options: ReadOptions) -> int:
+    rows = reading.rows
+    if options.header_line or options.no_header:
+        return 0
+    if named := _named_rows(reading, options):
+        first, last = rows[named[0]], rows[named[-1]]
+        # A title may read the same as a column's name.
+        return named[-1] if first.cells[0] and first.filled == 1 < last.filled else named[0]
+    if reading.shape[0] == 1:
+        return next((i for i, row in enumerate(rows) if not row.is_comment), 0)
+    fullest = max(rows[:20], key=lambda row: row.filled)
+    return next(i for i, row in enumerate(rows) if row is fullest or not _is_sparse(row, fullest))
+
+
+def _is_sparse(row: _Row, other: _Row) -> bool:
+    return row.is_comment or row.filled * 2 <= other.filled
+
+
+def _is_title(row: _Row, header: _Row, reading: _Reading) -> bool:
+    if row.is_comment or row.filled < header.filled:
+        return True
+    # Above a single column, only a blank line sets a title apart from the values.
+    above = [other for other in reading.rows if other.start < header.start]
+    return header.filled == 1 and (above[-1].end < header.start or not above[-1].filled)
+
+
+def _positions(reading: _Reading, index: int, width: int, options: ReadOptions) -> tuple[int, ...]:
+    header = reading.rows[index]
+    names = [""] * width if options.no_header else header.cells[:width]
+    count = f"it has {width} {'column' if width == 1 else 'columns'}"
+    if options.no_header:
+        hint = f"{count}, numbered from 1"
+    elif options.header_line or _is_surely_header(header, reading.rows[index + 1 :]):
+        hint = listing(names)
+    else:
+        hint = (
+            f"{count}, not shown as the first row may be data "
+            "(--header-line 1 shows them; with --no-header, give a column's number)"
+        )
+    if any("\ufffd" in name for name in names):
+        hint += "; the header is not UTF-8, so give its --encoding, such as cp1252"
+    by_number = options.no_header or options.header_line is not None
+    try:
+        return choose_columns(names, options, hint, by_number)
+    except FileFault:
+        if reading.fault and not _named_rows(reading, options):
+            raise reading.fault from None
+        raise
+
+
+def _is_surely_header(header: _Row, body: list[_Row]) -> bool:
+    """Whether the row may be shown: it reads as names, none recurs, and one heads only numbers."""
+    body = [row for row in body if len(row.cells) == len(header.cells)]
+    heads_numbers = False
+    for i, name in enumerate(header.cells):
+        below = [row.cells[i] for row in body if row.cells[i]]
+        if name in below or name.casefold() in _MISSING_MARKS:
+            return False
+        if not _NAME.fullmatch(name.replace("\ufffd", "_")):
+            return False
+        if len(below) >= 3 and all(map(_NUMBER_OR_DATE.fullmatch, below)):
+            heads_numbers |= bool(name) and not name.isdecimal()
+    return heads_numbers

@@ -1,0 +1,126 @@
+"""Cutting text at line ends (LF, CRLF or CR), for all the formats that are made of lines."""
+
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+import pyarrow as pa
+
+from .faults import FileFault, LineFault
+from .input_file import InputFile
+from .streams import open_stored, utf8_pieces
+
+MAX_LINE_BYTES = 16 << 20
+LINE_END = re.compile(rb"\r\n|\n|\r")
+UNSPLIT_ADVICE = "gzip the file to have it read in one piece"
+
+_TOO_LONG = f"is longer than the limit of {MAX_LINE_BYTES >> 20} MiB"
+_SEARCH_BYTES = 1 << 16
+# Counting lines means reading from the top again, which must not hold up the error for long.
+_MAX_COUNTED_BYTES = 1 << 30
+
+
+def next_line_start(file: InputFile, offset: int) -> int:
+    """The first offset from `offset` on at which a line begins, or the file's size."""
+    with open_stored(file) as stored:
+        for position in range(offset - 1, file.size, _SEARCH_BYTES):
+            if position - offset > MAX_LINE_BYTES:
+                raise LineFault(offset, _TOO_LONG)
+            stored.seek(position)
+            # One byte more shows whether a CR at the end has its LF.
+            end = LINE_END.search(stored.read(_SEARCH_BYTES + 1))
+            if end and end.start() < _SEARCH_BYTES:
+                return min(position + end.end(), file.size)
+    return file.size
+
+
+def line_chunks(
+    file: InputFile,
+    start: int,
+    stop: int,
+    next_start: Callable[[InputFile, int], int] = next_line_start,
+) -> Iterator[tuple[int, bytes]]:
+    """Runs of whole lines with their offsets, between two cuts that `next_start` places.
+
+    Neighbouring ranges place their common cut alike, so each line is read exactly once. A file
+    that cannot be split belongs to the range that holds offset 0.
+    """
+
+    def cut(offset: int) -> int:
+        if offset <= file.data_start:
+            return file.data_start
+        return file.size if offset >= file.size else next_start(file, offset)
+
+    if file.splittable:
+        first, last = cut(start), cut(stop)
+        if first > last:
+            raise LineFault(last, f"is in a cell that cannot be read in parts; {UNSPLIT_ADVICE}")
+        yield from _whole_lines(utf8_pieces(file, first, last), first)
+    elif start == 0 < stop:
+        yield from _whole_lines(utf8_pieces(file, file.data_start), file.data_start)
+
+
+def _whole_lines(pieces: Iterator[bytes], offset: int) -> Iterator[tuple[int, bytes]]:
+    rest = b""
+    for piece in pieces:
+        data = rest + piece
+        if len(data) > MAX_LINE_BYTES and not LINE_END.search(data, 0, MAX_LINE_BYTES + 1):
+            raise LineFault(offset, _TOO_LONG)
+        # A CR at the very end waits for the LF that may follow it.
+        end = data.rfind(b"\n") + 1
+        end = max(end, data.rfind(b"\r", end, -1) + 1)
+        if end:
+            yield offset, data[:end]
+        offset, rest = offset + end, data[end:]
+    if rest:
+        yield offset, rest
+
+
+def split_lines(chunk: bytes) -> pa.Array:
+    """The lines of `chunk` without their ends, as a binary array."""
+    if not chunk.endswith((b"\n", b"\r")):
+        chunk += b"\n"
+    codes = np.frombuffer(chunk, np.uint8)
+    ends = np.flatnonzero(codes == ord("\n"))
+    end_bytes = 1
+    if b"\r" in chunk:
+        returns = np.flatnonzero(codes == ord("\r"))
+        if not np.array_equal(returns + 1, ends):
+            return split_lines(chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n"))
+        ends, end_bytes = returns, 2
+    offsets = np.zeros(len(ends) + 1, np.int32)
+    offsets[1:] = ends - np.arange(0, end_bytes * len(ends), end_bytes)
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(chunk.translate(None, b"\r\n"))]
+    return pa.Array.from_buffers(pa.binary(), len(ends), buffers)
+
+
+def line_offset(chunk: bytes, index: int) -> int:
+    """Where line `index` of `chunk` begins."""
+    return sum(map(len, chunk.splitlines(keepends=True)[:index]))
+
+
+def count_line_ends(text: bytes) -> int:
+    """How many line ends of any kind `text` has."""
+    returns = text.count(b"\r") - text.count(b"\r\n") if b"\r" in text else 0
+    return text.count(b"\n") + returns
+
+
+@contextmanager
+def numbering_lines(file: InputFile) -> Iterator[None]:
+    """Gives a fault that is known by its offset the number of its line."""
+    try:
+        yield
+    except LineFault as fault:
+        raise FileFault(f"{_place(file, fault.offset)} {fault}") from None
+
+
+def _place(file: InputFile, offset: int) -> str:
+    if offset > _MAX_COUNTED_BYTES:
+        return f"the line at byte {offset:,}" + ("" if file.splittable else " of its UTF-8 text")
+    line, last = 1, b""
+    pieces = utf8_pieces(file)
+    while offset > 0 and (piece := next(pieces, b"")[:offset]):
+        line += count_line_ends(piece) - (last + piece[:1] == b"\r\n")
+        offset, last = offset - len(piece), piece[-1:]
+    return f"line {line:,}"

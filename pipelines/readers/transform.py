@@ -1,0 +1,81 @@
+"""Reading inspected files in a Beam pipeline."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import apache_beam as beam
+import pyarrow as pa
+
+from .blocks import read_blocks
+from .input_file import InputFile
+from .progress import ReadProgress
+
+_WANTED_RANGES = 64
+_MIN_RANGE_BYTES = 4 << 20
+_MAX_RANGE_BYTES = 64 << 20
+_MIN_PARQUET_ROWS = 1 << 20
+_TRIED_FILES = 4
+
+# A file's place in the list, and a start and stop offset.
+_Range = tuple[int, int, int]
+
+
+class ReadValueBlocks(beam.PTransform):
+    """Reads files as a PCollection of the Arrow tables that `read_blocks` describes.
+
+    Files are cut into ranges, which are dealt out to the workers; only those offsets are
+    shuffled. The first records are tried at once, so that a wrong encoding or type of plan raises
+    BadInputError before the pipeline runs.
+    """
+
+    def __init__(
+        self, files: Sequence[InputFile], value_type: str, progress: ReadProgress | None = None
+    ) -> None:
+        super().__init__()
+        for file in files[:_TRIED_FILES]:
+            next(read_blocks(file, value_type), None)
+        self._files, self._value_type, self._progress = list(files), value_type, progress
+
+    def display_data(self) -> dict[str, Any]:
+        return {"files": len(self._files), "value_type": self._value_type}
+
+    def expand(self, begin: Any) -> Any:
+        read = _ReadRange(self._files, self._value_type, self._progress)
+        return (
+            begin
+            | "Ranges" >> beam.Create(_ranges(self._files)).with_output_types(_Range)
+            | "Read" >> beam.ParDo(read).with_output_types(pa.Table)
+        )
+
+
+def _ranges(files: Sequence[InputFile]) -> list[_Range]:
+    """Many ranges of like size, so that dealing them out blindly gives workers like shares."""
+    share = sum(file.size for file in files) // _WANTED_RANGES
+    size = min(max(share, _MIN_RANGE_BYTES), _MAX_RANGE_BYTES)
+    ranges = []
+    for index, file in enumerate(files):
+        parts = -(-file.size // size) if file.splittable else 1
+        if file.format == "parquet":
+            # Parquet can be tiny for its rows, and each range costs a reading of the footer.
+            parts = min(max(parts, file.estimated_records // _MIN_PARQUET_ROWS), file.row_groups)
+        ranges += [
+            (index, i * file.size // parts, (i + 1) * file.size // parts) for i in range(parts)
+        ]
+    return ranges
+
+
+class _ReadRange(beam.DoFn):
+    def __init__(
+        self, files: list[InputFile], value_type: str, progress: ReadProgress | None
+    ) -> None:
+        super().__init__()
+        self._files, self._value_type, self._progress = files, value_type, progress
+        self._records = beam.metrics.Metrics.counter("ldp_transforms", "records_read")
+
+    def process(self, element: _Range) -> Iterator[pa.Table]:
+        index, start, stop = element
+        for block in read_blocks(self._files[index], self._value_type, start, stop):
+            self._records.inc(block.num_rows)
+            if self._progress is not None:
+                self._progress.add(block.num_rows)
+            yield block
