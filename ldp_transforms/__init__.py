@@ -7,20 +7,29 @@ from .client import Client
 from .protocol.plan import Plan
 
 if TYPE_CHECKING:
+    from .beam.io import ReadReports, ReadSketches, WriteReports, WriteSketches
     from .decoding.results import HeavyHitter
     from .sketch import Sketch
 
 # Imported on first use, so that a device needs neither Beam nor NumPy.
 _LAZY_MODULES = {
     "HeavyHitter": ".decoding.results",
+    "ReadReports": ".beam.io",
+    "ReadSketches": ".beam.io",
     "Sketch": ".sketch",
+    "WriteReports": ".beam.io",
+    "WriteSketches": ".beam.io",
 }
 
 __all__ = [
     "Client",
     "HeavyHitter",
     "Plan",
+    "ReadReports",
+    "ReadSketches",
     "Sketch",
+    "WriteReports",
+    "WriteSketches",
 ]
 
 

@@ -1,6 +1,7 @@
 """The server's state: the sum of many reports."""
 
 import itertools
+import os
 from collections import Counter
 from collections.abc import Iterable
 from typing import Any
@@ -11,7 +12,9 @@ from .kernels.counters import Counters
 from .kernels.reports import parse_reports
 from .protocol import checks
 from .protocol.errors import BadInputError
+from .protocol.files import replace_atomically
 from .protocol.plan import Plan
+from .storage.sketches import read_counters, write_counters
 
 _BLOCK_REPORTS = 2**16
 
@@ -67,6 +70,17 @@ class Sketch:
                 f"{self._plan.fingerprint} and {other._plan.fingerprint}"
             )
         self._counters.merge(other._counters)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes the sketch and its plan to a local Avro file, whole or not at all."""
+        with replace_atomically(path) as file:
+            write_counters(file, self._plan, self._counters)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Sketch":
+        """Reads a local file. One that was cut off or altered raises ValueError."""
+        with open(path, "rb") as file:
+            return cls._of(*read_counters(file, os.fspath(path)))
 
     def heavy_hitters(
         self, *, hints: Iterable[Any] = (), top_k: int | None = None, min_count: int = 0

@@ -1,0 +1,171 @@
+"""Transforms that read and write stored reports and sketches, on any of Beam's file systems."""
+
+import copy
+import os
+import re
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import apache_beam as beam
+import numpy as np
+from apache_beam.transforms.trigger import DefaultTrigger
+from apache_beam.transforms.window import GlobalWindow
+
+from ..kernels.reports import parse_reports
+from ..protocol.errors import BadInputError
+from ..protocol.plan import Plan
+from ..protocol.reports import REPORT_BYTES
+from ..sketch import Sketch
+from ..storage.header import REPORTS, SKETCH
+from .stored_blocks import ReadReportBlocks, WriteCellBlocks
+from .stored_files import PathLike, inspect_files, match_files, read_sketch, write_sketch
+
+
+class _ReadStored(beam.PTransform):
+    def __init__(self, patterns: PathLike | Iterable[PathLike], kind: str, plan: Plan | None):
+        super().__init__()
+        self._files = inspect_files(match_files(patterns), kind, plan)
+
+    @property
+    def plan(self) -> Plan:
+        """The plan that the files carry."""
+        return self._files[0].plan
+
+    def display_data(self) -> dict[str, Any]:
+        return {"files": len(self._files), "plan": self.plan.fingerprint}
+
+
+class ReadReports(_ReadStored):
+    """Reads Avro files of reports, as one `bytes` a report.
+
+    The files are checked at once: one that is cut off, or of another plan, raises ValueError.
+
+    Args:
+        patterns: a path or glob, or several. A file that is matched twice is read once.
+        plan: if given, the plan that the files must carry.
+    """
+
+    def __init__(self, patterns: PathLike | Iterable[PathLike], plan: Plan | None = None) -> None:
+        super().__init__(patterns, REPORTS, plan)
+
+    def expand(self, begin: Any) -> Any:
+        blocks = begin | ReadReportBlocks(self._files)
+        return blocks | "Split" >> beam.FlatMap(_each_report).with_output_types(bytes)
+
+
+class WriteReports(beam.PTransform):
+    """Writes reports to PREFIX-00000-of-00002.avro and so on, and gives those names.
+
+    The files take the place of those that an earlier run wrote with the same prefix. The input
+    must be bounded and in the global window.
+    """
+
+    def __init__(self, prefix: PathLike, plan: Plan) -> None:
+        super().__init__()
+        self._prefix, self._plan = os.fspath(prefix), plan
+
+    def expand(self, reports: Any) -> Any:
+        plan = self._plan
+        cells = (
+            reports
+            | beam.BatchElements(2**12, 2**16)
+            | beam.Map(lambda batch: parse_reports(plan, batch).cells)
+        )
+        return cells | WriteCellBlocks(self._prefix, self._plan)
+
+    def display_data(self) -> dict[str, Any]:
+        return {"prefix": self._prefix, "plan": self._plan.fingerprint}
+
+
+class ReadSketches(_ReadStored):
+    """Reads Avro files of sketches, and gives their sum as one `Sketch`.
+
+    Args:
+        patterns: a path or glob, or several. A file that is matched twice is read once.
+        plan: if given, the plan that the files must carry. They must agree in any case.
+        merge: False gives one sketch for each file.
+    """
+
+    def __init__(
+        self,
+        patterns: PathLike | Iterable[PathLike],
+        plan: Plan | None = None,
+        *,
+        merge: bool = True,
+    ) -> None:
+        super().__init__(patterns, SKETCH, plan)
+        self._merge = merge
+
+    def expand(self, begin: Any) -> Any:
+        paths = begin | "Paths" >> beam.Create([file.path for file in self._files])
+        sketches = paths | "Read" >> beam.Map(read_sketch)
+        return _merged(sketches) if self._merge and len(self._files) > 1 else sketches
+
+
+class WriteSketches(beam.PTransform):
+    """Writes the sum of each window's sketches to an Avro file, and gives the files' names.
+
+    In the global window the file is `path`. Other windows add their bounds in UTC, so that
+    day.avro becomes day-20260101T000000Z-20260102T000000Z.avro.
+    """
+
+    def __init__(self, path: PathLike) -> None:
+        super().__init__()
+        self._path = os.fspath(path)
+        if not os.path.basename(self._path):
+            raise BadInputError(f"the path must end in a name, such as {self._path}sketch.avro")
+
+    def expand(self, sketches: Any) -> Any:
+        windowing = sketches.windowing
+        if windowing.triggerfn != DefaultTrigger() or windowing.allowed_lateness > 0:
+            raise BadInputError(
+                "WriteSketches writes a window once, and a trigger or allowed lateness can fire it "
+                "again; remove them, or name a file for each pane and call Sketch.save"
+            )
+        return _merged(sketches) | "Write" >> beam.Map(_write_window, self._path)
+
+    def display_data(self) -> dict[str, Any]:
+        return {"path": self._path}
+
+
+def _each_report(packed: bytes) -> Iterator[bytes]:
+    yield from np.frombuffer(packed, f"V{REPORT_BYTES}").tolist()
+
+
+def _merged(sketches: Any) -> Any:
+    merge = beam.CombineGlobally(_MergeSketches()).without_defaults()
+    return sketches | "Merge" >> merge.with_output_types(Sketch)
+
+
+class _MergeSketches(beam.CombineFn):
+    def create_accumulator(self) -> Sketch | None:
+        return None
+
+    def add_input(self, total: Sketch | None, sketch: Sketch | None) -> Sketch | None:
+        if total is None:
+            return copy.copy(sketch)
+        if sketch is not None:
+            total.merge(sketch)
+        return total
+
+    def merge_accumulators(self, totals: Iterable[Sketch | None]) -> Sketch | None:
+        others = iter(totals)
+        total = next(others, None)
+        for other in others:
+            total = self.add_input(total, other)
+        return total
+
+    def extract_output(self, total: Sketch | None) -> Sketch | None:
+        return total
+
+
+def _write_window(sketch: Sketch, path: str, window: Any = beam.DoFn.WindowParam) -> str:
+    if not isinstance(window, GlobalWindow):
+        stem, extension = os.path.splitext(path)
+        path = f"{stem}-{_compact(window.start)}-{_compact(window.end)}{extension}"
+    write_sketch(path, sketch)
+    return path
+
+
+def _compact(time: Any) -> str:
+    return re.sub("[-:]", "", time.to_rfc3339())

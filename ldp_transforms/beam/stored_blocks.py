@@ -1,0 +1,156 @@
+"""Files of reports, read and written in blocks, with no object for each report."""
+
+import glob
+import os
+import re
+import secrets
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import apache_beam as beam
+import numpy as np
+from apache_beam.io.filesystems import FileSystems
+from apache_beam.transforms.window import GlobalWindows
+
+from ..kernels.arrays import Cells
+from ..protocol.errors import BadInputError
+from ..protocol.plan import Plan
+from ..storage.header import REPORTS, read_header
+from ..storage.reports import read_packed, write_reports
+from .stored_files import (
+    StoredFile,
+    beside,
+    create_atomically,
+    is_local,
+    list_files,
+    move,
+    open_file,
+)
+
+# A file is written from memory, since its header states its count: this bounds both.
+FILE_REPORTS = 2**22
+
+_RANGE_BYTES = 2**25
+_SHARD = re.compile(r"-[0-9]{5,}-of-[0-9]{5,}\.avro")
+
+
+class ReadReportBlocks(beam.PTransform):
+    """Gives `bytes` that each hold many unchecked reports, end to end."""
+
+    def __init__(self, files: Sequence[StoredFile], range_bytes: int = _RANGE_BYTES) -> None:
+        super().__init__()
+        self._ranges = [
+            (file.path, file.sync, start, min(start + range_bytes, file.size))
+            for file in files
+            for start in range(0, file.size, range_bytes)
+        ]
+
+    def expand(self, begin: Any) -> Any:
+        return (
+            begin
+            | "Ranges" >> beam.Create(self._ranges)
+            | "Read" >> beam.FlatMapTuple(_read_range).with_output_types(bytes)
+        )
+
+
+def _read_range(path: str, sync: bytes, start: int, stop: int) -> Iterator[bytes]:
+    with open_file(path) as file:
+        header = read_header(file, path, REPORTS)
+        if header.container.sync != sync or header.container.size < stop:
+            raise BadInputError(f"{path} was replaced or cut off while the job ran")
+        yield from read_packed(file, path, header, start, stop)
+
+
+class WriteCellBlocks(beam.PTransform):
+    """Writes arrays of cells as PREFIX-00000-of-00002.avro and so on, and gives those names.
+
+    The files keep hidden names until all are whole. Then they replace those of an earlier run.
+    """
+
+    def __init__(self, prefix: str, plan: Plan, file_reports: int = FILE_REPORTS) -> None:
+        super().__init__()
+        if not os.path.basename(prefix):
+            raise BadInputError(f"the prefix must end in a name, such as {prefix}reports")
+        self._prefix, self._plan, self._file_reports = prefix, plan, file_reports
+        self._drafts = beside(prefix, f".{secrets.token_hex(8)}-")
+
+    def expand(self, blocks: Any) -> Any:
+        check_storable(blocks)
+        drafts = blocks | "Write" >> beam.ParDo(
+            _WriteDrafts(self._drafts, self._plan, self._file_reports)
+        )
+        return (
+            blocks.pipeline
+            | "Once" >> beam.Impulse()
+            | "Publish" >> beam.FlatMap(self._publish, beam.pvalue.AsList(drafts))
+        )
+
+    def discard_drafts(self) -> None:
+        """Removes what a failed job, or a failed attempt at a bundle, left behind."""
+        if is_local(self._drafts):
+            left = glob.glob(glob.escape(self._drafts) + "*")
+        else:
+            left = [file.path for file in FileSystems.match([self._drafts + "*"])[0].metadata_list]
+        if left:
+            FileSystems.delete(left)
+
+    def _publish(self, _: bytes, drafts: list[str]) -> list[str]:
+        drafts = sorted(drafts) or [_write_draft(self._drafts, self._plan, np.empty(0, np.uint32))]
+        names = [f"{self._prefix}-{n:05}-of-{len(drafts):05}.avro" for n in range(len(drafts))]
+        # Files left from a run with another number of them would be counted with these.
+        if stale := set(existing_shards(self._prefix)).difference(names):
+            FileSystems.delete(sorted(stale))
+        for draft, name in zip(drafts, names, strict=True):
+            # A runner may try this step again after some files have moved.
+            if FileSystems.exists(draft) or not FileSystems.exists(name):
+                move(draft, name)
+        self.discard_drafts()
+        return names
+
+
+def check_storable(reports: Any) -> None:
+    if not (reports.is_bounded and reports.windowing.is_default()):
+        raise BadInputError(
+            "files of reports keep no timestamps, so they need bounded input in the global "
+            "window; apply WindowInto(GlobalWindows()) first, or store each window with "
+            "BuildSketch and WriteSketches"
+        )
+
+
+def existing_shards(prefix: str) -> list[str]:
+    """The files that writing to `prefix` would replace."""
+    pattern = (glob.escape(prefix) if is_local(prefix) else prefix) + "-*-of-*.avro"
+    name = os.path.basename(prefix)
+    endings = (os.path.basename(path).removeprefix(name) for path in list_files(pattern))
+    return [prefix + ending for ending in endings if _SHARD.fullmatch(ending)]
+
+
+class _WriteDrafts(beam.DoFn):
+    def __init__(self, drafts: str, plan: Plan, file_reports: int) -> None:
+        self._drafts, self._plan, self._file_reports = drafts, plan, file_reports
+
+    def start_bundle(self) -> None:
+        self._held: list[Cells] = []
+        self._count = 0
+
+    def process(self, cells: Any) -> Iterator[str]:
+        self._held.append(cells)
+        self._count += len(cells)
+        if self._count >= self._file_reports:
+            yield self._flush()
+
+    def finish_bundle(self) -> Iterator[Any]:
+        if self._count:
+            yield GlobalWindows.windowed_value(self._flush())
+
+    def _flush(self) -> str:
+        cells = np.concatenate(self._held)
+        self.start_bundle()
+        return _write_draft(self._drafts, self._plan, cells)
+
+
+def _write_draft(drafts: str, plan: Plan, cells: Cells) -> str:
+    path = f"{drafts}{secrets.token_hex(8)}.part"
+    with create_atomically(path) as file:
+        write_reports(file, plan, cells)
+    return path

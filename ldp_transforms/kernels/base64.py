@@ -1,0 +1,89 @@
+"""Blocks of reports as a collector logs them: base64, 16 characters a line."""
+
+import binascii
+import string
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..protocol.parameters import Parameters
+from ..protocol.reports import REPORT_BYTES
+from .arrays import Array
+from .reports import ParsedReports, parse_packed
+
+LINE_BYTES = REPORT_BYTES * 4 // 3
+
+# The reasons that lines have beside those of `reports.REASONS`.
+BLANK_LINE, NOT_BASE64 = "blank_line", "not_base64"
+
+# Both alphabets are read: refusing "-" and "_" would drop the reports of some cells only.
+_DIGITS = string.ascii_letters + string.digits
+_STANDARD = dict(zip(f"{_DIGITS}+/-_".encode(), f"{_DIGITS}+/+/".encode(), strict=True))
+_INVALID = ord("!")
+_TO_STANDARD = bytes(_STANDARD.get(byte, _INVALID) for byte in range(256))
+
+
+def parse_base64(plan: Parameters, lines: Any) -> ParsedReports:
+    """Every line gives a cell or has a reason. Only white space around a report is ignored.
+
+    Args:
+        plan: the plan.
+        lines: an Arrow (chunked) array of strings or bytes, or an iterable of `str` or `bytes`.
+    """
+    array = _binary_array(lines)
+    lengths = _lengths(array)
+    if (lengths != LINE_BYTES).any():
+        # The view skips the check for UTF-8, which trimming ASCII does not need.
+        array = pc.ascii_trim_whitespace(array.view(pa.large_string())).view(pa.large_binary())
+        lengths = _lengths(array)
+        array = array.filter(pa.array(lengths == LINE_BYTES))
+    places = np.flatnonzero(lengths == LINE_BYTES)
+    rejected = {
+        BLANK_LINE: np.flatnonzero(lengths == 0),
+        "wrong_length": np.flatnonzero((lengths != 0) & (lengths != LINE_BYTES)),
+    }
+    text = _joined(array).translate(_TO_STANDARD)
+    if _INVALID in text:
+        rows = np.frombuffer(text, np.uint8).reshape(-1, LINE_BYTES)
+        invalid = (rows == _INVALID).any(axis=1)
+        rejected[NOT_BASE64] = places[invalid]
+        text, places = rows[~invalid].tobytes(), places[~invalid]
+    # Twelve bytes need no padding, so lines that lie end to end decode as one.
+    parsed = parse_packed(plan, binascii.a2b_base64(text))
+    rejected |= {reason: places[inner] for reason, inner in parsed.rejected.items()}
+    return ParsedReports(parsed.cells, {reason: at for reason, at in rejected.items() if len(at)})
+
+
+def _binary_array(lines: Any) -> Any:
+    if isinstance(lines, pa.ChunkedArray):
+        lines = lines.cast(pa.large_binary()).combine_chunks()
+    if not isinstance(lines, pa.Array):
+        lines = _from_objects(lines)
+    return lines.cast(pa.large_binary()).fill_null(b"")
+
+
+def _from_objects(lines: Iterable[str | bytes | None]) -> Any:
+    items = list(lines)
+    try:
+        return pa.array(items, pa.large_binary())
+    except UnicodeEncodeError:  # A lone surrogate.
+        items = [item.encode(errors="replace") if isinstance(item, str) else item for item in items]
+        return pa.array(items, pa.large_binary())
+
+
+def _lengths(array: Any) -> Array:
+    lengths: Array = pc.binary_length(array).to_numpy()
+    return lengths
+
+
+def _joined(array: Any) -> bytes:
+    """The bytes of lines that are all `LINE_BYTES` long."""
+    if not len(array):
+        return b""
+    _, offsets, data = array.buffers()
+    start = int(np.frombuffer(offsets, np.int64, 1, 8 * array.offset)[0])
+    joined: bytes = data.slice(start, LINE_BYTES * len(array)).to_pybytes()
+    return joined

@@ -1,0 +1,1 @@
+"""Reports and sketches as Avro container files. Nothing here imports Beam."""
