@@ -27,6 +27,7 @@ class Sketch:
             raise TypeError(f"plan must be a Plan, got {type(plan).__name__}")
         self._plan = plan
         self._counters = Counters(plan.counter_count)
+        self._estimator: tuple[int, answers.Estimator] | None = None
 
     @classmethod
     def _of(cls, plan: Plan, counters: Counters) -> "Sketch":
@@ -104,7 +105,13 @@ class Sketch:
 
     def estimate(self, values: Iterable[Any]) -> list[HeavyHitter]:
         """An estimate for each value, in their order. It is unbiased, so it can be negative."""
-        return answers.estimates(self._plan, self._counters, _several("values", values))
+        # Counters only grow, so an unchanged total means that the kept tables are still right.
+        if self._estimator is None or self._estimator[0] != self.report_count:
+            self._estimator = self.report_count, answers.Estimator(self._plan, self._counters)
+        return self._estimator[1](_several("values", values))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Sketch._of, (self._plan, self._counters)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Sketch):

@@ -1,0 +1,92 @@
+"""A sketch's two answers, each by its plan's method."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from ..kernels.counters import Counters
+from ..protocol.errors import BadInputError
+from ..protocol.parameters import Parameters
+from ..protocol.roles import Tree
+from ..protocol.values import NO_VALUE, Encoded
+from .counting import RobustCounter
+from .discovery import discover
+from .hadaheavy import median_counts, median_counts_on_the_fly, search_tree
+from .intervals import Bounds, Estimates, plain_bounds
+from .results import RESULT_TYPES, HeavyHitter
+from .tables import Tables
+
+# Up to this many queries cost less on the fly than one FWHT of every group.
+_QUERIES_ON_THE_FLY = 2
+
+_PLAIN_TYPES: dict[str, Any] = {"str": str.__str__, "bytes": bytes, "int": int}
+
+
+def heavy_hitters(plan: Parameters, counters: Counters, hints: Iterable[Any]) -> list[HeavyHitter]:
+    check_discovery(plan)
+    hinted = [each for each in dict.fromkeys(map(plan._codec.encode, hints)) if each != NO_VALUE]
+    if not counters.total:
+        return []
+    tables = Tables(plan, counters)
+    if isinstance(plan._roles, Tree):
+        found, bounds = search_tree(tables, plan._roles)
+    else:
+        found, bounds = discover(tables, plan._roles, hinted)
+    hitters = _results(plan, [plan._codec.decode(each) for each in found], found, bounds)
+    return sorted(hitters, key=lambda hitter: (-hitter.count, hitter.value))
+
+
+def check_discovery(plan: Parameters) -> None:
+    if not plan.discovery:
+        raise BadInputError(
+            "this plan only counts known values: estimate those, or collect reports under a plan "
+            "with discovery"
+        )
+
+
+class Estimator:
+    """Answers queries about one state of a sketch, and keeps its tables between them."""
+
+    def __init__(self, plan: Parameters, counters: Counters) -> None:
+        self._plan, self._counters = plan, counters
+        self._queries = 0
+        self._tables: Tables | None = None
+        self._counter: RobustCounter | None = None
+
+    def __call__(self, values: Iterable[Any]) -> list[HeavyHitter]:
+        values = list(values)
+        encoded = encode_queries(self._plan, values)
+        plain = list(map(_PLAIN_TYPES[self._plan.value_type], values))
+        return _results(self._plan, plain, encoded, plain_bounds(self._count(encoded)))
+
+    def _count(self, values: Sequence[Encoded]) -> Estimates:
+        self._queries += len(values)
+        is_paper = self._plan.method == "paper"
+        if is_paper and self._queries <= _QUERIES_ON_THE_FLY:
+            return median_counts_on_the_fly(self._plan, self._counters, values)
+        self._tables = self._tables or Tables(self._plan, self._counters)
+        if is_paper:
+            return median_counts(self._tables, values)
+        self._counter = self._counter or RobustCounter(self._tables)
+        return self._counter.count(values)
+
+
+def encode_queries(plan: Parameters, values: Sequence[Any]) -> list[Encoded]:
+    encoded = [plan._codec.encode(value) for value in values]
+    if NO_VALUE in encoded:
+        raise BadInputError(
+            f"value number {encoded.index(NO_VALUE) + 1} is empty, missing or unusable, so it "
+            "has no count"
+        )
+    return encoded
+
+
+def _results(
+    plan: Parameters, values: Sequence[Any], encoded: Sequence[Encoded], bounds: Bounds
+) -> list[HeavyHitter]:
+    result = RESULT_TYPES[plan.value_type]
+    rows = zip(values, encoded, *(column.tolist() for column in bounds), strict=True)
+    return [
+        result(value, round(count), math.floor(low), math.ceil(high), each.truncated)
+        for value, each, count, low, high in rows
+    ]

@@ -1,0 +1,109 @@
+"""The paper's decoders: HadaOracle's median of k groups, and HadaHeavy's search by 2λ′."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..kernels.arrays import Array
+from ..kernels.counters import Counters
+from ..kernels.hashing import derived_keys, digests
+from ..kernels.randomize import addresses
+from ..kernels.values import PADDING
+from ..protocol import roles
+from ..protocol.hashing import DIGEST_DOMAIN
+from ..protocol.paper import MEDIAN_VARIANCE
+from ..protocol.parameters import Parameters
+from ..protocol.values import Encoded
+from .intervals import Bounds, Estimates, selected_bounds, variance_slope
+from .oracle import BaseOracle
+from .tables import Tables, buckets_of, passes
+
+# The most children that one level looks at, whatever the reports hold.
+_MOST_CHILDREN = 2**24
+
+
+def median_counts(tables: Tables, values: Sequence[Encoded]) -> Estimates:
+    plan = tables.plan
+    first = plan._roles.first_whole_group(plan.max_bytes)
+    counts = np.zeros(len(values))
+    for part in passes(len(values), plan.group_count - first):
+        counts[part] = plan.group_count * np.median(tables.read(values[part], first), axis=1)
+    return _with_variance(plan, tables.report_count, counts)
+
+
+def median_counts_on_the_fly(
+    plan: Parameters, counters: Counters, values: Sequence[Encoded]
+) -> Estimates:
+    """The same as `median_counts` with no FWHT, which is quicker for a few values."""
+    first = plan._roles.first_whole_group(plan.max_bytes)
+    by_group = counters.dense().reshape(plan.group_count, -1)[first:]
+    oracle = BaseOracle(plan._response)
+    medians = [np.median(oracle.query(by_group, row)) for row in buckets_of(plan, values, first)]
+    return _with_variance(plan, counters.total, plan.group_count * np.array(medians, float))
+
+
+def _with_variance(plan: Parameters, report_count: int, counts: Array) -> Estimates:
+    response = plan._response
+    share = 1 - plan._roles.first_whole_group(plan.max_bytes) / plan.group_count
+    noise = report_count * response.noise_variance / share
+    # A median does not average away the steps between the estimates that a group can give, nor
+    # the other values in a bucket: at most about n/m of them in the median group.
+    steps = (plan.group_count * BaseOracle(response).unit) ** 2 / 12
+    collisions = (report_count / 2**response.bucket_bits) ** 2
+    base = np.full(len(counts), MEDIAN_VARIANCE * noise + steps + collisions)
+    # Dividing by the expected group size, not the real one, leaves all the sampling noise in.
+    slope = MEDIAN_VARIANCE * variance_slope(response, share, np.zeros(len(counts)))
+    return Estimates(counts, base, slope)
+
+
+def search_tree(tables: Tables, tree: roles.Tree) -> tuple[list[Encoded], Bounds]:
+    """Keeps, level by level, the children whose estimate is at least 2λ′."""
+    plan = tables.plan
+    threshold = 2 * tree.error_scale * math.sqrt(tables.report_count)
+    # At most n/λ′ prefixes really have λ′ holders, so this cuts only when the guarantee has failed.
+    most = min(math.ceil(2 * tables.report_count / threshold), _MOST_CHILDREN >> tree.digit_bits)
+    codes = [0]
+    for level in range(tree.level_count):
+        counts = _child_counts(tables, tree, level, codes).ravel()
+        kept = np.flatnonzero(counts >= threshold)
+        kept = kept[np.argsort(-counts[kept], kind="stable")[:most]]
+        parents, digits = np.divmod(kept, 1 << tree.digit_bits)
+        codes = [
+            codes[parent] | digit << level * tree.digit_bits
+            for parent, digit in zip(parents.tolist(), digits.tolist(), strict=True)
+        ]
+        if not codes:
+            break
+    decoded = (roles.from_tree_code(_code_bytes(plan, code)) for code in codes)
+    values = [
+        value
+        for value in decoded
+        if value and len(value.payload) <= plan.max_bytes and plan._codec.decode(value) is not None
+    ]
+    thresholds = np.full(len(values), threshold)
+    return values, selected_bounds(median_counts(tables, values), thresholds, tables.report_count)
+
+
+def _code_bytes(plan: Parameters, code: int) -> bytes:
+    return code.to_bytes(plan.max_bytes + PADDING, "little")
+
+
+def _child_counts(tables: Tables, tree: roles.Tree, level: int, codes: list[int]) -> Array:
+    plan, base, groups = tables.plan, 1 << tree.digit_bits, tree.groups_at(level)
+    tag = np.array([roles.tag(roles.TREE_NODE, 0, level)])
+    parents = digests(
+        derived_keys(plan.seed, DIGEST_DOMAIN, tag),
+        np.frombuffer(b"".join(_code_bytes(plan, code) for code in codes), np.uint8),
+        np.arange(len(codes)) * (plan.max_bytes + PADDING),
+        np.full(len(codes), level * tree.digit_bits),
+    )
+    part = slice(groups.start, groups.stop)
+    slices = sliding_window_view(tables.in_slot_order(part, tables.cells[part], base), base, axis=1)
+    numbers = np.array(groups)[:, None]
+    counts = np.empty((len(codes), base), np.float32)
+    for some in passes(len(codes), len(groups) * base):
+        slots = addresses(plan).hashes.first_slots(parents[some], numbers)
+        counts[some] = np.median(slices[numbers - groups.start, slots], axis=0)
+    return counts * plan.group_count

@@ -1,0 +1,135 @@
+"""A model of values, learnt from those already found. It lives in the decoder and costs no privacy.
+
+It is an n-gram model of bytes with Kneser-Ney counts, resting on the `alphabet`.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels.arrays import Array, Indices, Words
+from ..kernels.values import ValueBlock
+from ..protocol.parameters import Parameters
+from ..protocol.values import Encoded
+from .alphabet import START, alphabet
+from .tuning import T
+
+_END = 256
+_ORDERS = (0, 1, 2, 3, 4, 6)
+_MOST_BYTES = 2**14
+
+
+class Contexts(NamedTuple):
+    """What the model remembers of each prefix: the alphabet's state, and the last few bytes."""
+
+    states: Indices
+    tails: Words
+
+    @classmethod
+    def empty(cls, count: int) -> "Contexts":
+        return cls(np.full(count, START), np.full(count, 2**64 - 1, np.uint64))
+
+    def take(self, rows: Indices) -> "Contexts":
+        return Contexts(self.states.take(rows), self.tails.take(rows))
+
+    def keys(self, order: int) -> Words:
+        last = self.tails & np.uint64((1 << 8 * order) - 1)
+        return last << np.uint64(8) | self.states.view(np.uint64)
+
+
+class Prior:
+    def __init__(self, plan: Parameters, found: Sequence[Encoded]) -> None:
+        self._alphabet = alphabet(plan.value_type)
+        self._learn_lengths(plan, found)
+        sizes = np.cumsum([len(value.payload) for value in found])
+        self._learn_bytes(*self._events(found[: np.searchsorted(sizes, _MOST_BYTES, "right")]))
+
+    def extend(self, contexts: Contexts, next_bytes: Array) -> Contexts:
+        states = self._alphabet.following[contexts.states, next_bytes]
+        return Contexts(states, contexts.tails << np.uint64(8) | next_bytes.astype(np.uint64))
+
+    def rows(self, contexts: Contexts) -> Indices:
+        """For each prefix, the row of `log_next` and `log_end` for its longest known context."""
+        rows = contexts.states
+        for order, known, first_row in self._known:
+            keys = contexts.keys(order)
+            places = np.searchsorted(known, keys)
+            rows = np.where(known.take(places, mode="clip") == keys, places + first_row, rows)
+        return rows
+
+    def _learn_lengths(self, plan: Parameters, found: Sequence[Encoded]) -> None:
+        """The chance of each length, whole and truncated: a smoothed histogram over a long tail."""
+        lengths = np.arange(plan.max_bytes + 1)
+        shape = (lengths > 0) / (lengths + 4.0) ** 2
+        whole = T.len_pseudo * shape / shape.sum()
+        cut = (lengths >= plan._codec.shortest_cut) * 0.02 * T.len_pseudo
+        cut[:-1] *= 0.1
+        seen = np.zeros((2, len(lengths)))
+        for value in found:
+            seen[int(value.truncated), len(value.payload)] += 1
+        # Rarer values tend to be longer than the common ones found so far.
+        centres = (1 + T.len_shift) * lengths[:, None]
+        spread = np.exp(-(((lengths - centres) / (0.5 + T.len_spread * centres)) ** 2) / 2) * (
+            lengths > 0
+        )
+        whole += 0.3 * seen[0] + 0.7 * (seen[0] / spread.sum(axis=1)) @ spread
+        self.length_chances = np.stack([whole, cut + seen[1]])
+        self.length_chances /= self.length_chances.sum()
+
+    def _events(self, found: Sequence[Encoded]) -> tuple[Contexts, Indices]:
+        """Every byte of every value, and every whole value's end, each with its context."""
+        block = ValueBlock.of(found)
+        contexts, events = Contexts.empty(len(block)), []
+        for depth in range(int(block.lengths.max(initial=0)) + 1):
+            ending = np.flatnonzero((block.lengths == depth) & ~block.truncated)
+            events.append((*contexts.take(ending), np.full(len(ending), _END)))
+            going = np.flatnonzero(block.lengths > depth)
+            block, contexts = block[going], contexts.take(going)
+            next_bytes = block.data[block.starts + depth].astype(np.int64)
+            events.append((*contexts, next_bytes))
+            contexts = self.extend(contexts, next_bytes)
+        states, tails, symbols = map(np.concatenate, zip(*events, strict=True))
+        return Contexts(states, tails), symbols
+
+    def _learn_bytes(self, contexts: Contexts, symbols: Indices) -> None:
+        # A shorter context counts a symbol once for each longer context that had it.
+        levels = []
+        end_chance = (np.count_nonzero(symbols == _END) + 1) / (len(symbols) + 8)
+        for order in reversed(_ORDERS if len(symbols) else ()):
+            known, examples, rows = np.unique(
+                contexts.keys(order), return_index=True, return_inverse=True
+            )
+            pairs, distinct, counts = np.unique(
+                rows * (_END + 1) + symbols, return_index=True, return_counts=True
+            )
+            levels.append((order, known, contexts.take(examples), pairs, counts))
+            contexts, symbols = contexts.take(distinct), symbols[distinct]
+            if order == 1:
+                unigram = np.bincount(symbols, minlength=_END + 1)[:_END]
+
+        generic = self._alphabet.chances
+        base = T.base_pseudo * generic + (generic > 0) * (unigram if levels else 0)
+        ends = end_chance * self._alphabet.can_end[:, None]
+        base = np.hstack([base / base.sum(axis=1, keepdims=True) * (1 - ends), ends])
+        chances = np.empty((len(base) + sum(len(each[1]) for each in levels), _END + 1), np.float32)
+        chances[: len(base)] = base
+        self._known: list[tuple[int, Words, int]] = []
+        first_row = len(base)
+        for order, known, examples, pairs, counts in reversed(levels):
+            rows = pairs // (_END + 1)
+            totals = np.bincount(rows, counts) + T.strength
+            escapes = (T.discount * np.bincount(rows) + T.strength) / totals
+            own = chances[first_row : first_row + len(known)]
+            own[:] = chances[self.rows(examples)] * escapes[:, None].astype(np.float32)
+            own.ravel()[pairs] += (counts - T.discount) / totals[rows]
+            self._known.append((order, known, first_row))
+            first_row += len(known)
+
+        # Lengths have their own model, so ending and going on count only relative to the usual.
+        with np.errstate(divide="ignore"):
+            self.log_end = np.log(chances[:, _END] / np.float32(end_chance))
+            self.log_next = np.log(chances[:, :_END] / np.float32(1 - end_chance))
+        self.log_next -= (
+            np.maximum(0, np.log((1 - chances[:, _END:]) / np.float32(1 - end_chance))) * T.renorm
+        )
