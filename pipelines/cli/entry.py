@@ -1,0 +1,95 @@
+"""From the command line to a command, and from its errors to an exit status."""
+
+import os
+import sys
+from collections.abc import Callable, Sequence
+from importlib import import_module, metadata
+
+from ldp_transforms.protocol.errors import BadInputError
+
+from .parsing import Parser, close_match, parse
+from .terminal import say
+
+_PROGRAM = "ldp-transforms"
+_COMMANDS = {
+    "plan": ".plan",
+}
+_ABOUT = "Finds the most common values among many users, under local differential privacy."
+_EXAMPLES = f"""
+examples:
+  {_PROGRAM} find words.txt --epsilon 4
+  {_PROGRAM} plan --epsilon 4 --users 10M --output plan.json
+  {_PROGRAM} find 'reports/*.log' --plan plan.json --output result.html
+  {_PROGRAM} find --help
+"""
+
+_FAILED, _BAD_INPUT = 1, 2
+# What a shell reports for a process that SIGINT or SIGPIPE ended.
+_INTERRUPTED, _BROKEN_PIPE = 130, 141
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Runs one command line, and returns its exit status."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    return exit_status(lambda: _run(words))
+
+
+def exit_status(action: Callable[[], None]) -> int:
+    """Runs `action`, and says in one line why it failed if the cause is not a fault of ours."""
+    try:
+        action()
+        sys.stdout.flush()
+    except SystemExit as stop:  # How argparse ends after --help.
+        return int(stop.code or 0)
+    except BadInputError as error:
+        return _fail(_BAD_INPUT, str(error))
+    except KeyboardInterrupt:
+        return _fail(_INTERRUPTED, "interrupted")
+    except BrokenPipeError:
+        _drop_unwritten_output()
+        return _BROKEN_PIPE
+    except OSError as error:
+        _drop_unwritten_output()
+        place = f"{error.filename}: " if error.filename else ""
+        return _fail(_FAILED, f"{place}{error.strerror or error}")
+    except MemoryError:
+        return _fail(_FAILED, "out of memory")
+    return 0
+
+
+def _fail(status: int, message: str) -> int:
+    say(f"{_PROGRAM}: {message}")
+    return status
+
+
+def _drop_unwritten_output() -> None:
+    """Python would try to write it again at exit, and print the same error."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _run(words: list[str]) -> None:
+    name = words[0] if words else ""
+    if name in _COMMANDS:
+        command = import_module(_COMMANDS[name], __package__)
+        parser = Parser(f"{_PROGRAM} {name}", command.__doc__ or "", command.EXAMPLES)
+        command.add_arguments(parser)
+        command.run(parse(parser, words[1:]))
+    elif name in ("-h", "--help", "help"):
+        _run([words[1], "--help"]) if words[1:] else print(_overview(), end="")
+    elif name == "--version":
+        print(_PROGRAM, metadata.version(_PROGRAM))
+    else:
+        problem = f"unknown command {name}" if name and name[0] != "-" else "a command comes first"
+        advice = close_match(name, _COMMANDS) or f"; choose {', '.join(_COMMANDS)} or --help"
+        raise BadInputError(problem + advice)
+
+
+def _overview() -> str:
+    lines = [f"usage: {_PROGRAM} COMMAND [options] | --version", "", _ABOUT, "", "commands:"]
+    for name, module in _COMMANDS.items():
+        summary = (import_module(module, __package__).__doc__ or "").partition("\n")[0]
+        lines.append(f"  {name:<11}{summary}")
+    return "\n".join([*lines, _EXAMPLES])

@@ -1,0 +1,1 @@
+"""The batch jobs behind the commands."""

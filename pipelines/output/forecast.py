@@ -1,0 +1,65 @@
+"""A plan and its forecast, for programs and for people."""
+
+from typing import Any
+
+from ldp_transforms.protocol.plan import Plan
+
+from .text import counted, show_share
+
+_SETTINGS = (
+    "fingerprint",
+    "epsilon",
+    "method",
+    "value_type",
+    "max_bytes",
+    "fold_case",
+    "discovery",
+)
+
+
+def plan_record(plan: Plan, users: int | None) -> dict[str, Any]:
+    return {name: getattr(plan, name) for name in _SETTINGS} | plan.forecast(users)._asdict()
+
+
+def describe_plan(record: dict[str, Any]) -> str:
+    """A `plan_record` in words, with the answers to --share if it has them."""
+    users = record["users"]
+    kind = f"{record['value_type']}, up to {counted(record['max_bytes'], 'byte')}"
+    facts = {
+        "Plan": f"{record['fingerprint']} (method {record['method']})",
+        "Epsilon": f"{record['epsilon']:g} a report",
+        "Users": f"{users:,}",
+        "Values": kind + (", in lower case" if record["fold_case"] else ""),
+    }
+    if record["discovery"]:
+        for size in ("short", "long"):
+            count = record[f"{size}_count"]
+            share = show_share(count, users) if count <= users else "more than there are"
+            length = counted(record[f"{size}_bytes"], "byte")
+            facts[f"Finds a value of {length}"] = f"from a count of about {count:,} ({share})"
+    else:
+        facts["Finds"] = "no unknown value: it only counts values that you list"
+    facts["Error of a count"] = f"about {record['count_error']:,} (one standard deviation)"
+    facts["Size of a report"] = counted(record["report_bytes"], "byte")
+    facts["Size of a sketch"] = f"up to {_size(record['sketch_bytes'])} in memory"
+    width = max(map(len, facts))
+    lines = [f"{name:<{width}}  {fact}" for name, fact in facts.items()]
+    if "share" in record:
+        lines += ["", *_needs(record)]
+    return "".join(f"{line}\n" for line in lines)
+
+
+def _needs(record: dict[str, Any]) -> list[str]:
+    users, epsilon = record["users_needed"], record["epsilon_needed"]
+    return [
+        f"To see a value of {counted(record['value_bytes'], 'byte')} that "
+        f"{100 * record['share']:g}% of users hold, half of the time:",
+        f"  at epsilon {record['epsilon']:g}, "
+        + (f"you need {counted(users, 'user')}" if users else "no number of users is enough"),
+        f"  with {counted(record['users'], 'user')}, "
+        + (f"you need epsilon {epsilon:g}" if epsilon else "no epsilon is enough"),
+    ]
+
+
+def _size(size: int) -> str:
+    return f"{size / 2**20:,.0f} MiB" if size >= 2**20 else f"{size / 2**10:,.0f} KiB"

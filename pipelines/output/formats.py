@@ -1,0 +1,21 @@
+"""The formats of `--format`."""
+
+from collections.abc import Callable
+
+from .page import render_page
+from .records import render_csv, render_jsonl
+from .result import Result
+from .table import render_table
+
+_RENDERERS: dict[str, Callable[[Result, str], str]] = {
+    "table": render_table,
+    "csv": render_csv,
+    "jsonl": render_jsonl,
+    "html": render_page,
+}
+FORMATS = tuple(_RENDERERS)
+
+
+def render(result: Result, format_name: str, encoding: str = "utf-8") -> str:
+    """Text that `encoding` can hold, whose only control character is the line feed."""
+    return _RENDERERS[format_name](result, encoding)

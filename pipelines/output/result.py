@@ -1,0 +1,83 @@
+"""What a command has to show, whatever the format."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from ldp_transforms.decoding.results import HeavyHitter
+from ldp_transforms.protocol.forecast import Forecast
+from ldp_transforms.protocol.plan import Plan
+from ldp_transforms.protocol.values import Value
+
+# A value and whether it was cut: the first bytes of long values are not the same as a whole value.
+Key = tuple[Value, bool]
+
+
+def key_of(hitter: HeavyHitter) -> Key:
+    return hitter.value, hitter.truncated
+
+
+@dataclass(frozen=True)
+class Period:
+    """One sketch or window in a trend. A value that `hitters` lacks leaves a gap in its line."""
+
+    label: str
+    reports: int
+    hitters: Sequence[HeavyHitter]
+
+
+class Row(NamedTuple):
+    """One line of a result. `hitter` is None for a value that a simulation missed."""
+
+    value: Value
+    truncated: bool
+    hitter: HeavyHitter | None
+    true_count: int | None = None
+    status: str | None = None
+
+
+@dataclass(frozen=True)
+class Result:
+    """The answer of one sketch.
+
+    Attributes:
+        plan: the sketch's plan.
+        reports: how many reports it holds.
+        hitters: the values to show.
+        searched: True for discovered values, False for estimates of values that were asked for.
+        randomized_here: whether this job saw the raw values, which weakens what ε promises.
+        left_out: how many found values --top-k and --min-count removed.
+        window: the start and end of the sketch's window, shown before the other fields.
+        periods: the parts of the sketch in order of time; a page draws each value's trend.
+        truth: a simulation's true counts. A value here that is not in `hitters` was missed.
+    """
+
+    plan: Plan
+    reports: int
+    hitters: Sequence[HeavyHitter]
+    searched: bool = True
+    randomized_here: bool = False
+    left_out: int = 0
+    window: tuple[str, str] | None = None
+    periods: Sequence[Period] = ()
+    truth: Mapping[Key, int] | None = None
+
+    @cached_property
+    def forecast(self) -> Forecast:
+        return self.plan.forecast(self.reports)
+
+    @cached_property
+    def rows(self) -> list[Row]:
+        """The largest count first; then what a simulation missed, the commonest first."""
+        hitters = sorted(self.hitters, key=lambda hitter: -hitter.count)
+        if self.truth is None:
+            return [Row(*key_of(hitter), hitter) for hitter in hitters]
+        unseen = dict(self.truth)
+        rows = []
+        for hitter in hitters:
+            true_count = unseen.pop(key_of(hitter), 0)
+            status = "estimated" if not self.searched else "found" if true_count else "invented"
+            rows.append(Row(*key_of(hitter), hitter, true_count, status))
+        missed = sorted(unseen.items(), key=lambda item: -item[1])
+        return rows + [Row(*key, None, true_count, "missed") for key, true_count in missed]

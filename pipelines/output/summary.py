@@ -1,0 +1,63 @@
+"""The sentences that go with a result."""
+
+from collections import Counter
+
+from .result import Result
+from .text import counted, show_share
+
+NOT_PRIVATE = "This simulation is NOT private: it shows true counts."
+
+
+def summary_lines(result: Result) -> list[str]:
+    """What was found, in how many reports, at which ε, and what could have been seen."""
+    lines = [f"{headline(result)}, at epsilon {result.plan.epsilon:g}.", sensitivity(result)]
+    if result.truth is not None:
+        lines += [scorecard(result), NOT_PRIVATE]
+    return lines
+
+
+def headline(result: Result) -> str:
+    reports = counted(result.reports, "report")
+    total = len(result.hitters) + result.left_out
+    shown = f" ({len(result.hitters):,} shown)" if result.left_out else ""
+    if not result.searched:
+        return f"{counted(total, 'value')}{shown} estimated from {reports}"
+    if not total:
+        return f"No value stands out from the noise in {reports}"
+    return f"{counted(total, 'value')}{shown} found in {reports}"
+
+
+def sensitivity(result: Result) -> str:
+    forecast = result.forecast
+    if not result.searched:
+        return (
+            f"The count of a rare value has a standard error of about {forecast.count_error:,}, "
+            "so it can come out below zero."
+        )
+    lead = "Smallest visible count:" if result.hitters else "A value would have needed a count of"
+    text = f"{lead} about {_count_and_share(forecast.short_count, result.reports)}"
+    if forecast.long_bytes > forecast.short_bytes:
+        long = _count_and_share(forecast.long_count, result.reports)
+        text += f" at {forecast.short_bytes} bytes long, {long} at {forecast.long_bytes}"
+    return f"{text}."
+
+
+def scorecard(result: Result) -> str:
+    """How a simulation's answer compares with the truth."""
+    statuses = Counter(row.status for row in result.rows)
+    covered = sum(
+        row.hitter.low <= (row.true_count or 0) <= row.hitter.high
+        for row in result.rows
+        if row.hitter
+    )
+    coverage = f"{covered:,} of {counted(len(result.hitters), 'interval')} hold the true count."
+    if not result.searched:
+        return coverage
+    return (
+        f"{statuses['found']:,} true, {statuses['invented']:,} invented; "
+        f"the {statuses['missed']:,} commonest missed are listed. {coverage}"
+    )
+
+
+def _count_and_share(count: int, reports: int) -> str:
+    return f"{count:,} ({show_share(count, reports)})" if count <= reports else f"{count:,}"

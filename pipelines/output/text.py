@@ -1,0 +1,87 @@
+"""Values and numbers as text that is safe to show."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+
+from ldp_transforms.protocol.values import Value
+
+# Controls, invisible formatting (which includes the bidi marks), line breaks and lone surrogates.
+_UNSAFE_CATEGORIES = frozenset({"Cc", "Cf", "Cs", "Zl", "Zp"})
+# Persian and Indic words, and many emoji, are misspelt without these two.
+_JOINERS = "\u200c\u200d"
+_TAGGED_FLAG = re.compile("(\U0001f3f4[\U000e0061-\U000e007a]{5}\U000e007f)|.", re.DOTALL)
+_LOOKS_ESCAPED = re.compile(r"\\(?=x[0-9a-f]{2}|u[0-9a-f]{4}|U[0-9a-f]{8})")
+_EMOJI_FORM = "\ufe0f"
+
+
+def backslash_escape(letter: str) -> str:
+    code = ord(letter)
+    if code < 0x80:
+        return f"\\x{code:02x}"
+    return f"\\u{code:04x}" if code < 0x10000 else f"\\U{code:08x}"
+
+
+def escape_unsafe(
+    text: str, encoding: str = "utf-8", escape: Callable[[str], str] = backslash_escape
+) -> str:
+    """`text` without any character that steers a terminal, or that `encoding` lacks."""
+
+    def replace(match: re.Match[str]) -> str:
+        piece = match.group()
+        is_safe = (
+            match.group(1)
+            or piece in _JOINERS
+            or unicodedata.category(piece) not in _UNSAFE_CATEGORIES
+        )
+        return (
+            piece if is_safe and piece.encode(encoding, "ignore") else "".join(map(escape, piece))
+        )
+
+    return text if text.isascii() and text.isprintable() else _TAGGED_FLAG.sub(replace, text)
+
+
+def show_value(value: Value, encoding: str = "utf-8") -> str:
+    """A value on one line. Different values never give the same text."""
+    if isinstance(value, int):
+        return str(value)
+    text = value.decode("utf-8", "surrogateescape") if isinstance(value, bytes) else value
+    return escape_unsafe(_LOOKS_ESCAPED.sub(r"\\x5c", text), encoding, _escape_letter_or_byte)
+
+
+def _escape_letter_or_byte(letter: str) -> str:
+    is_stray_byte = "\udc80" <= letter <= "\udcff"
+    return f"\\x{ord(letter) & 0xFF:02x}" if is_stray_byte else backslash_escape(letter)
+
+
+def display_width(text: str) -> int:
+    """How many columns of a terminal `text` takes."""
+    total = last = 0
+    joined = False
+    for letter in text:
+        is_symbol = unicodedata.category(letter) == "So"
+        if letter == _EMOJI_FORM and last == 1:
+            total, last = total + 1, 2
+        elif not (_takes_no_room(letter) or (joined and is_symbol)):
+            last = 2 if unicodedata.east_asian_width(letter) in "WF" else 1
+            total += last
+        joined = letter == "\u200d"
+    return total
+
+
+def _takes_no_room(letter: str) -> bool:
+    is_skin_tone = "\U0001f3fb" <= letter <= "\U0001f3ff"
+    return is_skin_tone or unicodedata.category(letter) in ("Mn", "Me", "Cf")
+
+
+def show_share(count: float, reports: int) -> str:
+    """A percentage with at least two digits that matter."""
+    percent = 100 * count / max(reports, 1)
+    decimals = 2
+    while 0 < abs(percent) < 10 ** (1 - decimals) and decimals < 10:
+        decimals += 1
+    return f"{percent:.{decimals}f}%"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}" + ("" if number == 1 else "s")
