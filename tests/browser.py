@@ -1,0 +1,36 @@
+"""Node and headless Chromium, for the tests that need them."""
+
+import os
+import shutil
+
+import pytest
+
+
+def program(*names):
+    """The first of these on the PATH. Without one, the test skips, or fails if CI requires it."""
+    for name in names:
+        if path := shutil.which(name):
+            return path
+    if os.environ.get("LDP_REQUIRE_JS"):
+        pytest.fail(f"{names[0]} is not on the PATH, and LDP_REQUIRE_JS is set")
+    pytest.skip(f"needs {names[0]} on the PATH")
+
+
+def chromium_command(profile):
+    """Starts Chromium with a new profile in the folder `profile`; it can reach only loopback."""
+    is_root = hasattr(os, "geteuid") and os.geteuid() == 0
+    return [
+        program("chromium", "chromium-browser", "google-chrome"),
+        "--headless",
+        "--disable-gpu",
+        "--disable-quic",
+        "--no-first-run",
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--disable-sync",
+        "--no-proxy-server",
+        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+        f"--user-data-dir={profile}",
+        # Chromium's sandbox refuses to start as root.
+        *(["--no-sandbox"] if is_root else []),
+    ]
