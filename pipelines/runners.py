@@ -126,6 +126,7 @@ class _StrictParser(beam_options._BeamArgumentParser):
             self.add_argument(f"--{name}", type=int)
         for name in _FLINK_TEXTS:
             self.add_argument(f"--{name}")
+        self.add_argument("--finish_bundle_before_checkpointing", action="store_true")
         for group in PipelineOptions.__subclasses__():
             group._add_argparse_args(self)
 

@@ -12,6 +12,10 @@ checkpointing_interval: 10000
 number_of_execution_retries: 3
 execution_retry_delay: 1000
 
+# Keep this. Without it, the output of a bundle that a checkpoint interrupts waits for the next
+# element, which a source never gets, and the stream stalls without an error.
+finish_bundle_before_checkpointing: true
+
 # Beam downloads its job server on first use. Name a jar that you have, or a server that runs.
 # flink_job_server_jar: /opt/beam-flink-job-server.jar
 # job_endpoint: localhost:8099

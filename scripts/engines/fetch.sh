@@ -1,0 +1,62 @@
+#!/usr/bin/env bash
+# Fetches or builds one engine, unless it is in the cache, and prints its path.
+#   flink  a jar for --flink_job_server_jar      (needs Maven and a JDK)
+#   kafka  a folder of the broker's jars         (needs Maven)
+#   prism  a binary for --prism_location         (needs Go)
+set -euo pipefail
+
+PRISM_VERSION=v2.78.0
+here=$(cd "$(dirname "$0")" && pwd)
+cache=${XDG_CACHE_HOME:-$HOME/.cache}/ldp-transforms
+engine=${1:-}
+
+need() {
+  command -v "$1" >/dev/null || { echo "$0: $1 is needed to get $engine" >&2; exit 2; }
+}
+
+copy_jars() {
+  need mvn
+  nice mvn --quiet --batch-mode --file "$here/$engine/pom.xml" \
+    org.apache.maven.plugins:maven-dependency-plugin:3.8.1:copy-dependencies \
+    -DincludeScope=runtime -DoutputDirectory="$1/lib"
+}
+
+build_kafka() { copy_jars "$1"; }
+
+# Beam starts a job server with `java -jar`, so an empty jar names the others as its class path.
+build_flink() {
+  need jar
+  copy_jars "$1"
+  {
+    echo "Main-Class: org.apache.beam.runners.flink.FlinkJobServerDriver"
+    echo "Add-Opens: java.base/java.lang java.base/java.nio java.base/java.util"
+    echo "Class-Path: ."
+    for jar in "$1"/lib/*.jar; do echo "  lib/${jar##*/}"; done
+  } >"$1/manifest"
+  jar --create --file "$1/job-server.jar" --manifest "$1/manifest"
+}
+
+build_prism() {
+  need go
+  GOBIN=$1 nice go install "github.com/apache/beam/sdks/v2/go/cmd/prism@$PRISM_VERSION"
+}
+
+pom_checksum() { cksum <"$here/$engine/pom.xml" | cut -d ' ' -f 1; }
+
+case $engine in
+  flink) folder=$cache/flink-$(pom_checksum) product=job-server.jar ;;
+  kafka) folder=$cache/kafka-$(pom_checksum) product=lib ;;
+  prism) folder=$cache/prism-$PRISM_VERSION product=prism ;;
+  *) echo "usage: $0 flink|kafka|prism" >&2; exit 2 ;;
+esac
+
+# Built aside and then renamed, so that a broken download is never taken for an engine.
+if [[ ! -e $folder/$product ]]; then
+  mkdir -p "$cache"
+  unfinished=$(mktemp -d "$cache/unfinished-XXXXXX")
+  trap 'rm -rf "$unfinished"' EXIT
+  "build_$engine" "$unfinished" >&2
+  rm -rf "$folder"
+  mv "$unfinished" "$folder"
+fi
+echo "$folder/$product"
