@@ -1,0 +1,51 @@
+/** A `Uint8Array` that `fetch` accepts as a body, spelled so that every TypeScript 5 reads it. */
+export type Bytes = ReturnType<Uint8Array["slice"]>;
+
+/** A plan that breaks the protocol's rules, or asks for more than the app allows. */
+export class PlanError extends Error {}
+
+/** The public agreement between devices and the server. */
+export class Plan {
+  private constructor();
+
+  /**
+   * Checks a plan's JSON, as text or already parsed.
+   * Rejects with a `PlanError` if it is not valid, or gives less privacy than its epsilon claims.
+   */
+  static fromJSON(json: string | object): Promise<Plan>;
+
+  /** The privacy loss of one report. */
+  readonly epsilon: number;
+  readonly valueType: "str" | "bytes" | "int";
+  /** Longer values are cut to this many bytes and marked as truncated. */
+  readonly maxBytes: number;
+  /** 14 hex digits that name the plan in its reports. */
+  readonly fingerprint: string;
+}
+
+export interface ClientOptions {
+  /** The app's own limit. A plan that asks for more is refused with a `PlanError`. */
+  maxEpsilon: number;
+  /**
+   * At least 16 random bytes that never leave the device, and that no other device has.
+   * With it, the same value under the same plan always gives the same report.
+   */
+  secret?: Uint8Array | ArrayBuffer | undefined;
+}
+
+/** Text, bytes or an integer, as the plan says. Empty, null, undefined and NaN are "no value". */
+export type Value = string | Uint8Array | ArrayBuffer | bigint | number | null | undefined;
+
+/** Turns one value into one locally private report. */
+export class Client {
+  constructor(plan: Plan, options: ClientOptions);
+
+  /** The 12 bytes to send. Rejects with a `TypeError` if the value's type is not the plan's. */
+  report(value: Value): Promise<Bytes>;
+}
+
+/** 32 random bytes, to be made once and kept on the device. */
+export function newSecret(): Bytes;
+
+/** A report as the 16 characters of one line in a collector's log. */
+export function toBase64(report: Uint8Array): string;

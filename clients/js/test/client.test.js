@@ -1,0 +1,93 @@
+import assert from "node:assert/strict";
+import { readFileSync } from "node:fs";
+import { test } from "node:test";
+import { inspect } from "node:util";
+import { runInNewContext } from "node:vm";
+
+import { Client, newSecret, Plan, PlanError, toBase64 } from "../ldp-transforms.js";
+import { checkVectors } from "./vectors.js";
+
+const load = (name) =>
+  JSON.parse(readFileSync(new URL(`../../../test_vectors/v1/${name}.json`, import.meta.url)));
+const planNamed = (name) => Plan.fromJSON(load("reports").find((each) => each.name === name).plan);
+const clientOf = (plan, secret = new Uint8Array(16)) => new Client(plan, { maxEpsilon: 16, secret });
+
+test("passes the test vectors", async () => {
+  const { checks, failures } = await checkVectors(load);
+  assert.deepEqual(failures, []);
+  assert.ok(checks > 200);
+});
+
+test("refuses a plan above the app's limit, and needs a limit", async () => {
+  const plan = await planNamed("tuned, epsilon 2");
+  new Client(plan, { maxEpsilon: 2 });
+  assert.throws(() => new Client(plan, { maxEpsilon: 1.999 }), PlanError);
+  for (const options of [undefined, {}, { maxEpsilon: NaN }, { maxEpsilon: "4" }]) {
+    assert.throws(() => new Client(plan, options), /maxEpsilon/);
+  }
+});
+
+test("refuses a mistyped option, a weak secret and an unchecked plan", async () => {
+  const plan = await planNamed("text");
+  assert.throws(() => new Client(plan, { maxEpsilon: 16, Secret: newSecret() }), /got Secret/);
+  for (const secret of [new Uint8Array(15), "x".repeat(32), null, new Uint32Array(32)]) {
+    assert.throws(() => clientOf(plan, secret), /at least 16 random bytes/);
+  }
+  for (const forged of [{ ...plan }, new Plan(), Promise.resolve(plan), undefined]) {
+    assert.throws(() => clientOf(forged), /await Plan.fromJSON/);
+  }
+  assert.throws(() => (plan.epsilon = 1), TypeError);
+});
+
+test("refuses a plan over the size limit", async () => {
+  const text = load("good_plans")[0].text + " ".repeat(2 ** 20);
+  await assert.rejects(Plan.fromJSON(text), /over the limit/);
+});
+
+test("keeps its own copy of the plan and the secret, and does not show the secret", async () => {
+  const json = load("reports").find((each) => each.name === "text").plan;
+  const secret = Buffer.alloc(16, 77);
+  const client = clientOf(await Plan.fromJSON(json), secret);
+  const before = await client.report("a");
+  secret.fill(0);
+  json.response.keep_threshold = 0;
+  assert.deepEqual(await client.report("a"), before);
+  assert.doesNotMatch(inspect(client, { showHidden: true }) + JSON.stringify(client), /77/);
+});
+
+test("takes every spelling of a value alike", async () => {
+  const spellings = {
+    text: [null, undefined, NaN, ""],
+    int: [-300n, -300],
+    bytes: [
+      Uint8Array.of(1, 2),
+      Buffer.from([1, 2]),
+      Uint8Array.of(0, 1, 2, 3).subarray(1, 3),
+      Uint8Array.of(1, 2).buffer,
+      runInNewContext("Uint8Array.of(1, 2)"),
+    ],
+  };
+  for (const [name, [first, ...others]] of Object.entries(spellings)) {
+    const client = clientOf(await planNamed(name));
+    for (const other of others) {
+      assert.deepEqual(await client.report(other), await client.report(first));
+    }
+  }
+});
+
+test("names a wrong type, never the value", async () => {
+  const wrong = { text: [31337, ["31337"]], bytes: ["31337"], int: ["31337", 31337.5, 2 ** 53] };
+  for (const [name, values] of Object.entries(wrong)) {
+    const client = clientOf(await planNamed(name));
+    for (const value of values) {
+      await assert.rejects(client.report(value), { name: "TypeError", message: /^\D*(8\D*)?$/ });
+    }
+  }
+});
+
+test("makes secrets that differ, and base64 of 16 characters", async () => {
+  assert.equal(newSecret().length, 32);
+  assert.notDeepEqual(newSecret(), newSecret());
+  const report = await clientOf(await planNamed("text")).report("a");
+  assert.equal(toBase64(report), Buffer.from(report).toString("base64"));
+});

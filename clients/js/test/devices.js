@@ -1,0 +1,11 @@
+import { Client, Plan, toBase64 } from "../ldp-transforms.js";
+
+/** A collector's log lines from devices without secrets; `counts` pairs values with how many. */
+export async function reportLines({ plan, counts }) {
+  const client = new Client(await Plan.fromJSON(plan), { maxEpsilon: 8 });
+  const lines = [];
+  for (const [value, count] of counts) {
+    for (let n = 0; n < count; n++) lines.push(toBase64(await client.report(value)));
+  }
+  return lines;
+}
