@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import pyarrow as pa
 
 from ldp_transforms.protocol.errors import BadInputError
+from ldp_transforms.protocol.values import VALUE_TYPES
 
 from .avro import read_avro
 from .csv_blocks import read_csv
@@ -14,7 +15,6 @@ from .json_lines import read_json_lines
 from .lines import numbering_lines
 from .parquet import read_parquet
 from .text import read_text
-from .values import VALUE_TYPES
 
 _MIN_RECORDS = 50_000
 _MAX_RECORDS = 250_000

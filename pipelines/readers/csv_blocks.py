@@ -10,7 +10,7 @@ import pyarrow.csv as arrow_csv
 from .csv_syntax import LOOKAHEAD_BYTES, QUOTE_ADVICE, RowParser, next_row_start, regular_end
 from .faults import LineFault, RecordFault
 from .input_file import CsvLayout, InputFile
-from .lines import MAX_LINE_BYTES, UNSPLIT_ADVICE, line_chunks
+from .lines import MAX_LINE_BYTES, UNSPLIT_ADVICE, count_line_ends, line_chunks
 from .values import to_table, trim
 
 
@@ -21,7 +21,8 @@ def read_csv(file: InputFile, value_type: str, start: int, stop: int) -> Iterato
     for chunk_offset, chunk in line_chunks(file, start, stop, next_row_start):
         data, offset = rest + chunk, chunk_offset - len(rest)
         columns, used = _parse_regular(data, layout) or _parse_any(data, layout, offset)
-        if layout.quotes is None and layout.delimiter == b"\t":
+        may_be_unquoted = layout.quotes is None and layout.delimiter == b"\t" and b'"' in data
+        if may_be_unquoted and count_line_ends(data.rstrip(b"\r\n")) >= len(columns[0]):
             _check_quotes_are_meant(data, layout, offset)
         try:
             yield to_table(columns if file.keep_spaces else list(map(trim, columns)), value_type)
@@ -45,7 +46,7 @@ def _parse_regular(data: bytes, layout: CsvLayout) -> tuple[list[pa.Array], int]
     if not used or data.startswith(codecs.BOM_UTF8):
         return None
     names = [str(position) for position in layout.positions]
-    for width in {layout.width, layout.least_width}:
+    for width in dict.fromkeys((layout.width, layout.least_width)):
         if width <= max(layout.positions):
             continue
         try:
@@ -91,7 +92,7 @@ def _records(parser: RowParser, layout: CsvLayout) -> Iterator[tuple[int, list[b
         if len(cells) != layout.width and not layout.ragged_rows:
             is_short = len(cells) < layout.least_width and any(map(bytes.strip, cells))
             if is_short or any(map(bytes.strip, cells[layout.width :])):
-                raise LineFault(offset, _ragged_reason(len(cells), layout.least_width))
+                raise LineFault(offset, _ragged_reason(len(cells), layout.width))
         yield offset, cells
 
 
@@ -109,12 +110,8 @@ def _ragged_reason(found: int, expected: int) -> str:
 
 def _check_quotes_are_meant(data: bytes, layout: CsvLayout, offset: int) -> None:
     """Tab-separated files often have no quoting; two stray quotes would swallow rows."""
-    if layout.width == 1 or b'"' not in data:
-        return
     tabs = layout.width - 1
     if any(line.count(b"\t") != tabs for line in data.splitlines() if b'"' in line):
-        return
-    if not any(line.count(b'"') % 2 for line in data.splitlines()):
         return
     for row_offset, cells in _parser(data, layout, offset):
         if any(b"\t" in cell and len((cell + b" ").splitlines()) > 1 for cell in cells):

@@ -13,6 +13,8 @@ from .lines import count_line_ends, line_offset
 from .options import ReadOptions
 
 _SAMPLE_ROWS = 200
+_MAX_BLANK_BYTES = 1 << 16
+_MAX_LONE_TITLES = 5
 _EXCEL_HINT = re.compile(rb'"?sep=([^\w"\r\n\x80-\xff])"?(\r\n|\n|\r)', re.IGNORECASE)
 _NUMBER_OR_DATE = re.compile(r"[-+]?\d[\d.,:/ TZ+-]*")
 _NAME = re.compile(r"[^\W\d][\w .()/%-]{0,59}|\d{4}|")
@@ -28,6 +30,11 @@ class _Row:
     @property
     def filled(self) -> int:
         return sum(map(bool, self.cells))
+
+    @property
+    def used(self) -> int:
+        """The number of cells up to the last one that is filled."""
+        return max((i + 1 for i, cell in enumerate(self.cells) if cell), default=0)
 
     @property
     def is_comment(self) -> bool:
@@ -67,27 +74,31 @@ def inspect_csv(file: InputFile, head: bytes, options: ReadOptions, is_tsv: bool
     if not reading.rows:
         if reading.fault:
             raise reading.fault
-        return replace(file, format="text", data_start=file.data_start + top)
-
-    def line_of(row: _Row) -> int:
-        return count_line_ends(head[: row.start - file.data_start]) + 1
+        if len(head) > _MAX_BLANK_BYTES:
+            raise FileFault("begins with too many blank lines to find its header")
+        return replace(file, format="text", data_start=file.data_start + len(head))
 
     index = _header_index(reading, options)
     header = reading.rows[index]
-    if not all(_is_title(row, header, reading) for row in reading.rows[:index]):
+    line = count_line_ends(head[: header.start - file.data_start]) + 1
+    if not _are_titles(reading.rows[:index], header):
         raise FileFault(
-            f"line {line_of(header)} looks like the header, but the lines above it look like "
-            f"rows; give --header-line {line_of(header)} if it is, or else --no-header"
+            f"line {line} looks like the header, but the lines above it look like rows; "
+            f"give --header-line {line} if it is, or else --no-header"
         )
-    named = max((i + 1 for i, cell in enumerate(header.cells) if cell), default=1)
     width = len(header.cells)
-    positions = _positions(reading, index, width if options.no_header else named, options)
+    named = width if options.no_header else max(1, header.used)
+    used = max((row.used for row in reading.rows[index + 1 :]), default=named)
     layout = CsvLayout(
-        reading.delimiter, options.quotes, width, named, positions, options.ragged_rows
+        delimiter=reading.delimiter,
+        quotes=options.quotes,
+        width=width,
+        least_width=min(named, max(2, used)),
+        positions=_positions(reading, index, line, named, options),
+        ragged_rows=options.ragged_rows,
     )
-    if options.no_header:
-        return replace(file, csv=replace(layout, least_width=width), data_start=header.start)
-    return replace(file, csv=layout, data_start=header.end)
+    data_start = file.data_start + top if options.no_header else header.end
+    return replace(file, csv=layout, data_start=data_start)
 
 
 def _read(text: bytes, offset: int, delimiter: bytes, options: ReadOptions) -> _Reading:
@@ -156,26 +167,29 @@ def _is_sparse(row: _Row, other: _Row) -> bool:
     return row.is_comment or row.filled * 2 <= other.filled
 
 
-def _is_title(row: _Row, header: _Row, reading: _Reading) -> bool:
-    if row.is_comment or row.filled < header.filled:
+def _are_titles(above: list[_Row], header: _Row) -> bool:
+    if all(row.is_comment or row.filled < header.filled for row in above):
         return True
     # Above a single column, only a blank line sets a title apart from the values.
-    above = [other for other in reading.rows if other.start < header.start]
-    return header.filled == 1 and (above[-1].end < header.start or not above[-1].filled)
+    is_set_apart = above[-1].end < header.start or not above[-1].filled
+    return header.filled == 1 and is_set_apart and len(above) <= _MAX_LONE_TITLES
 
 
-def _positions(reading: _Reading, index: int, width: int, options: ReadOptions) -> tuple[int, ...]:
+def _positions(
+    reading: _Reading, index: int, line: int, width: int, options: ReadOptions
+) -> tuple[int, ...]:
     header = reading.rows[index]
     names = [""] * width if options.no_header else header.cells[:width]
     count = f"it has {width} {'column' if width == 1 else 'columns'}"
+    is_named = bool(_named_rows(reading, options))
     if options.no_header:
         hint = f"{count}, numbered from 1"
-    elif options.header_line or _is_surely_header(header, reading.rows[index + 1 :]):
+    elif options.header_line or is_named or _is_surely_header(header, reading.rows[index + 1 :]):
         hint = listing(names)
     else:
         hint = (
-            f"{count}, not shown as the first row may be data "
-            "(--header-line 1 shows them; with --no-header, give a column's number)"
+            f"{count}, not shown as line {line} may be data "
+            f"(--header-line {line} shows them; with --no-header, give a column's number)"
         )
     if any("\ufffd" in name for name in names):
         hint += "; the header is not UTF-8, so give its --encoding, such as cp1252"
@@ -183,7 +197,7 @@ def _positions(reading: _Reading, index: int, width: int, options: ReadOptions) 
     try:
         return choose_columns(names, options, hint, by_number)
     except FileFault:
-        if reading.fault and not _named_rows(reading, options):
+        if reading.fault and not is_named:
             raise reading.fault from None
         raise
 

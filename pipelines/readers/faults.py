@@ -39,7 +39,7 @@ def naming_file(path: str, action: Callable[[], T]) -> T:
         reason = str(fault)
     except MemoryError:
         raise
-    except (OSError, EOFError, lzma.LZMAError, pa.ArrowException) as error:
+    except (OSError, EOFError, UnicodeError, lzma.LZMAError, pa.ArrowException) as error:
         # Only the operating system's wording is safe: decoders quote the data that they met.
         cause = getattr(error, "strerror", None) or "it is cut off, damaged or out of reach"
         reason = f"cannot be read: {cause}"

@@ -12,7 +12,7 @@ class CsvLayout:
     delimiter: bytes = b","
     quotes: bool | None = None  # None honours quotes, but stops where they may be plain text.
     width: int = 1
-    least_width: int = 1  # Rows may leave out the nameless columns at the header's end.
+    least_width: int = 1  # Spreadsheets leave out unused columns at the end of some rows.
     positions: tuple[int, ...] = (0,)  # Of the value, then of the user if one is wanted.
     ragged_rows: bool = False
 

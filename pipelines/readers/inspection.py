@@ -20,7 +20,7 @@ from .streams import PIECE_BYTES, detect_compression, detect_encoding, open_stor
 _HEAD_BYTES = 4096
 _SAMPLE_PLACES = 8
 _SAMPLE_BYTES = 1 << 16
-_MAX_UNPACKED_SAMPLE = 64 << 20
+_MAX_SAMPLE_PIECES = 256
 _THREADS = 8
 
 
@@ -90,15 +90,15 @@ def _estimate_lines(file: InputFile) -> int:
                 lines += count_line_ends(stored.read(_SAMPLE_BYTES))
             return max(1, lines * body // (_SAMPLE_PLACES * _SAMPLE_BYTES))
         stream = unpack(stored, file.compression)
-        pieces = [stream.read(PIECE_BYTES)]
-        while pieces[-1] and stored.tell() < PIECE_BYTES:
-            if len(pieces) * PIECE_BYTES >= _MAX_UNPACKED_SAMPLE:
+        lines, skipped, last = 0, file.data_start, b""
+        for _ in range(_MAX_SAMPLE_PIECES):
+            text = stream.read(PIECE_BYTES)
+            if file.encoding != "utf-8":
+                text = text.decode(file.encoding, "ignore").encode(errors="ignore")
+            lines += count_line_ends(text[skipped:])
+            skipped, last = 0, text[skipped:][-1:] or last
+            # Codecs read ahead, so their place in the file means little until it is well in.
+            if not text or PIECE_BYTES <= stored.tell() < file.size:
                 break
-            pieces.append(stream.read(PIECE_BYTES))
-        share = stored.tell() / max(1, file.size)
-    text = b"".join(pieces)
-    if file.encoding != "utf-8":
-        text = text.decode(file.encoding, "ignore").encode(errors="ignore")
-    text = text[file.data_start :]
-    lines = count_line_ends(text) + (text[-1:] not in b"\r\n")
-    return round(lines / share) if lines else 0
+        lines += last not in b"\r\n"
+        return lines * file.size // max(1, stored.tell())

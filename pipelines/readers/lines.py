@@ -89,8 +89,10 @@ def split_lines(chunk: bytes) -> pa.Array:
         if not np.array_equal(returns + 1, ends):
             return split_lines(chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n"))
         ends, end_bytes = returns, 2
-    offsets = np.zeros(len(ends) + 1, np.int32)
-    offsets[1:] = ends - np.arange(0, end_bytes * len(ends), end_bytes)
+    # Each line moves up by the line ends before it.
+    offsets = np.arange(-end_bytes, end_bytes * len(ends), end_bytes, dtype=np.int32)
+    offsets[0] = 0
+    np.subtract(ends, offsets[1:], out=offsets[1:], casting="unsafe")
     buffers = [None, pa.py_buffer(offsets), pa.py_buffer(chunk.translate(None, b"\r\n"))]
     return pa.Array.from_buffers(pa.binary(), len(ends), buffers)
 

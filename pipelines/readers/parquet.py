@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import IO
 
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from .columns import choose_fields
@@ -13,25 +15,30 @@ from .options import ReadOptions
 from .streams import PIECE_BYTES, open_stored
 from .values import natural_type, to_table
 
-_BATCH_ROWS = 1 << 16
-_SAMPLE_ROWS = 1 << 12
-_BATCH_BYTES = 16 << 20
+_BATCH_ROWS = 1 << 17
+_BATCH_BYTES = 32 << 20
+_DICTIONARY_BYTES = 2 << 20
+_INDEX_BYTES = 3
 
 
 def inspect_parquet(file: InputFile, options: ReadOptions) -> InputFile:
     """Adds the wanted fields, their type and the exact number of rows."""
     with open_stored(file) as stored:
-        parquet = _open(stored)
+        parquet = pq.ParquetFile(stored)
         leaves = list(_leaves(pa.struct(parquet.schema_arrow)))
         fields = choose_fields([path for path, _ in leaves], options)
         for path, kind in leaves:
             if path in fields and pa.types.is_nested(kind):
                 name = printable(".".join(path))
                 raise FileFault(f"column '{name}' holds lists or maps, not one value a row")
-        batches = parquet.iter_batches(_SAMPLE_ROWS, columns=[".".join(fields[0])])
-        sample = next((_column(batch, fields[0]) for batch in batches), None)
-        value_type = natural_type(sample or pa.nulls(0, dict(leaves)[fields[0]]))
         rows, groups = parquet.metadata.num_rows, parquet.num_row_groups
+        samples = (
+            column
+            for index in range(groups)
+            if parquet.metadata.row_group(index).num_rows
+            for (column,) in _read_group(stored, parquet.metadata, index, fields[:1])
+        )
+        value_type = natural_type(next(samples, pa.nulls(0, dict(leaves)[fields[0]])))
     return replace(
         file, fields=fields, value_type=value_type, estimated_records=rows, row_groups=groups
     )
@@ -42,39 +49,70 @@ def read_parquet(file: InputFile, value_type: str, start: int, stop: int) -> Ite
 
     A group belongs where its middle would lie if all rows were of one size, to spread rows evenly.
     """
-    names = [".".join(path) for path in file.fields]
     with open_stored(file) as stored:
-        parquet = _open(stored)
-        groups = [parquet.metadata.row_group(i) for i in range(parquet.num_row_groups)]
-        total, next_row = sum(group.num_rows for group in groups), 0
-        for index, group in enumerate(groups):
-            row, next_row = next_row, next_row + group.num_rows
-            if (
-                not group.num_rows
-                or not start <= (row + next_row) * file.size // (2 * total) < stop
-            ):
+        metadata = pq.read_metadata(stored)
+        counts = [metadata.row_group(i).num_rows for i in range(metadata.num_row_groups)]
+        total, next_row = sum(counts), 0
+        if total != metadata.num_rows or min(counts, default=0) < 0:
+            raise FileFault("is damaged: its row groups do not add up")
+        for index, count in enumerate(counts):
+            row, next_row = next_row, next_row + count
+            if not count or not start <= (row + next_row) * file.size // (2 * total) < stop:
                 continue
-            size = _batch_rows(group, names)
-            for batch in parquet.iter_batches(size, [index], names, use_threads=False):
+            for columns in _read_group(stored, metadata, index, file.fields):
                 try:
-                    yield to_table([_column(batch, path) for path in file.fields], value_type)
+                    yield to_table(columns, value_type)
                 except RecordFault as fault:
                     raise FileFault(f"row {row + fault.index + 1:,} {fault}") from None
-                row += batch.num_rows
+                row += len(columns[0])
             if row != next_row:
                 raise FileFault(f"is damaged: row group {index + 1} has too few or many rows")
 
 
-def _open(stored: object) -> pq.ParquetFile:
-    return pq.ParquetFile(
-        stored, buffer_size=PIECE_BYTES, pre_buffer=False, page_checksum_verification=True
+def _read_group(
+    stored: IO[bytes], metadata: pq.FileMetaData, index: int, fields: tuple[FieldPath, ...]
+) -> Iterator[list[pa.Array]]:
+    """The wanted columns of a row group, in pieces of a bounded size."""
+    names = [".".join(path) for path in fields]
+    group = metadata.row_group(index)
+    chunks = [
+        group.column(i)
+        for i in range(min(group.num_columns, metadata.num_columns))
+        if metadata.schema.column(i).path in names
+    ]
+    # Text stored as indices into a dictionary is twice as quick to read in that form.
+    coded = [
+        chunk.path_in_schema
+        for chunk in chunks
+        if chunk.physical_type == "BYTE_ARRAY"
+        and chunk.has_dictionary_page
+        and chunk.total_uncompressed_size < _DICTIONARY_BYTES + _INDEX_BYTES * group.num_rows
+    ]
+    parquet = pq.ParquetFile(
+        stored,
+        metadata=metadata,
+        read_dictionary=coded,
+        buffer_size=PIECE_BYTES,
+        pre_buffer=False,
+        page_checksum_verification=True,
     )
+    row_bytes = sum(chunk.total_uncompressed_size for chunk in chunks) // group.num_rows
+    for batch in parquet.iter_batches(_rows_of(row_bytes), [index], names, use_threads=False):
+        columns = [_column(batch, path) for path in fields]
+        step = _rows_of(sum(map(_longest_entry, columns)))
+        for first in range(0, batch.num_rows, step):
+            yield [column[first : first + step] for column in columns]
 
 
-def _batch_rows(group: pq.RowGroupMetaData, names: list[str]) -> int:
-    chunks = (group.column(i) for i in range(group.num_columns))
-    size = sum(chunk.total_uncompressed_size for chunk in chunks if chunk.path_in_schema in names)
-    return int(max(1, min(_BATCH_ROWS, _BATCH_BYTES * group.num_rows // max(1, size))))
+def _rows_of(row_bytes: int) -> int:
+    return max(1, min(_BATCH_ROWS, _BATCH_BYTES // max(1, row_bytes)))
+
+
+def _longest_entry(column: pa.Array) -> int:
+    """What one row can grow to when its dictionary is decoded."""
+    if not pa.types.is_dictionary(column.type) or pa.types.is_primitive(column.type.value_type):
+        return 0
+    return int(pc.max(pc.binary_length(column.dictionary)).as_py() or 0)
 
 
 def _leaves(kind: pa.DataType, path: FieldPath = ()) -> Iterator[tuple[FieldPath, pa.DataType]]:

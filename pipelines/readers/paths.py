@@ -1,17 +1,19 @@
-"""From the names, folders and globs that a user typed to a list of files."""
+"""Finding and opening the files that a user named, here or on any file system that Beam knows.
+
+Beam takes over a second to import, so only an address with a scheme brings it in.
+"""
 
 import glob
 import os
 import re
 from collections.abc import Iterable, Iterator
-
-from apache_beam.io.filesystem import BeamIOError
-from apache_beam.io.filesystems import FileSystems
+from typing import IO, cast
 
 from ldp_transforms.protocol.errors import BadInputError
 
 from .faults import FileFault, naming_file
 
+_SCHEME = re.compile(r"[a-zA-Z][-a-zA-Z0-9+.]*://")
 _WILDCARD = re.compile(r"[*?\[]")
 # Spark, Hadoop and Beam leave markers, checksums and unfinished output beside the data.
 _NOT_DATA = (".", "_", "beam-temp-")
@@ -28,8 +30,18 @@ def find_files(patterns: Iterable[str]) -> dict[str, int]:
     return dict(found.values())
 
 
+def open_path(path: str) -> IO[bytes]:
+    """Opens a file for reading, without unpacking it."""
+    if not _is_remote(path):
+        return open(path, "rb")
+    from apache_beam.io.filesystem import CompressionTypes
+    from apache_beam.io.filesystems import FileSystems
+
+    return cast(IO[bytes], FileSystems.open(path, compression_type=CompressionTypes.UNCOMPRESSED))
+
+
 def _is_remote(path: str) -> bool:
-    return FileSystems.get_scheme(path) is not None
+    return _SCHEME.match(path) is not None
 
 
 def _matches(pattern: str) -> list[tuple[str, int]]:
@@ -85,6 +97,9 @@ def _match_remote(pattern: str) -> list[tuple[str, int]]:
 
 
 def _list_remote(pattern: str) -> list[tuple[str, int]]:
+    from apache_beam.io.filesystem import BeamIOError
+    from apache_beam.io.filesystems import FileSystems
+
     try:
         listed = FileSystems.match([pattern])[0].metadata_list
     except ValueError:

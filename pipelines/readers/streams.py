@@ -9,11 +9,10 @@ from contextlib import contextmanager
 from typing import IO, cast
 
 import pyarrow as pa
-from apache_beam.io.filesystem import CompressionTypes
-from apache_beam.io.filesystems import FileSystems
 
 from .faults import FileFault, LineFault
 from .input_file import InputFile
+from .paths import open_path
 
 PIECE_BYTES = 1 << 20
 
@@ -31,7 +30,7 @@ _MARKED_ENCODINGS = ("utf-8", "utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"
 @contextmanager
 def open_stored(file: InputFile) -> Iterator[IO[bytes]]:
     """The bytes as they are stored."""
-    with FileSystems.open(file.path, compression_type=CompressionTypes.UNCOMPRESSED) as stored:
+    with open_path(file.path) as stored:
         stored.seek(0, os.SEEK_END)
         if stored.tell() < file.size:
             raise FileFault("has become shorter since the job began")

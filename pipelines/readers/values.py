@@ -4,12 +4,11 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+import numpy.typing as npt
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from .faults import RecordFault
-
-VALUE_TYPES = ("str", "bytes", "int")
 
 _NOT_TEXT = (
     "is not UTF-8 text; give the --encoding of a text file (such as cp1252), "
@@ -46,7 +45,8 @@ def from_python(values: list[Any]) -> pa.Array:
         column = np.full(len(values), None, object)
         for kind in kinds:
             places = [i for i, value in enumerate(values) if type(value) is kind]
-            column[places] = _to_bytes(from_python([values[i] for i in places])).to_pylist()
+            alike = from_python([values[i] for i in places])
+            column[places] = _convert(alike, "bytes").to_pylist()
         return pa.array(column, pa.binary())
     try:
         return pa.array(values)
@@ -96,6 +96,8 @@ def _plain(column: pa.Array) -> pa.Array:
     if isinstance(column.type, pa.BaseExtensionType):
         is_uuid = column.type.extension_name == "arrow.uuid"
         column = _uuid_text(column.storage) if is_uuid else column.storage
+    if pa.types.is_float16(column.type):
+        column = column.cast(pa.float32())
     if pa.types.is_floating(column.type):
         column = pc.if_else(pc.is_nan(column), None, column)
     return column
@@ -109,9 +111,16 @@ def _uuid_text(ids: pa.Array) -> pa.Array:
     return pc.if_else(ids.is_valid(), cells.cast(pa.binary()), None)
 
 
-def _content(cells: pa.Array) -> np.ndarray[Any, np.dtype[np.uint8]]:
-    """All the bytes behind a binary array (for a slice, those of the whole)."""
-    return np.frombuffer(cells.buffers()[2] or b"", np.uint8)
+def _offsets(cells: pa.Array) -> npt.NDArray[np.int32]:
+    return np.frombuffer(cells.buffers()[1], np.int32, len(cells) + 1, 4 * cells.offset)
+
+
+def _content(cells: pa.Array) -> npt.NDArray[np.uint8]:
+    """The bytes of all the cells of a binary array, end to end."""
+    if not len(cells):
+        return np.empty(0, np.uint8)
+    offsets = _offsets(cells)
+    return np.frombuffer(cells.buffers()[2] or b"", np.uint8)[offsets[0] : offsets[-1]]
 
 
 def _to_bytes(column: pa.Array) -> pa.Array:
@@ -130,22 +139,36 @@ def _to_bytes(column: pa.Array) -> pa.Array:
 def _to_text(column: pa.Array) -> pa.Array:
     # Columns that claim to be text are checked too: Arrow's readers take them on trust.
     cells = _to_bytes(column)
-    is_ascii = _content(cells).max(initial=0) < 0x80
-    return cells.view(pa.string()) if is_ascii else cells.cast(pa.string())
+    codes = _content(cells)
+    if codes.max(initial=0) >= 0x80:
+        # Checking the whole is far quicker than cell by cell, and as good if no cell begins in
+        # the middle of a character.
+        bounds = pa.py_buffer(np.array([0, len(codes)], np.int32))
+        whole = pa.Array.from_buffers(pa.string(), 1, [None, bounds, pa.py_buffer(codes)])
+        offsets = _offsets(cells)
+        firsts = codes.take(offsets - offsets[0], mode="clip")[offsets < offsets[-1]]
+        if not _accepts(lambda text: text.validate(full=True), whole) or _continues(firsts):
+            return cells.cast(pa.string())
+    return cells.view(pa.string())
+
+
+def _continues(codes: npt.NDArray[np.uint8]) -> bool:
+    return bool(((codes & 0xC0) == 0x80).any())
 
 
 def _to_integers(column: pa.Array) -> pa.Array:
     if pa.types.is_integer(column.type):
         return column.cast(pa.int64())
     text = _to_text(column)
-    codes = _content(text)
-    if codes.min(initial=ord("0")) < ord("0") or codes.max(initial=0) > ord("9"):
-        # Arrow refuses "+5" and "5.0", and would take "0x1F".
-        text = pc.replace_substring_regex(text, r"^\+?([0-9]+)(\.0*)?$", r"\1")
-        text = pc.replace_substring_regex(text, r"^(-[0-9]+)\.0*$", r"\1")
-        if pc.any(pc.match_substring(text, "x", ignore_case=True)).as_py():
-            raise pa.ArrowInvalid("not decimal")
     is_empty = pc.equal(pc.binary_length(text), 0)
     if pc.any(is_empty).as_py():
         text = pc.if_else(is_empty, None, text)
-    return text.cast(pa.int64())
+    # Arrow would take "0x1F", and refuses "+5" and "5.0".
+    has_letters = _content(text).max(initial=0) > ord("9")
+    if has_letters and pc.any(pc.match_substring(text, "x", ignore_case=True)).as_py():
+        raise pa.ArrowInvalid("not decimal")
+    try:
+        return text.cast(pa.int64())
+    except pa.ArrowInvalid:
+        plain = pc.replace_substring_regex(text, r"^(?:\+|(-))?([0-9]+)(?:\.0*)?$", r"\1\2")
+        return plain.cast(pa.int64())

@@ -1,0 +1,94 @@
+import json
+from unittest import mock
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from ldp_pipelines.readers import json_lines
+
+from .reading import (
+    SECRET,
+    cut_lists,
+    inspect,
+    outcome,
+    piece_sizes,
+    read,
+    read_in_ranges,
+    refusal,
+    scratch_file,
+    seeded,
+    write,
+)
+
+scalars = st.none() | st.text(max_size=5) | st.integers(-(2**65), 2**65)
+fragments = st.sampled_from(
+    ['{"w":', '{"w":"a"}\n', '{"w":1}\n', '"a"', '"\\ud800"', "1.0", "null", "true", *"{}[],\n "]
+)
+
+
+@seeded
+@given(st.lists(scalars, min_size=1, max_size=8), st.booleans(), cut_lists, piece_sizes)
+def test_what_pythons_writer_wrote_is_read_back(values, escaped, cuts, piece_bytes):
+    records = [{"other": [{}], "page": {"url": value}} for value in values]
+    text = "\n".join(json.dumps(record, ensure_ascii=escaped) for record in records)
+    with scratch_file("a.jsonl", text) as path:
+        found = read_in_ranges(inspect(path, column="page.url"), "str", cuts, piece_bytes)
+    assert found == [None if value is None else str(value) for value in values]
+
+
+@seeded
+@given(st.lists(fragments, max_size=8))
+def test_arrows_parser_and_pythons_agree(pieces):
+    with scratch_file("a.jsonl", '{"w":null}\n' * 200 + "".join(pieces)) as path:
+        file = inspect(path, column="w")
+        fast = outcome(lambda: read_in_ranges(file))
+        with mock.patch.object(json_lines, "_parse_regular", return_value=None):
+            assert outcome(lambda: read_in_ranges(file)) == fast
+
+
+def test_a_missing_key_is_a_record_and_a_blank_line_is_not(tmp_path):
+    path = write(tmp_path, "a.jsonl", '{"id":7}\n\n{"id":"u","Word":"2020-01-01"}\r\n \n')
+    assert read(path, column="word") == [None, "2020-01-01"]
+    assert read(path, of="user", column="word", user_column="id") == [b"7", b"u"]
+
+
+def test_a_rare_key_is_found(tmp_path):
+    path = write(tmp_path, "a.jsonl", '{"n":1}\n' * 1000 + '{"error":"disk"}\n')
+    assert read(path, column="error") == [None] * 1000 + ["disk"]
+
+
+def test_bare_values_need_no_column(tmp_path):
+    path = write(tmp_path, "a.jsonl", '"a"\n12\n12.0\n1.5\ntrue\nnull\nNaN\n')
+    assert read(path) == ["a", "12", "12", "1.5", "true", None, None]
+
+
+def test_only_keys_that_every_record_has_are_listed(tmp_path):
+    path = write(tmp_path, "a.jsonl", f'{{"n":1,"{SECRET}":1}}\n{{"n":2,"b":1}}\n')
+    assert refusal(path, column="url").endswith("its columns are 'n'")
+    assert "may be data" in refusal(write(tmp_path, "a.jsonl", f'{{"{SECRET}":1}}'), column="url")
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        (f'{{"w":"{SECRET}"', "is not one whole JSON record"),
+        ('{"w":"a"}{"w":"b"}', "is not one whole JSON record"),
+        ('{"w":' + "[" * 100_000 + "}", "is not one whole JSON record"),
+        (f'{{"w":["{SECRET}"]}}', "holds a list or an object"),
+        (f'"{SECRET}"', "is not a JSON object"),
+        (f'{{"w":"{SECRET}\xe9"}}', "is not UTF-8"),
+        ('{"w":"\\ud800"}', "is not UTF-8"),
+    ],
+    ids=range(7),
+)
+def test_a_fault_after_the_sample_is_placed(tmp_path, line, cause):
+    text = '{"w":"a"}\n\n' * 500 + line + '\n{"w":"z"}\n'
+    path = write(tmp_path, "a.jsonl", text.encode("latin-1"))
+    assert f"line 1,001 {cause}" in refusal(path, column="w")
+
+
+@pytest.mark.parametrize("indent", [None, 2])
+def test_a_json_array_is_refused_with_advice(tmp_path, indent):
+    path = write(tmp_path, "a.json", json.dumps([{"w": SECRET}], indent=indent))
+    assert "one record a line" in refusal(path, column="w")

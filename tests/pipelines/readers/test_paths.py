@@ -1,0 +1,93 @@
+import os
+
+import pytest
+from apache_beam.io.filesystem import FileMetadata
+from apache_beam.io.localfilesystem import LocalFileSystem
+
+from ldp_pipelines.readers.paths import find_files
+from ldp_transforms.protocol.errors import BadInputError
+
+from .reading import read, refusal, write
+
+SCHEME = "readers-test://"
+
+
+class Bucket(LocalFileSystem):
+    """Local files behind a scheme, listed by prefix and without folders, as object stores do."""
+
+    @classmethod
+    def scheme(cls):
+        return SCHEME.removesuffix("://")
+
+    def has_dirs(self):
+        return False
+
+    def exists(self, path):
+        return os.path.isfile(path.removeprefix(SCHEME))
+
+    def metadata(self, path):
+        return FileMetadata(path, os.path.getsize(path.removeprefix(SCHEME)))
+
+    def _list(self, prefix):
+        for folder, _, names in os.walk(os.path.dirname(prefix.removeprefix(SCHEME))):
+            yield from (self.metadata(f"{SCHEME}{folder}/{name}") for name in names)
+
+    def open(self, path, *args, **kwargs):
+        return super().open(path.removeprefix(SCHEME), *args, **kwargs)
+
+
+@pytest.fixture(params=["", SCHEME], ids=["local", "bucket"])
+def root(request, tmp_path):
+    for name in ("a.txt", "b.txt", "day=2/c.txt", "_SUCCESS", ".a.txt.crc", "_temporary/d.txt"):
+        write(tmp_path / "in", name, "word\n")
+    return f"{request.param}{tmp_path}/in"
+
+
+def names(*patterns):
+    return [os.path.basename(path) for path in find_files(patterns)]
+
+
+def test_a_glob_gives_its_files_in_order(root):
+    assert names(f"{root}/*.txt") == ["a.txt", "b.txt"]
+    assert names(f"{root}/**/c.txt") == ["c.txt"]
+
+
+@pytest.mark.parametrize("ending", ["", "/"])
+def test_a_folder_gives_its_data_files_at_any_depth(root, ending):
+    assert names(root + ending) == ["a.txt", "b.txt", "c.txt"]
+
+
+def test_a_file_named_twice_is_read_once(root):
+    assert names(f"{root}/a.txt", f"{root}/*.txt") == ["a.txt", "b.txt"]
+
+
+def test_files_are_read_through_their_file_system(root):
+    assert read(f"{root}/a.txt") == ["word"]
+
+
+def test_each_pattern_must_match(root):
+    assert "no such file" in refusal(f"{root}/z.txt")
+    with pytest.raises(BadInputError, match=r"\*\.csv: no file matches"):
+        names(f"{root}/a.txt", f"{root}/*.csv")
+
+
+def test_a_name_with_brackets_is_not_a_glob(tmp_path):
+    assert read(write(tmp_path, "export [1].txt", "a\n")) == ["a"]
+
+
+def test_an_empty_folder_is_refused(tmp_path):
+    assert "no data files" in refusal(tmp_path)
+
+
+def test_a_pipe_is_not_taken_for_an_empty_file(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    assert "pipe, a device" in refusal(tmp_path / "pipe")
+
+
+def test_an_unknown_scheme_is_refused():
+    assert "no file system" in refusal("unheard-of://bucket/a.txt")
+
+
+def test_control_characters_in_a_name_are_escaped(tmp_path):
+    with pytest.raises(BadInputError, match=r"a\\x1b\\nb: no such file"):
+        names(f"{tmp_path}/a\x1b\nb")
