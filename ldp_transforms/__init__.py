@@ -7,13 +7,24 @@ from .client import Client
 from .protocol.plan import Plan
 
 if TYPE_CHECKING:
+    from .beam.answers import EstimateCounts, ExtractHeavyHitters
+    from .beam.bad_reports import BadReport
+    from .beam.build_sketch import BuildSketch
+    from .beam.find import FindHeavyHitters
     from .beam.io import ReadReports, ReadSketches, WriteReports, WriteSketches
+    from .beam.randomize import Randomize
     from .decoding.results import HeavyHitter
     from .sketch import Sketch
 
 # Imported on first use, so that a device needs neither Beam nor NumPy.
 _LAZY_MODULES = {
+    "BadReport": ".beam.bad_reports",
+    "BuildSketch": ".beam.build_sketch",
+    "EstimateCounts": ".beam.answers",
+    "ExtractHeavyHitters": ".beam.answers",
+    "FindHeavyHitters": ".beam.find",
     "HeavyHitter": ".decoding.results",
+    "Randomize": ".beam.randomize",
     "ReadReports": ".beam.io",
     "ReadSketches": ".beam.io",
     "Sketch": ".sketch",
@@ -22,9 +33,15 @@ _LAZY_MODULES = {
 }
 
 __all__ = [
+    "BadReport",
+    "BuildSketch",
     "Client",
+    "EstimateCounts",
+    "ExtractHeavyHitters",
+    "FindHeavyHitters",
     "HeavyHitter",
     "Plan",
+    "Randomize",
     "ReadReports",
     "ReadSketches",
     "Sketch",

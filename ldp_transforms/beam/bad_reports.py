@@ -1,0 +1,104 @@
+"""Tells usable reports from the others, in whichever form they come."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+from apache_beam.metrics import Metrics
+
+from ..kernels.arrays import Indices
+from ..kernels.base64 import parse_base64
+from ..kernels.reports import ParsedReports, parse_packed, parse_reports
+from ..protocol.plan import Plan
+from ..protocol.reports import REPORT_BYTES
+from .fields import ARROW_COLUMNS
+
+_REPORT_TYPE = pa.binary(REPORT_BYTES)
+
+
+class BadReport(NamedTuple):
+    """Something that came in place of a report.
+
+    Attributes:
+        report: its bytes; empty if it was neither bytes nor text. It may be a raw value that
+            went astray, so printing a BadReport leaves it out.
+        reason: wrong_type, wrong_length, wrong_version, wrong_plan or out_of_range; for text
+            also blank_line or not_base64.
+    """
+
+    report: bytes
+    reason: str
+
+    def __repr__(self) -> str:
+        return f"<BadReport of {len(self.report)} bytes: {self.reason}>"
+
+
+def report_column(packed: bytes) -> Any:
+    """Reports that lie end to end as an Arrow array, without a copy."""
+    return pa.Array.from_buffers(
+        _REPORT_TYPE, len(packed) // REPORT_BYTES, [None, pa.py_buffer(packed)]
+    )
+
+
+def parse_any(plan: Plan, reports: Any) -> ParsedReports:
+    """Parses a list or an Arrow array of bytes or base64 text, and counts both outcomes."""
+    parse = _parse_arrow if isinstance(reports, ARROW_COLUMNS) else _parse_list
+    parsed = parse(plan, reports)
+    Metrics.counter("ldp_transforms", "usable_reports").inc(len(parsed.cells))
+    for reason, rows in parsed.rejected.items():
+        Metrics.counter("ldp_transforms", f"bad_reports_{reason}").inc(len(rows))
+    return parsed
+
+
+def bad_reports(reports: Any, rejected: dict[str, Indices]) -> Iterator[tuple[int, BadReport]]:
+    """Each rejected report with its row."""
+    if isinstance(reports, ARROW_COLUMNS):
+        reports = (reports.cast(pa.large_binary()) if _is_text(reports) else reports).to_pylist()
+    for reason, rows in rejected.items():
+        for row in rows.tolist():
+            yield row, BadReport(_as_bytes(reports[row]), reason)
+
+
+def _as_bytes(report: Any) -> bytes:
+    if isinstance(report, str):
+        return report.encode(errors="replace")
+    return bytes(report) if isinstance(report, bytes | bytearray | memoryview) else b""
+
+
+def _is_text(array: Any) -> bool:
+    return str(array.type).removeprefix("large_").startswith("string")
+
+
+def _parse_arrow(plan: Plan, array: Any) -> ParsedReports:
+    if _is_text(array):
+        return parse_base64(plan, array)
+    if array.null_count or array.type not in (_REPORT_TYPE, pa.binary(), pa.large_binary()):
+        return _parse_list(plan, array.to_pylist())
+    try:
+        array = array.cast(_REPORT_TYPE)
+    except pa.ArrowInvalid:  # Some have another length.
+        return parse_reports(plan, array.to_pylist())
+    if isinstance(array, pa.ChunkedArray):
+        array = array.chunk(0) if array.num_chunks == 1 else array.combine_chunks()
+    packed = array.buffers()[1].slice(array.offset * REPORT_BYTES, len(array) * REPORT_BYTES)
+    return parse_packed(plan, packed)
+
+
+def _parse_list(plan: Plan, reports: list[Any]) -> ParsedReports:
+    are_text = {issubclass(kind, str) for kind in set(map(type, reports))}
+    if len(are_text) == 1:
+        return (parse_base64 if True in are_text else parse_reports)(plan, reports)
+    is_text = np.array([isinstance(report, str) for report in reports])
+    cells = np.full(len(reports), -1)
+    rejected = defaultdict(list)
+    for rows in (np.flatnonzero(is_text), np.flatnonzero(~is_text)):
+        part = _parse_list(plan, [reports[row] for row in rows])
+        usable = np.ones(len(rows), bool)
+        for reason, inner in part.rejected.items():
+            usable[inner] = False
+            rejected[reason].append(rows[inner])
+        cells[rows[usable]] = part.cells
+    joined = {reason: np.concatenate(parts) for reason, parts in rejected.items()}
+    return ParsedReports(cells[cells >= 0].astype(np.uint32), joined)

@@ -1,0 +1,76 @@
+"""What all the transforms share: labels, the keyed twins, and the plan of a PCollection."""
+
+import itertools
+from typing import Any
+
+import apache_beam as beam
+from apache_beam import typehints
+
+from ..protocol.plan import Plan
+
+# Inside the transforms every element has a key; this is the one key of unkeyed input.
+NO_KEY = 0
+
+
+class Transform(beam.PTransform):
+    """A transform that numbers its own label when a pipeline uses it again."""
+
+    _keyed = False
+
+    def expand(self, elements: Any) -> Any:
+        if self.label == self.default_label():
+            _number_label(elements.pipeline)
+        return self._expand(elements)
+
+    def _expand(self, elements: Any) -> Any:
+        raise NotImplementedError
+
+    def _with_key(self, key_type: Any, value_type: Any) -> Any:
+        return typehints.Tuple[key_type, value_type] if self._keyed else value_type
+
+
+def _number_label(pipeline: Any) -> None:
+    # Beam refuses a label that is taken before a transform can see its pipeline, so each use
+    # frees the plain label for the next. The numbers follow the order of use: they are the same
+    # in every run, as updating a streaming job needs.
+    applied = pipeline.transforms_stack[-1]
+    plain = applied.full_label
+    taken = {part.full_label for part in applied.parent.parts if part is not applied}
+    labels = itertools.chain([plain], (f"{plain}_{number}" for number in itertools.count(2)))
+    applied.full_label = next(label for label in labels if label not in taken)
+    pipeline.applied_labels.add(applied.full_label)
+    pipeline.applied_labels.discard(plain)
+
+
+def checked_plan(plan: Plan) -> Plan:
+    if not isinstance(plan, Plan):
+        raise TypeError(f"plan must be a Plan, got {type(plan).__name__}")
+    return plan
+
+
+def plan_display_data(plan: Plan) -> dict[str, Any]:
+    names = ("epsilon", "expected_users", "method", "value_type", "max_bytes")
+    return {"plan": plan.fingerprint} | {name: getattr(plan, name) for name in names}
+
+
+def mark_plan(elements: Any, plan: Plan) -> Any:
+    """Notes, for the transforms downstream, that these reports or sketches are of `plan`."""
+    elements._ldp_plan = plan
+    return elements
+
+
+def upstream_plans(elements: Any) -> set[Plan]:
+    """The plans that `elements` descend from; empty unless every source of theirs is marked."""
+    plans, seen, pending = set(), set(), [elements]
+    while pending:
+        current = pending.pop()
+        if id(current) in seen:
+            continue
+        seen.add(id(current))
+        if hasattr(current, "_ldp_plan"):
+            plans.add(current._ldp_plan)
+        elif current.producer is not None and current.producer.inputs:
+            pending.extend(current.producer.inputs)
+        else:
+            return set()
+    return plans

@@ -1,0 +1,108 @@
+"""From users' values or reports to blocks of cells: the first step of every transform."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import apache_beam as beam
+import numpy as np
+from apache_beam.pvalue import TaggedOutput
+from apache_beam.typehints import Tuple
+
+from ..kernels.arrays import Array, Cells
+from ..kernels.randomize import BlockRandomizer
+from ..protocol.errors import BadInputError
+from ..protocol.plan import Plan
+from . import hints
+from .bad_reports import BadReport, bad_reports, parse_any
+from .batching import Batch, BatchFn, WindowedBatchFn
+from .coders import pack_cells, unpack_cells
+from .fields import Fields
+from .ids import candidates
+from .one_per_id import OnePerId
+
+_BAD = "bad_reports"
+
+
+def checked_key_type(values: Any, plan: Plan, fields: Fields) -> Any:
+    """The hint of the keys, once `values` are found fit to be randomised."""
+    if plan.partitioning == "permutation" and not values.is_bounded:
+        raise BadInputError(
+            'a plan with partitioning="permutation" needs bounded input; create the plan with '
+            'partitioning="independent" for a stream'
+        )
+    key_type, value_type = hints.field_hints(fields, values.element_type)
+    hints.check_values(value_type, plan.value_type)
+    return key_type
+
+
+def value_cells(values: Any, plan: Plan, fields: Fields) -> Any:
+    """Randomises, and gives (key, packed cells)."""
+    key_type = checked_key_type(values, plan, fields)
+    packer = _Packer(plan, fields, values.windowing.timestamp_combiner)
+    batch_fn = BatchFn if values.windowing.is_default() else WindowedBatchFn
+    randomize = beam.ParDo(batch_fn(fields, packer.randomize))
+    blocks = values | "Randomize" >> randomize.with_output_types(Tuple[key_type, bytes])
+    return packer.one_per_id(blocks)
+
+
+def report_cells(reports: Any, plan: Plan, fields: Fields, keep_bad: bool) -> tuple[Any, Any]:
+    """Gives (key, packed cells) of the usable reports, and the others if `keep_bad`."""
+    key_type, report_type = hints.field_hints(fields, reports.element_type)
+    hints.check_reports(report_type)
+    packer = _Packer(plan, fields, reports.windowing.timestamp_combiner, keep_bad)
+    batch_fn = BatchFn if reports.windowing.is_default() and not keep_bad else WindowedBatchFn
+    block_type = Tuple[key_type, bytes]
+    parse = beam.ParDo(batch_fn(fields, packer.parse)).with_output_types(block_type)
+    if not keep_bad:
+        return packer.one_per_id(reports | "Parse" >> parse), None
+    blocks, bad = reports | "Parse" >> parse.with_outputs(_BAD, main="cells")
+    blocks.element_type = block_type
+    bad.element_type = BadReport if fields.key is None else Tuple[key_type, BadReport]
+    # Beam leaves the outputs of a ParDo with tags marked as bounded.
+    blocks.is_bounded = bad.is_bounded = reports.is_bounded
+    return packer.one_per_id(blocks), bad
+
+
+def cell_arrays(blocks: Any) -> Any:
+    """Unkeyed (key, packed cells) as arrays of cells."""
+    return blocks | "Unpack" >> beam.MapTuple(lambda _, packed: unpack_cells(packed))
+
+
+@dataclass(frozen=True)
+class _Packer:
+    plan: Plan
+    fields: Fields
+    timestamp_combiner: int
+    keep_bad: bool = False
+
+    def randomize(self, batch: Batch) -> Iterator[Any]:
+        return self._blocks(batch, BlockRandomizer(self.plan).cells(batch.values), None)
+
+    def parse(self, batch: Batch) -> Iterator[Any]:
+        cells, rejected = parse_any(self.plan, batch.values)
+        if not rejected:
+            yield from self._blocks(batch, cells, None)
+            return
+        usable = np.ones(len(batch.values), bool)
+        usable[np.concatenate(list(rejected.values()))] = False
+        spread = np.zeros(len(usable), np.uint32)
+        spread[usable] = cells
+        yield from self._blocks(batch, spread, usable)
+        if self.keep_bad:
+            keys, places = batch.each(batch.keys), batch.each(batch.places)
+            for row, bad in bad_reports(batch.values, rejected):
+                output = bad if self.fields.key is None else (keys[row], bad)
+                yield TaggedOutput(_BAD, places[row].with_value(output))
+
+    def one_per_id(self, blocks: Any) -> Any:
+        identity = self.fields.identity
+        return blocks | OnePerId(self.plan, identity.option) if identity else blocks
+
+    def _blocks(self, batch: Batch, cells: Cells, usable: Array | None) -> Iterator[Any]:
+        identity = self.fields.identity
+        records = candidates(self.plan.seed, identity, batch.ids, cells) if identity else cells
+        for key, place, rows in batch.groups(self.timestamp_combiner):
+            block = records[rows] if usable is None else records[rows][usable[rows]]
+            if len(block):
+                yield place.with_value((key, block.tobytes() if identity else pack_cells(block)))

@@ -1,0 +1,64 @@
+"""Compact, deterministic coders for what the transforms shuffle. Cells travel as plain bytes."""
+
+import struct
+from functools import lru_cache
+
+import apache_beam as beam
+import numpy as np
+
+from ..kernels.arrays import Cells
+from ..kernels.counters import Counters
+from ..protocol.plan import Plan
+from ..sketch import Sketch
+
+CELL = np.dtype("<u4")
+_LENGTH = struct.Struct("<I")
+
+# A stream has a sketch for every key and window, and all of them carry the same plan.
+_plan_text = lru_cache(maxsize=16)(Plan.to_json)
+_parse_plan = lru_cache(maxsize=16)(Plan.from_json)
+
+
+def pack_cells(cells: Cells) -> bytes:
+    return cells.astype(CELL, copy=False).tobytes()
+
+
+def unpack_cells(packed: bytes) -> Cells:
+    return np.frombuffer(packed, CELL)
+
+
+class CountersCoder(beam.coders.Coder):
+    def encode(self, counters: Counters) -> bytes:
+        return counters.to_bytes()
+
+    def decode(self, encoded: bytes) -> Counters:
+        return Counters.from_bytes(encoded)
+
+    def is_deterministic(self) -> bool:
+        return True
+
+    def to_type_hint(self) -> type:
+        return Counters
+
+
+class SketchCoder(beam.coders.Coder):
+    """The length of the plan's JSON, that JSON, and the counters."""
+
+    def encode(self, sketch: Sketch) -> bytes:
+        plan = _plan_text(sketch.plan).encode()
+        return _LENGTH.pack(len(plan)) + plan + sketch._counters.to_bytes()
+
+    def decode(self, encoded: bytes) -> Sketch:
+        end = _LENGTH.size + _LENGTH.unpack_from(encoded)[0]
+        plan = _parse_plan(encoded[_LENGTH.size : end])
+        return Sketch._of(plan, Counters.from_bytes(encoded[end:]))
+
+    def is_deterministic(self) -> bool:
+        return True
+
+    def to_type_hint(self) -> type:
+        return Sketch
+
+
+beam.coders.registry.register_coder(Counters, CountersCoder)
+beam.coders.registry.register_coder(Sketch, SketchCoder)

@@ -1,0 +1,64 @@
+"""From raw values to heavy hitters in one step."""
+
+from collections.abc import Iterable
+from typing import Any, ClassVar
+
+from ..protocol.plan import Plan
+from .answers import ExtractHeavyHitters
+from .fields import Selector
+from .randomize import ValuesTransform
+
+
+class FindHeavyHitters(ValuesTransform):
+    """Gives a `HeavyHitter` for each common value in each window, from one private report a record.
+
+    It does the work of `Randomize | BuildSketch | ExtractHeavyHitters`, on blocks of records.
+
+    Args:
+        plan: the plan.
+        value: the field that holds the value, or a function that returns it. By default an
+            element is a value, or an Arrow array or one-column table of values.
+        user_id: the field or function for the user's id. With it, a user counts once in each
+            window, by a record that is chosen without looking at values.
+        hints: values that may be common. They help the search and never limit it.
+        top_k: the most values to give for one window.
+        min_count: values with a smaller estimate are left out.
+    """
+
+    PerKey: ClassVar[type["FindHeavyHittersPerKey"]]
+
+    def __init__(
+        self,
+        plan: Plan,
+        *,
+        value: Selector | None = None,
+        user_id: Selector | None = None,
+        hints: Iterable[Any] = (),
+        top_k: int | None = None,
+        min_count: int = 0,
+    ) -> None:
+        super().__init__(plan, value=value, user_id=user_id)
+        extract = ExtractHeavyHitters.PerKey if self._keyed else ExtractHeavyHitters
+        self._extract = extract(hints=hints, top_k=top_k, min_count=min_count)
+
+    def display_data(self) -> dict[str, Any]:
+        return super().display_data() | self._extract.display_data()
+
+    def _expand(self, values: Any) -> Any:
+        return self._sketches(values) | self._extract
+
+
+class FindHeavyHittersPerKey(FindHeavyHitters):
+    """Gives (key, heavy hitter). It takes (key, record) pairs, or records and `key`.
+
+    Keys are public: they are shuffled and given out as they are.
+    """
+
+    _keyed = True
+
+    def __init__(self, plan: Plan, *, key: Selector | None = None, **options: Any) -> None:
+        super().__init__(plan, **options)
+        self._key_by(key)
+
+
+FindHeavyHitters.PerKey = FindHeavyHittersPerKey

@@ -1,0 +1,114 @@
+"""The transforms that take raw values: the only ones that ever see them."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any, ClassVar
+
+import apache_beam as beam
+
+from ..kernels.randomize import BlockRandomizer
+from ..kernels.reports import report_list
+from ..protocol.errors import BadInputError
+from ..protocol.plan import Plan
+from .base import Transform, checked_plan, mark_plan, plan_display_data
+from .batching import Batch, WindowedBatchFn
+from .cell_blocks import cell_arrays, checked_key_type, value_cells
+from .coders import unpack_cells
+from .fields import Field, Fields, Selector
+from .summing import SumCells
+
+
+class ValuesTransform(Transform):
+    """The options of every transform that randomises."""
+
+    def __init__(
+        self, plan: Plan, *, value: Selector | None = None, user_id: Selector | None = None
+    ) -> None:
+        super().__init__()
+        self._plan = checked_plan(plan)
+        self._fields = Fields(Field("value", value), Field("user_id", user_id))
+        self._refuse_shuffling(self._fields.identity)
+
+    def display_data(self) -> dict[str, Any]:
+        return plan_display_data(self._plan) | self._fields.display_data()
+
+    def _key_by(self, key: Selector | None) -> None:
+        field = Field("key", key)
+        self._refuse_shuffling(field)
+        self._fields = Fields(self._fields.value, self._fields.identity, field)
+
+    def _refuse_shuffling(self, field: Field) -> None:
+        if field and field.selector == self._fields.value.selector:
+            raise BadInputError(
+                f"{field.option} and value must differ, since {field.option} is not kept private"
+            )
+
+    def _sketches(self, values: Any) -> Any:
+        return value_cells(values, self._plan, self._fields) | SumCells(self._plan, self._keyed)
+
+
+class Randomize(ValuesTransform):
+    """Turns each record into one ε-locally-private report: the 12 bytes that a device sends.
+
+    A report keeps its record's timestamp, windows and pane. With `user_id` it is the result of
+    a grouping instead, and has the timestamp that the windowing gives those.
+
+    Args:
+        plan: the plan.
+        value: the field that holds the value, or a function that returns it. By default an
+            element is a value, or an Arrow array or one-column table of values.
+        user_id: the field or function for the user's id. With it, a user has one report in each
+            window, from a record that is chosen without looking at values.
+    """
+
+    PerKey: ClassVar[type["RandomizePerKey"]]
+
+    def _expand(self, values: Any) -> Any:
+        plan, fields = self._plan, self._fields
+        output_type = self._with_key(checked_key_type(values, plan, fields), bytes)
+        if fields.identity:
+            values = value_cells(values, plan, fields)
+            step = beam.FlatMap(_block_reports, plan, self._keyed)
+        else:
+            step = beam.ParDo(WindowedBatchFn(fields, partial(_reports, plan, self._keyed)))
+        return mark_plan(values | "Reports" >> step.with_output_types(output_type), plan)
+
+
+class RandomizePerKey(Randomize):
+    """Gives (key, report). It takes (key, record) pairs, or records and `key`. Keys are public."""
+
+    _keyed = True
+
+    def __init__(self, plan: Plan, *, key: Selector | None = None, **options: Any) -> None:
+        super().__init__(plan, **options)
+        self._key_by(key)
+
+
+Randomize.PerKey = RandomizePerKey
+
+
+class SketchValues(ValuesTransform):
+    """`Randomize | BuildSketch` on blocks, with no element for each report."""
+
+    def _expand(self, values: Any) -> Any:
+        return self._sketches(values)
+
+
+class RandomizeCells(ValuesTransform):
+    """`Randomize` on blocks: it gives arrays of cells, with no element for each report."""
+
+    def _expand(self, values: Any) -> Any:
+        return cell_arrays(value_cells(values, self._plan, self._fields))
+
+
+def _reports(plan: Plan, keyed: bool, batch: Batch) -> Iterator[Any]:
+    reports = report_list(plan, BlockRandomizer(plan).cells(batch.values))
+    outputs = zip(batch.each(batch.keys), reports, strict=True) if keyed else reports
+    for place, output in zip(batch.each(batch.places), outputs, strict=True):
+        yield place.with_value(output)
+
+
+def _block_reports(block: Any, plan: Plan, keyed: bool) -> list[Any]:
+    key, packed = block
+    reports = report_list(plan, unpack_cells(packed))
+    return [(key, report) for report in reports] if keyed else reports

@@ -1,0 +1,162 @@
+"""From blocks of cells to one sketch for each key and window."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import apache_beam as beam
+from apache_beam.typehints import Tuple
+from apache_beam.utils.windowed_value import WindowedValue
+
+from ..kernels.counters import Counters
+from ..protocol.plan import Plan
+from ..sketch import Sketch
+from .base import NO_KEY, mark_plan
+from .coders import CELL, CountersCoder, unpack_cells
+from .hints import split_pair
+from .windowing import counts_elements, has_one_pane, representative
+
+# A band is a run of whole groups. Smaller bands would only add to the number of elements.
+_MIN_BAND_COUNTERS = 2**17
+_MAX_BANDS = 64
+
+_BUFFER_BYTES = 2**21
+_BLOCK_BYTES = 32
+
+
+class SumCells(beam.PTransform):
+    """Takes (key, packed cells), and gives sketches, with their keys if `keyed`."""
+
+    def __init__(self, plan: Plan, keyed: bool) -> None:
+        super().__init__()
+        self._plan, self._keyed = plan, keyed
+
+    def expand(self, blocks: Any) -> Any:
+        windowing = blocks.windowing
+        key_type, _ = split_pair(blocks.element_type)
+        # Two stages are only right when every band has the same windows and fires once.
+        if has_one_pane(windowing) and not windowing.windowfn.is_merging():
+            bands = self._by_band(blocks, key_type)
+        else:
+            bands = self._whole(blocks, key_type)
+        assemble = beam.Map(_assemble, self._plan, self._keyed)
+        output_type = Tuple[key_type, Sketch] if self._keyed else Sketch
+        return mark_plan(bands | "Assemble" >> assemble.with_output_types(output_type), self._plan)
+
+    def _by_band(self, blocks: Any, key_type: Any) -> Any:
+        split = _SplitByBand(self._plan, blocks.windowing.timestamp_combiner)
+        band_type = Tuple[key_type, Tuple[int, Counters]]
+        sum_type = Tuple[Tuple[key_type, int], Counters]
+        bands = (
+            blocks
+            | "KeyByGroups" >> beam.ParDo(split).with_output_types(sum_type)
+            | "Add" >> beam.CombinePerKey(AddCounters()).with_output_types(sum_type)
+            | "KeyBySketch" >> beam.MapTuple(_key_by_sketch).with_output_types(band_type)
+        )
+        if not self._keyed and blocks.is_bounded and blocks.windowing.is_default():
+            nothing = beam.Create([(NO_KEY, (0, Counters(0)))], reshuffle=False)
+            empty = blocks.pipeline | "EmptyBand" >> nothing.with_output_types(band_type)
+            bands = (bands, empty) | "EvenIfEmpty" >> beam.Flatten()
+        return bands | "Gather" >> beam.GroupByKey()
+
+    def _whole(self, blocks: Any, key_type: Any) -> Any:
+        sum_type = Tuple[key_type, Counters]
+        count = beam.FlatMap(
+            _as_counters, self._plan.counter_count, counts_elements(blocks.windowing)
+        )
+        return (
+            blocks
+            | "Count" >> count.with_output_types(sum_type)
+            | "AddAll" >> beam.CombinePerKey(AddCounters()).with_output_types(sum_type)
+            | "AsOneBand" >> beam.MapTuple(_as_one_band)
+        )
+
+
+class AddCounters(beam.CombineFn):
+    """Adds up the counters ω. An accumulator takes its size from the first input."""
+
+    def create_accumulator(self) -> Counters:
+        return Counters(0)
+
+    def add_input(self, total: Counters, counters: Counters) -> Counters:
+        if not total.size:
+            total = Counters(counters.size)
+        total.merge(counters)
+        return total
+
+    def merge_accumulators(self, accumulators: Iterable[Counters]) -> Counters:
+        others = iter(accumulators)
+        total = next(others, Counters(0))
+        for counters in others:
+            total = self.add_input(total, counters)
+        return total
+
+    def compact(self, total: Counters) -> Counters:
+        total.compact()
+        return total
+
+    def extract_output(self, total: Counters) -> Counters:
+        return total
+
+    def get_accumulator_coder(self) -> CountersCoder:
+        return CountersCoder()
+
+
+class _SplitByBand(beam.DoFn):
+    """Joins the small blocks of a key and window first, since each split has a fixed cost."""
+
+    def __init__(self, plan: Plan, timestamp_combiner: int) -> None:
+        group_size = plan.counter_count // plan.group_count
+        wanted = max(_MIN_BAND_COUNTERS, -(-plan.counter_count // _MAX_BANDS))
+        self._width = -(-wanted // group_size) * group_size
+        self._size = plan.counter_count
+        self._timestamp_combiner = timestamp_combiner
+
+    def start_bundle(self) -> None:
+        self._blocks: dict[tuple[Any, Any], list[Any]] = {}
+        self._room = _BUFFER_BYTES
+
+    def process(  # type: ignore[no-untyped-def]  # Beam would read a hint.
+        self, element, window=beam.DoFn.WindowParam, timestamp=beam.DoFn.TimestampParam
+    ):
+        key, packed = element
+        block = WindowedValue(packed, timestamp, (window,))
+        self._blocks.setdefault((key, window), []).append(block)
+        self._room -= len(packed) + _BLOCK_BYTES
+        if self._room < 0:
+            yield from self.finish_bundle()
+
+    def finish_bundle(self) -> Iterator[Any]:
+        buffered = self._blocks
+        self.start_bundle()
+        for (key, _), blocks in buffered.items():
+            place = representative(self._timestamp_combiner, blocks)
+            cells = unpack_cells(b"".join(block.value for block in blocks))
+            for number, band in Counters.of(self._size, cells).split(self._width):
+                yield place.with_value(((key, number * self._width), band))
+
+
+def _as_counters(block: Any, size: int, one_by_one: bool) -> Iterator[Any]:
+    key, packed = block
+    step = CELL.itemsize if one_by_one else len(packed)
+    for start in range(0, len(packed), step):
+        yield key, Counters.of(size, unpack_cells(packed[start : start + step]))
+
+
+def _key_by_sketch(key_and_start: Any, band: Any) -> Any:
+    key, start = key_and_start
+    return key, (start, band)
+
+
+def _as_one_band(key: Any, counters: Any) -> Any:
+    return key, [(0, counters)]
+
+
+def _assemble(gathered: Any, plan: Plan, keyed: bool) -> Any:
+    key, bands = gathered
+    # Always a copy: a runner may go on adding to the accumulator of a pane that has fired.
+    counters = Counters(plan.counter_count)
+    for start, band in bands:
+        counters.merge(band, start)
+    counters.compact()
+    sketch = Sketch._of(plan, counters)
+    return (key, sketch) if keyed else sketch
