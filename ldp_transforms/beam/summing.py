@@ -11,7 +11,7 @@ from ..kernels.counters import Counters
 from ..protocol.plan import Plan
 from ..sketch import Sketch
 from .base import NO_KEY, mark_plan
-from .coders import CELL, CountersCoder, unpack_cells
+from .coders import CELL, CountersCoder, pack_cells, unpack_cells
 from .hints import split_pair
 from .windowing import counts_elements, has_one_pane, representative
 
@@ -67,8 +67,14 @@ class SumCells(beam.PTransform):
             blocks
             | "Count" >> count.with_output_types(sum_type)
             | "AddAll" >> beam.CombinePerKey(AddCounters()).with_output_types(sum_type)
-            | "AsOneBand" >> beam.MapTuple(_as_one_band)
+            | "AsOneBand" >> beam.FlatMapTuple(_as_one_band)
         )
+
+
+def sketch_cells(arrays: Any, plan: Plan) -> Any:
+    """One sketch for each window of a PCollection of arrays of cells."""
+    pack = beam.FlatMap(lambda cells: [(NO_KEY, pack_cells(cells))] if len(cells) else [])
+    return arrays | "Pack" >> pack.with_output_types(Tuple[int, bytes]) | SumCells(plan, False)
 
 
 class AddCounters(beam.CombineFn):
@@ -147,8 +153,10 @@ def _key_by_sketch(key_and_start: Any, band: Any) -> Any:
     return key, (start, band)
 
 
-def _as_one_band(key: Any, counters: Any) -> Any:
-    return key, [(0, counters)]
+def _as_one_band(key: Any, counters: Any) -> Iterator[Any]:
+    # Runners differ on empty panes, and Flink can fire one after an accumulating window's last.
+    if counters.total:
+        yield key, [(0, counters)]
 
 
 def _assemble(gathered: Any, plan: Plan, keyed: bool) -> Any:
