@@ -8,11 +8,17 @@ from importlib import import_module, metadata
 from ldp_transforms.protocol.errors import BadInputError
 
 from .parsing import Parser, close_match, parse
+from .running import library_logs
 from .terminal import say
 
 _PROGRAM = "ldp-transforms"
 _COMMANDS = {
     "plan": ".plan",
+    "find": ".find",
+    "randomize": ".randomize",
+    "aggregate": ".aggregate",
+    "estimate": ".estimate",
+    "simulate": ".simulate",
 }
 _ABOUT = "Finds the most common values among many users, under local differential privacy."
 _EXAMPLES = f"""
@@ -31,7 +37,8 @@ _INTERRUPTED, _BROKEN_PIPE = 130, 141
 def main(argv: Sequence[str] | None = None) -> int:
     """Runs one command line, and returns its exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
-    return exit_status(lambda: _run(words))
+    with library_logs("--verbose" in words):
+        return exit_status(lambda: _run(words))
 
 
 def exit_status(action: Callable[[], None]) -> int:

@@ -6,6 +6,7 @@ import secrets
 import tempfile
 from collections.abc import Iterable
 
+from ldp_transforms.decoding.results import HeavyHitter
 from ldp_transforms.protocol.errors import BadInputError
 from ldp_transforms.protocol.files import replace_atomically
 
@@ -61,7 +62,7 @@ def check_output(args: argparse.Namespace, replaced: Iterable[str], inputs: Iter
             raise BadInputError(f"cannot write --output {name}: it is read-only")
 
 
-def check_folder(name: str, *, may_create: bool, option: str = "--output") -> None:
+def check_folder(name: str, *, may_create: bool, shown: str | None = None) -> None:
     """Tries the folder of `name` with an empty file, since only that shows if it is writable."""
     try:
         if is_remote(name):
@@ -75,7 +76,7 @@ def check_folder(name: str, *, may_create: bool, option: str = "--output") -> No
         cause = getattr(error, "strerror", None) or " ".join(str(error).split())
         if isinstance(error, FileNotFoundError) and not may_create:
             cause = "its folder does not exist"
-        raise BadInputError(f"cannot write {option} {name}: {cause}") from None
+        raise BadInputError(f"cannot write --output {shown or name}: {cause}") from None
 
 
 def _try_remote_folder(name: str) -> None:
@@ -97,6 +98,12 @@ def _identity(name: str) -> object:
 
 def _is_stream(name: str) -> bool:
     return os.path.exists(name) and not (os.path.isfile(name) or os.path.isdir(name))
+
+
+def limited(args: argparse.Namespace, hitters: Iterable[HeavyHitter]) -> list[HeavyHitter]:
+    """The largest first, as far as --top-k and --min-count allow."""
+    kept = (each for each in hitters if not args.min_count or each.count >= args.min_count)
+    return sorted(kept, key=lambda hitter: -hitter.count)[: args.top_k]
 
 
 def result_format(args: argparse.Namespace) -> str:

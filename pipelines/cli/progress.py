@@ -12,6 +12,19 @@ _REDRAW_SECONDS = 0.2
 _BAR_COLUMNS = 24
 
 
+class Tally:
+    """A count of the records that this process has handled."""
+
+    def __init__(self) -> None:
+        self._records = 0
+
+    def add(self, records: int) -> None:
+        self._records += records
+
+    def read(self) -> int:
+        return self._records
+
+
 @contextlib.contextmanager
 def progress_bar(
     label: str, done: Callable[[], int] = lambda: 0, total: int = 0, *, wanted: bool = True

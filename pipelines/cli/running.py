@@ -7,14 +7,23 @@ import os
 import sys
 import warnings
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+from ldp_transforms.protocol.errors import BadInputError
+
+from ..readers.progress import ReadProgress
+from .parsing import positive_number
+from .progress import progress_bar
+
+if TYPE_CHECKING:
+    from ..jobs.pipeline import Job
 
 _STDOUT, _STDERR = 1, 2
 
 
 def add_runner_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group(
-        "the runner", "Beam's own options pass through, such as --direct_num_workers 2."
+        "the runner", "Beam's own options pass through, such as --temp_location."
     ).add_argument
     add(
         "--runner-config",
@@ -22,6 +31,7 @@ def add_runner_arguments(parser: argparse.ArgumentParser) -> None:
         default="direct",
         help="direct (the default), prism, flink, dataflow or a YAML file",
     )
+    add("--workers", metavar="N", type=positive_number, help="processes, for the direct runner")
     add("--verbose", action="store_true", help="show the log of Beam and its workers")
 
 
@@ -29,28 +39,38 @@ def beam_options(args: argparse.Namespace) -> Any:
     """The checked options, which Beam's file systems also get for their credentials."""
     from apache_beam.io.filesystems import FileSystems
 
-    from ..runners import pipeline_options
+    from ..runners import pipeline_options, runner_name
 
-    with hushed(args.verbose):
-        options = pipeline_options(args.runner_config, args.beam_flags)
+    flags = list(args.beam_flags)
+    if (args.workers or 1) > 1:
+        flags += [f"--direct_num_workers={args.workers}", "--direct_running_mode=multi_processing"]
+    options = pipeline_options(args.runner_config, flags)
+    if args.workers and runner_name(options) != "FnApiRunner":
+        raise BadInputError("--workers is for --runner-config direct; use your runner's own option")
     FileSystems.set_options(options)
     return options
 
 
 @contextlib.contextmanager
-def hushed(verbose: bool) -> Iterator[None]:
-    """Drops what Beam and the processes that it starts print, or sends it to standard error.
+def running_job(args: argparse.Namespace, options: Any, records: int) -> Iterator["Job"]:
+    """Hushes Beam, and shows how far the job has come with about `records` records."""
+    from ..jobs.pipeline import Job
 
-    Worker processes inherit our descriptors and log to them, so those are what is redirected.
-    """
+    one_per_id = bool(args.user_column or getattr(args, "id_column", None))
+    with (
+        ReadProgress() as progress,
+        progress_bar("Reading", lambda: progress.records, records, wanted=not args.verbose),
+        hushed(args.verbose),
+    ):
+        yield Job(options, one_per_id, progress)
+
+
+@contextlib.contextmanager
+def library_logs(verbose: bool) -> Iterator[None]:
+    """Shows or drops what Beam logs and warns of in this process, from its import on."""
     root = logging.getLogger()
     level, handlers, disabled = root.level, root.handlers[:], root.manager.disable
-    _flush()
-    saved = {descriptor: os.dup(descriptor) for descriptor in (_STDOUT, _STDERR)}
-    sink = os.dup(_STDERR) if verbose else os.open(os.devnull, os.O_WRONLY)
     try:
-        for descriptor in saved:
-            os.dup2(sink, descriptor)
         with warnings.catch_warnings():
             if verbose:
                 logging.basicConfig(format="%(levelname)s %(name)s: %(message)s")
@@ -60,14 +80,30 @@ def hushed(verbose: bool) -> Iterator[None]:
                 logging.disable()
             yield
     finally:
+        logging.disable(disabled)
+        root.setLevel(level)
+        root.handlers[:] = handlers
+
+
+@contextlib.contextmanager
+def hushed(verbose: bool) -> Iterator[None]:
+    """Drops what Beam and the processes that it starts print, or sends it to standard error.
+
+    Worker processes inherit our descriptors and log to them, so those are what is redirected.
+    """
+    _flush()
+    saved = {descriptor: os.dup(descriptor) for descriptor in (_STDOUT, _STDERR)}
+    sink = os.dup(_STDERR) if verbose else os.open(os.devnull, os.O_WRONLY)
+    try:
+        for descriptor in saved:
+            os.dup2(sink, descriptor)
+        yield
+    finally:
         _flush()
         for descriptor, copy in saved.items():
             os.dup2(copy, descriptor)
             os.close(copy)
         os.close(sink)
-        logging.disable(disabled)
-        root.setLevel(level)
-        root.handlers[:] = handlers
 
 
 def _flush() -> None:

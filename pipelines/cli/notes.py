@@ -1,0 +1,43 @@
+"""What a command says on standard error about a job that has run."""
+
+from collections import Counter
+from typing import TYPE_CHECKING
+
+from ..output.text import counted
+
+if TYPE_CHECKING:
+    from ..jobs.sources import Sources
+
+_BAD_REPORTS = "bad_reports_"
+
+
+def sources_note(sources: "Sources") -> str:
+    kinds = {
+        "raw values": sources.values,
+        "base64 reports": sources.logs,
+        "stored reports": sources.reports,
+    }
+    parts = [f"{counted(len(files), 'file')} of {kind}" for kind, files in kinds.items() if files]
+    if sources.sketches:
+        parts.append(counted(len(sources.sketches), "sketch file"))
+    return f"Read {' and '.join(parts)}."
+
+
+def bad_report_counts(counters: Counter[str]) -> str:
+    """The number of bad reports for each reason; empty if there was none."""
+    return ", ".join(
+        f"{count:,} {name.removeprefix(_BAD_REPORTS)}"
+        for name, count in counters.most_common()
+        if count and name.startswith(_BAD_REPORTS) and name != f"{_BAD_REPORTS}blank_line"
+    )
+
+
+def job_notes(counters: Counter[str]) -> list[str]:
+    notes = []
+    if reasons := bad_report_counts(counters):
+        notes.append(f"Skipped bad reports: {reasons}.")
+    if count := counters["repeated_ids"]:
+        notes.append(f"Left out {counted(count, 'record')} with a repeated id.")
+    if count := counters["missing_user_id"]:
+        notes.append(f"Counted {counted(count, 'record')} without a user id as one user.")
+    return notes

@@ -1,0 +1,103 @@
+"""Finds the most common names in Python's standard library, from one private report each.
+
+Every use of a name stands for a user. A real Beam pipeline randomises them with
+the secure generator, adds the reports up, and searches with no list of names.
+"""
+
+import argparse
+import keyword
+import re
+import sys
+import sysconfig
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+from ldp_transforms.protocol.errors import BadInputError
+
+from .cli.entry import exit_status
+from .cli.outputs import add_result_arguments, check_result_output, limited, write_result
+from .cli.parsing import Parser, parse, real_number
+from .cli.plans import coarse_size, create_plan
+from .cli.progress import progress_bar
+from .cli.running import hushed, library_logs
+from .cli.terminal import say
+
+_COMMAND = "python -m ldp_pipelines.demo"
+_EXAMPLES = f"{_COMMAND} --epsilon 2 --output demo.html"
+_SHOWN_VALUES = 25
+# Not every Python has its tests, and what is installed beside the library is not part of it.
+_SKIPPED_FOLDERS = frozenset({"site-packages", "dist-packages", "test", "tests", "idle_test"})
+_KEYWORDS = frozenset(keyword.kwlist)
+# Comments, strings and numbers are matched only to step over them; `tokenize` is ten times slower.
+_TOKEN = re.compile(
+    r"""\#.*|[bfruBFRU]{0,2}(?:'''(?s:.*?)'''|\"\"\"(?s:.*?)\"\"\""""
+    r"""|'(?:\\.|[^'\\\n])*'|"(?:\\.|[^"\\\n])*")|\d\w*|(\w+)"""
+)
+
+
+def library_files() -> list[str]:
+    root = Path(sysconfig.get_path("stdlib"))
+    parts = [each for each in root.iterdir() if each.name not in _SKIPPED_FOLDERS]
+    files = [file for part in parts for file in (part.rglob("*.py") if part.is_dir() else [part])]
+    return sorted(
+        str(file)
+        for file in files
+        if file.suffix == ".py"
+        and file.is_file()
+        and _SKIPPED_FOLDERS.isdisjoint(file.relative_to(root).parts)
+    )
+
+
+def identifiers(path: str) -> list[str]:
+    names = _TOKEN.findall(Path(path).read_text(encoding="utf-8", errors="replace"))
+    return [name for name in names if name and name not in _KEYWORDS]
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = Parser(_COMMAND, __doc__ or "", _EXAMPLES)
+    parser.add_argument("--epsilon", metavar="E", type=real_number, default=4, help="default: 4")
+    add_result_arguments(parser)
+    parser.set_defaults(top_k=_SHOWN_VALUES)
+    with library_logs(verbose=False):
+        return exit_status(lambda: _run(parse(parser, sys.argv[1:] if argv is None else argv)))
+
+
+def _run(args: argparse.Namespace) -> None:
+    import apache_beam as beam
+    import pyarrow as pa
+
+    from ldp_transforms import Sketch
+    from ldp_transforms.beam.randomize import SketchValues
+
+    from .jobs.pipeline import Job
+    from .jobs.simulation import Trial, true_counts
+    from .jobs.sketching import add_branches
+    from .runners import pipeline_options
+
+    files = library_files()
+    if not files:
+        raise BadInputError("this Python comes without the source files of its standard library")
+    check_result_output(args, files)
+    truth = Counter(name for file in files for name in identifiers(file))
+    plan = create_plan(args, expected_users=coarse_size(truth.total()))
+    say(
+        f"Python's standard library has {truth.total():,} uses of {len(truth):,} different names.",
+        "Each use sends one private report, and the search knows no name beforehand.",
+        "",
+    )
+    names = (
+        beam.Create(files)
+        | beam.Map(lambda file: pa.array(identifiers(file), pa.string()))
+        | SketchValues(plan)
+    )
+    sketch = Sketch(plan)
+    with progress_bar("Running the pipeline"), hushed(verbose=False):
+        add_branches(Job(pipeline_options()), {"Names": names}, sketch)
+        hitters = sketch.heavy_hitters()
+    trial = Trial(sketch, true_counts(plan, truth.items()))
+    write_result(args, trial.result(hitters, limited(args, hitters)))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,116 @@
+"""Running a batch pipeline on any runner, and telling bad input from other failures."""
+
+import contextlib
+import os
+import re
+import secrets
+import tempfile
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+import apache_beam as beam
+from apache_beam.io.filesystems import FileSystems
+from apache_beam.metrics import MetricsFilter
+from apache_beam.options.pipeline_options import GoogleCloudOptions
+
+from ldp_transforms.beam.stored_files import StoredFile, is_local
+from ldp_transforms.protocol.errors import BadInputError
+
+from ..readers.input_file import InputFile
+from ..readers.progress import ReadProgress
+from ..runners import runner_name, workers_are_local
+
+_File = TypeVar("_File", InputFile, StoredFile)
+
+# Runners pass a worker's exception on as text, inside their own.
+_BAD_INPUT = re.compile(r"\bBadInputError: (.+?)(?: \[while running .*|\\n.*)?$", re.MULTILINE)
+_ANY_ERROR = re.compile(r"^[\w.]*(?:Error|Exception)\b.*", re.MULTILINE)
+_MAX_CAUSE_LETTERS = 300
+
+
+class JobFailedError(OSError):
+    """A pipeline failed for another reason than its input."""
+
+
+@dataclass(frozen=True)
+class Job:
+    """How to run a pipeline.
+
+    Attributes:
+        options: Beam's PipelineOptions.
+        one_per_id: whether the input's second column has ids, each of which counts once.
+        progress: where workers on this machine count what they have read.
+    """
+
+    options: Any
+    one_per_id: bool = False
+    progress: ReadProgress | None = None
+
+    def run(self, build: Callable[[Any], object]) -> Counter[str]:
+        """Runs the pipeline that `build` fills in, and returns our own Beam counters by name."""
+        pipeline = beam.Pipeline(options=self.options)
+        build(pipeline)
+        result = None
+        try:
+            result = pipeline.run()
+            state = result.wait_until_finish()
+        except KeyboardInterrupt:
+            with contextlib.suppress(Exception):
+                result and result.cancel()
+            raise
+        except Exception as error:
+            raise explained(error) from None
+        if state != "DONE":
+            raise JobFailedError(f"the job ended in the state {state}")
+        counters: Counter[str] = Counter()
+        ours = MetricsFilter().with_namespace("ldp_transforms")
+        for counter in result.metrics().query(ours)["counters"]:
+            counters[counter.key.metric.name] += counter.result
+        return counters
+
+    def worker_path(self, path: str) -> str:
+        """The name under which workers find a file."""
+        if not is_local(path) or workers_are_local(self.options):
+            return path
+        if "Dataflow" in runner_name(self.options):
+            raise BadInputError(f"Dataflow's workers cannot reach {path}; use a gs:// path")
+        return os.path.join(os.getcwd(), path)
+
+    def worker_files(self, files: Sequence[_File]) -> list[_File]:
+        return [
+            replace(file, path=self.worker_path(file.path))
+            if isinstance(file, InputFile)
+            else file._replace(path=self.worker_path(file.path))
+            for file in files
+        ]
+
+    @contextlib.contextmanager
+    def scratch_file(self) -> Iterator[str]:
+        """A name that both the workers and this process can reach, removed afterwards."""
+        if workers_are_local(self.options):
+            with tempfile.TemporaryDirectory(prefix="ldp-", ignore_cleanup_errors=True) as folder:
+                yield os.path.join(folder, "sketch.avro")
+            return
+        folder = self.options.view_as(GoogleCloudOptions).temp_location
+        if not folder:
+            raise BadInputError(
+                "the workers run elsewhere, so give --temp_location FOLDER, which they and this "
+                "machine can both reach, for the sketch to come back through"
+            )
+        path = self.worker_path(FileSystems.join(folder, f"ldp-{secrets.token_hex(8)}.avro"))
+        try:
+            yield path
+        finally:
+            with contextlib.suppress(OSError):
+                FileSystems.delete([path])
+
+
+def explained(error: BaseException) -> Exception:
+    """The BadInputError that a runner's failure stems from, or else its cause in one line."""
+    text = f"{type(error).__name__}: {error}"
+    if causes := _BAD_INPUT.findall(text):
+        return BadInputError(causes[0])
+    cause = (_ANY_ERROR.findall(text) or text.splitlines())[-1][:_MAX_CAUSE_LETTERS]
+    return JobFailedError(f"the job failed ({cause}); --verbose shows Beam's log")

@@ -1,0 +1,54 @@
+"""Telling a log of base64 reports from raw values, by its first records."""
+
+import base64
+import enum
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ldp_transforms.protocol.plan import Plan
+from ldp_transforms.protocol.reports import report_header
+
+from ..readers.blocks import read_blocks
+from ..readers.input_file import InputFile
+
+# The first ten of a report's 16 characters are its version and most of its plan's fingerprint.
+_HEADER_LETTERS = 10
+_ANY_REPORT = r"^\s*A[Q-Za-f][A-Za-z0-9+/_-]{14}\s*$"
+# A few values that equal a report must not turn a file of values into a log.
+_CLEAR_REPORTS, _CLEAR_SHARE = 100, 0.05
+
+
+class Content(enum.Enum):
+    BLANK = enum.auto()
+    VALUES = enum.auto()
+    REPORTS = enum.auto()
+    OTHER_PLAN = enum.auto()  # Reports, but not of the plan, or there is no plan.
+    UNCLEAR = enum.auto()  # The plan's reports are rare, or stand among other text.
+
+
+def content_of(file: InputFile, plan: Plan | None) -> Content:
+    block = next(read_blocks(file, "bytes"), None)
+    cells = pa.array([], pa.binary()) if block is None else block["value"].combine_chunks()
+    lines = cells.filter(pc.greater(pc.binary_length(cells), 0))
+    if not len(lines):
+        return Content.BLANK
+    reports = lines.filter(pc.match_substring_regex(lines, _ANY_REPORT))
+    if plan is not None:
+        header = report_header(plan.fingerprint)
+        letters = base64.b64encode(header)[:_HEADER_LETTERS].decode()
+        own = _holding(reports, letters)
+        if own >= min(_CLEAR_REPORTS, _CLEAR_SHARE * len(lines)):
+            return Content.REPORTS
+        if _holding(lines, letters) or _holding(lines, header.hex()):
+            return Content.UNCLEAR
+    headers = pc.value_counts(pc.binary_slice(reports, 0, _HEADER_LETTERS)).field("counts")
+    # Random ids can have a report's shape, but only reports share their beginning as well.
+    shared = sum(count for count in headers.to_pylist() if count > 1 or len(lines) == 1)
+    return Content.OTHER_PLAN if 2 * shared >= len(lines) else Content.VALUES
+
+
+def _holding(lines: pa.Array, text: str) -> int:
+    """How many lines hold `text`, in either base64 alphabet."""
+    pattern = text.replace("+", "[+-]").replace("/", "[/_]")
+    return int(pc.match_substring_regex(lines, pattern).true_count)

@@ -1,0 +1,54 @@
+"""Lists of values that a user wrote: hints, and values to estimate."""
+
+import contextlib
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ldp_transforms.protocol.errors import BadInputError
+from ldp_transforms.protocol.plan import Plan
+from ldp_transforms.protocol.values import NO_VALUE, Encoded, Value
+
+from ..readers.blocks import read_blocks
+from ..readers.input_file import InputFile
+from ..readers.inspection import inspect_inputs
+from ..readers.options import ReadOptions
+from ..readers.paths import find_files
+
+MAX_LISTED_VALUES = 2_000_000
+
+
+def inspect_list(pattern: str, options: ReadOptions) -> list[InputFile]:
+    """Like `inspect_inputs`, but a table needs no --column if it has one named `value`."""
+    return [_inspect(path, options) for path in find_files([pattern])]
+
+
+def _inspect(path: str, options: ReadOptions) -> InputFile:
+    try:
+        (file,) = inspect_inputs([path], options)
+    except BadInputError:
+        if options.column is None:
+            with contextlib.suppress(BadInputError):
+                return inspect_inputs([path], replace(options, column="value"))[0]
+        raise
+    if file.format == "csv" and not (options.column or options.header_line or options.no_header):
+        # One column may have no header, and a spare value does less harm than a lost one.
+        (headless,) = inspect_inputs([path], replace(options, no_header=True))
+        first = next(read_blocks(headless, "bytes"), None)
+        if first is None or (first["value"][0].as_py() or b"").lower() != b"value":
+            return headless
+    return file
+
+
+def read_list(files: Sequence[InputFile], plan: Plan) -> list[Value]:
+    """The values in order, without empty ones and those that the plan takes for an earlier one."""
+    values: dict[Encoded, Value] = {}
+    for file in files:
+        for block in read_blocks(file, plan.value_type):
+            for value in block["value"].unique().to_pylist():
+                values.setdefault(plan._codec.encode(value), value)
+            values.pop(NO_VALUE, None)
+            if len(values) > MAX_LISTED_VALUES:
+                raise BadInputError(
+                    f"{file.path}: is over the limit of {MAX_LISTED_VALUES:,} different values"
+                )
+    return list(values.values())
