@@ -5,7 +5,6 @@ the secure generator, adds the reports up, and searches with no list of names.
 """
 
 import argparse
-import keyword
 import re
 import sys
 import sysconfig
@@ -28,8 +27,7 @@ _EXAMPLES = f"{_COMMAND} --epsilon 2 --output demo.html"
 _SHOWN_VALUES = 25
 # Not every Python has its tests, and what is installed beside the library is not part of it.
 _SKIPPED_FOLDERS = frozenset({"site-packages", "dist-packages", "test", "tests", "idle_test"})
-_KEYWORDS = frozenset(keyword.kwlist)
-# Comments, strings and numbers are matched only to step over them; `tokenize` is ten times slower.
+# Comments, strings and numbers are matched only to step over them; `tokenize` is far slower.
 _TOKEN = re.compile(
     r"""\#.*|[bfruBFRU]{0,2}(?:'''(?s:.*?)'''|\"\"\"(?s:.*?)\"\"\""""
     r"""|'(?:\\.|[^'\\\n])*'|"(?:\\.|[^"\\\n])*")|\d\w*|(\w+)"""
@@ -50,8 +48,9 @@ def library_files() -> list[str]:
 
 
 def identifiers(path: str) -> list[str]:
+    """Every name in a file's code, keywords included."""
     names = _TOKEN.findall(Path(path).read_text(encoding="utf-8", errors="replace"))
-    return [name for name in names if name and name not in _KEYWORDS]
+    return [name for name in names if name]
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -56,13 +56,13 @@ def running_job(args: argparse.Namespace, options: Any, records: int) -> Iterato
     """Hushes Beam, and shows how far the job has come with about `records` records."""
     from ..jobs.pipeline import Job
 
-    one_per_id = bool(args.user_column or getattr(args, "id_column", None))
+    has_ids = args.user_column or getattr(args, "id_column", None)
     with (
         ReadProgress() as progress,
         progress_bar("Reading", lambda: progress.records, records, wanted=not args.verbose),
         hushed(args.verbose),
     ):
-        yield Job(options, one_per_id, progress)
+        yield Job(options, "user" if has_ids else None, progress)
 
 
 @contextlib.contextmanager

@@ -40,12 +40,12 @@ class Job:
 
     Attributes:
         options: Beam's PipelineOptions.
-        one_per_id: whether the input's second column has ids, each of which counts once.
+        id_column: the column of the readers' blocks with ids that each count once, if any.
         progress: where workers on this machine count what they have read.
     """
 
     options: Any
-    one_per_id: bool = False
+    id_column: str | None = None
     progress: ReadProgress | None = None
 
     def run(self, build: Callable[[Any], object]) -> Counter[str]:
@@ -57,8 +57,9 @@ class Job:
             result = pipeline.run()
             state = result.wait_until_finish()
         except KeyboardInterrupt:
-            with contextlib.suppress(Exception):
-                result and result.cancel()
+            if result is not None:
+                with contextlib.suppress(Exception):
+                    result.cancel()
             raise
         except Exception as error:
             raise explained(error) from None

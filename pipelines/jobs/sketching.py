@@ -8,11 +8,11 @@ import apache_beam as beam
 import pyarrow as pa
 
 from ldp_transforms import Plan, Sketch
+from ldp_transforms.beam.bad_reports import report_column
 from ldp_transforms.beam.build_sketch import BuildSketch
 from ldp_transforms.beam.randomize import SketchValues
 from ldp_transforms.beam.stored_blocks import ReadReportBlocks
 from ldp_transforms.beam.stored_files import read_sketch, write_sketch
-from ldp_transforms.protocol.reports import REPORT_BYTES
 
 from ..readers.progress import ReadProgress
 from ..readers.transform import ReadValueBlocks
@@ -50,15 +50,14 @@ def add_branches(job: Job, branches: dict[str, Any], sketch: Sketch) -> Counter[
 
 def _branches(job: Job, sources: Sources, plan: Plan) -> dict[str, Any]:
     """A sketch for each kind of source: a Flatten would make some runners hold every record."""
-    ids = "user" if job.one_per_id else None
     branches = {}
     if sources.values:
         read = ReadValueBlocks(job.worker_files(sources.values), plan.value_type, job.progress)
-        branches["Values"] = read | SketchValues(plan, value="value", user_id=ids)
+        branches["Values"] = read | SketchValues(plan, value="value", user_id=job.id_column)
     if sources.logs:
         read = ReadValueBlocks(job.worker_files(sources.logs), "bytes", job.progress)
         branches["Logs"] = (
-            read | beam.Map(_as_text) | BuildSketch(plan, report="value", report_id=ids)
+            read | beam.Map(_as_text) | BuildSketch(plan, report="value", report_id=job.id_column)
         )
     if sources.reports:
         blocks = ReadReportBlocks(job.worker_files(sources.reports))
@@ -72,10 +71,10 @@ def _as_text(block: pa.Table) -> pa.Table:
 
 
 def _as_array(packed: bytes, progress: ReadProgress | None) -> pa.Array:
-    count = len(packed) // REPORT_BYTES
+    reports = report_column(packed)
     if progress is not None:
-        progress.add(count)
-    return pa.Array.from_buffers(pa.binary(REPORT_BYTES), count, [None, pa.py_buffer(packed)])
+        progress.add(len(reports))
+    return reports
 
 
 def _save(sketch: Sketch, path: str) -> None:

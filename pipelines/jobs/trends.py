@@ -19,7 +19,11 @@ def estimate_keys(sketch: Sketch, keys: Sequence[Key]) -> list[HeavyHitter]:
     def longer(value: object) -> object:
         return value + b"\0" if isinstance(value, bytes) else f"{value}{_WIDEST_LETTER}"
 
-    return sketch.estimate([longer(value) if cut else value for value, cut in keys])
+    estimates = sketch.estimate([longer(value) if cut else value for value, cut in keys])
+    return [
+        estimate._replace(value=value)  # type: ignore[arg-type]  # Of the plan's type.
+        for estimate, (value, _) in zip(estimates, keys, strict=True)
+    ]
 
 
 def trend_periods(paths: Sequence[str], hitters: Sequence[HeavyHitter]) -> list[Period]:

@@ -22,21 +22,24 @@ def bar(row: Row, longest: int, threshold: int | None) -> str:
     def place(count: int) -> str:
         return f"{100 * min(max(count, 0), longest) / longest:.2f}%"
 
-    def upright(kind: str, count: int, top: int, bottom: int) -> str:
-        x = place(count)
-        return f'<line class="{kind}" x1="{x}" x2="{x}" y1="{top}%" y2="{bottom}%"/>'
+    def middle(kind: str, x: str, width: str, height: int) -> str:
+        return (
+            f'<rect class="{kind}" x="{x}" width="{width}" y="50%" height="{height}"'
+            f' transform="translate(0 {-height / 2})"/>'
+        )
 
     shapes = []
     if hitter := row.hitter:
+        low, high = place(hitter.low), place(hitter.high)
         shapes += [
-            f'<rect class="count" y="24%" height="52%" rx="2" width="{place(hitter.count)}"/>',
-            f'<line class="interval" x1="{place(hitter.low)}" x2="{place(hitter.high)}"'
-            ' y1="50%" y2="50%"/>',
-            upright("interval", hitter.low, 37, 63),
-            upright("interval", hitter.high, 37, 63),
+            middle("count", "0", place(hitter.count), 16),
+            middle("interval", low, place(hitter.high - max(hitter.low, 0)), 1),
+            middle("interval", low, "1", 9),
+            middle("interval", high, "1", 9),
         ]
     if threshold is not None:
-        shapes.append(upright("threshold", threshold, 0, 100))
+        x = place(threshold)
+        shapes.append(f'<line class="threshold" x1="{x}" x2="{x}" y2="100%"/>')
     if row.true_count is not None:
         shapes.append(f'<circle class="truth" cx="{place(row.true_count)}" cy="50%" r="3.5"/>')
     return f'<svg class="bar" aria-hidden="true">{"".join(shapes)}</svg>'
@@ -119,19 +122,20 @@ def estimate_against_truth(result: Result) -> str:
         f'<text transform="translate(11 {(_PLOT_TOP + bottom) / 2}) rotate(-90)"'
         ' text-anchor="middle">estimate</text>',
     ]
+    dots = []
     for row in result.rows:
         across, title = x(row.true_count or 0), f"{show_value(row.value)}: true {row.true_count:,}"
         up = y(row.hitter.count if row.hitter else 0)
         if hitter := row.hitter:
             shapes.append(f'<path class="whisker" d="M{across} {y(hitter.low)}V{y(hitter.high)}"/>')
             title += f", estimate {hitter.count:,}"
-        shapes.append(
-            f'<circle class="point {row.status}" cx="{across}" cy="{up}"'
-            f' r="3"><title>{escape(title)}</title></circle>'
+        dots.append(
+            f'<circle class="point {row.status}" cx="{across}" cy="{up}" r="3">'
+            f"<title>{escape(title)}</title></circle>"
         )
     return (
         f'<svg class="plot" viewBox="0 0 {right + 14} {bottom + 44}" role="img"'
-        f' aria-label="estimate against true count">{"".join(shapes)}</svg>'
+        f' aria-label="estimate against true count">{"".join(shapes + dots)}</svg>'
     )
 
 

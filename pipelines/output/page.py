@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import math
+import re
 from html import escape
 from importlib import resources
 from string import Template
@@ -54,7 +55,7 @@ def _figures(result: Result) -> str:
         "Privacy per report": f"ε = {result.plan.epsilon:g}",
     }
     if result.searched:
-        figures["Smallest visible count"] = f"≈ {result.forecast.short_count:,}"
+        figures["Detection threshold"] = f"≈ {result.forecast.short_count:,}"
     else:
         figures["Standard error"] = f"≈ {result.forecast.count_error:,}"
     return "".join(f"<div><dt>{name}</dt><dd>{text}</dd></div>" for name, text in figures.items())
@@ -119,7 +120,9 @@ def _values(result: Result) -> str:
 
 
 def _cells(row: Row, reports: int) -> dict[str, str]:
-    value = f"<bdi>{escape(show_value(row.value))}</bdi>"
+    # A long URL may wrap after its separators, not in the middle of a word.
+    pieces = re.split(r"(?<=[/_?&=])(?=\w)", show_value(row.value))
+    value = f"<bdi>{'<wbr>'.join(map(escape, pieces))}</bdi>"
     if row.truncated:
         value += '… <span class="tag" title="The first bytes of longer values">cut</span>'
     if row.status in ("missed", "invented"):

@@ -38,7 +38,7 @@ def sensitivity(result: Result) -> str:
     text = f"{lead} about {_count_and_share(forecast.short_count, result.reports)}"
     if forecast.long_bytes > forecast.short_bytes:
         long = _count_and_share(forecast.long_count, result.reports)
-        text += f" at {forecast.short_bytes} bytes long, {long} at {forecast.long_bytes}"
+        text += f" for {forecast.short_bytes} bytes, {long} for {forecast.long_bytes} bytes"
     return f"{text}."
 
 
@@ -54,8 +54,8 @@ def scorecard(result: Result) -> str:
     if not result.searched:
         return coverage
     return (
-        f"{statuses['found']:,} true, {statuses['invented']:,} invented; "
-        f"the {statuses['missed']:,} commonest missed are listed. {coverage}"
+        f"Listed: {statuses['found']:,} found, {statuses['invented']:,} invented, "
+        f"{statuses['missed']:,} missed. {coverage}"
     )
 
 
