@@ -61,10 +61,17 @@ def pipeline_options(config: str | Path = "direct", flags: Sequence[str] = ()) -
         _check_flink(options)
     elif runner == "PrismRunner":
         _check_file(options.view_as(beam_options.PrismRunnerOptions), "prism_location")
+    send_package(options)
+    return options
+
+
+def send_package(options: PipelineOptions, extra: str | None = None) -> None:
+    """Has workers that run elsewhere install this package, and what its `extra` needs."""
     if not workers_are_local(options):
         setup = options.view_as(beam_options.SetupOptions)
-        setup.extra_packages = [*(setup.extra_packages or []), str(worker_wheel())]
-    return options
+        wheel = worker_wheel(extra)
+        others = [path for path in setup.extra_packages or [] if Path(path).name != wheel.name]
+        setup.extra_packages = [*others, str(wheel)]
 
 
 def runner_name(options: PipelineOptions) -> str:

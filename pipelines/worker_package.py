@@ -8,6 +8,7 @@ import atexit
 import base64
 import functools
 import hashlib
+import re
 import shutil
 import tempfile
 import zipfile
@@ -22,12 +23,16 @@ _WHEEL = "Wheel-Version: 1.0\nGenerator: ldp-transforms\nRoot-Is-Purelib: true\n
 
 
 @functools.cache
-def worker_wheel() -> Path:
-    """Writes the wheel to a folder that lasts as long as this process."""
+def worker_wheel(extra: str | None = None) -> Path:
+    """Writes the wheel to a folder that lasts as long as this process.
+
+    Beam installs a wheel without extras, so what `extra` needs becomes a plain requirement.
+    """
     version = metadata.version(_DISTRIBUTION)
     stem = f"{_DISTRIBUTION.replace('-', '_')}-{version}"
     headers = ["Metadata-Version: 2.1", f"Name: {_DISTRIBUTION}", f"Version: {version}"]
-    headers += [f"Requires-Dist: {line}" for line in metadata.requires(_DISTRIBUTION) or []]
+    for line in metadata.requires(_DISTRIBUTION) or []:
+        headers.append(f"Requires-Dist: {re.sub(rf'; extra == .{extra}.$', '', line)}")
 
     files = dict(_package_files())
     files[f"{stem}.dist-info/METADATA"] = "".join(f"{line}\n" for line in headers).encode()

@@ -12,6 +12,11 @@ checkpointing_interval: 10000
 number_of_execution_retries: 3
 execution_retry_delay: 1000
 
+# By default Flink keeps checkpoints in memory, and refuses any over 5 MB: less than many sketches.
+# On your own cluster, name a folder that all its machines reach.
+state_backend: filesystem
+state_backend_storage_path: file:///tmp/ldp-transforms-checkpoints
+
 # Keep this. Without it, the output of a bundle that a checkpoint interrupts waits for the next
 # element, which a source never gets, and the stream stalls without an error.
 finish_bundle_before_checkpointing: true

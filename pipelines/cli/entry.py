@@ -19,6 +19,7 @@ _COMMANDS = {
     "aggregate": ".aggregate",
     "estimate": ".estimate",
     "simulate": ".simulate",
+    "stream": "..streaming.command",
 }
 _ABOUT = "Finds the most common values among many users, under local differential privacy."
 _EXAMPLES = f"""

@@ -1,0 +1,162 @@
+"""A watched directory. Each file is counted once, in the window of its modification time."""
+
+import contextlib
+import glob
+import os
+import time
+import zlib
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from apache_beam.io.filesystems import FileSystems
+
+from ldp_transforms.beam.stored_files import is_local, list_files, open_file
+from ldp_transforms.kernels.arrays import Cells
+from ldp_transforms.kernels.base64 import BLANK_LINE, parse_base64
+from ldp_transforms.kernels.randomize import BlockRandomizer
+from ldp_transforms.kernels.reports import ParsedReports, parse_packed
+from ldp_transforms.protocol.errors import BadInputError
+from ldp_transforms.protocol.plan import Plan
+from ldp_transforms.storage.header import REPORTS, read_header
+from ldp_transforms.storage.reports import read_packed
+
+from ..jobs.sources import sort_sources
+from ..readers.blocks import read_blocks
+from ..readers.inspection import inspect_inputs
+from ..readers.options import ReadOptions
+from .source import Mark, Marks, Poll, Source, skipped_note
+
+_SHARDS = 4
+_POLL_SECONDS = 2
+_HIDDEN = (".", "_", "beam-temp-")
+_UNFINISHED = (".tmp", ".part", ".partial", ".inprogress", "~")
+
+
+@dataclass
+class Directory(Source):
+    """`holds` is "raw", "reports", or None to tell for each file.
+
+    A mark holds a file's time and not its size, which would depend on the values.
+    """
+
+    path: str
+    plan: Plan
+    holds: str | None
+    reading: ReadOptions
+
+    # A file that changed more recently than this may still be being written.
+    delay = 1.0
+
+    @property
+    def identity(self) -> str:
+        return f"the directory {self.path}"
+
+    @property
+    def may_be_raw(self) -> bool:
+        return self.holds != "reports"
+
+    def check(self, marks: Marks) -> None:
+        if is_local(self.path) and not os.path.isdir(self.path):
+            raise BadInputError(f"{self.path} is not a directory; create it, or use `find`")
+        try:
+            self._times()
+        except (OSError, ValueError) as error:
+            raise BadInputError(
+                f"cannot list {self.path}: {' '.join(str(error).split())}"
+            ) from None
+
+    def shards(self, marks: Marks) -> dict[int, Marks]:
+        shards: dict[int, Marks] = {shard: {} for shard in range(_SHARDS)}
+        for name, mark in marks.items():
+            shards[_shard_of(name)][name] = mark
+        return shards
+
+    def has_news(self, marks: Marks) -> bool:
+        return bool(self._news(marks, time.time()))
+
+    def poll(self, shard: int, marks: Marks, earliest: float) -> Poll:
+        now, poll = time.time(), Poll()
+        for modified, name in self._news(marks, now):
+            if _shard_of(name) != shard:
+                continue
+            if time.time() > now + _POLL_SECONDS and poll.marks:
+                poll.watermark = min(modified, now - self.delay)
+                return poll
+            counted = name in marks and marks[name].counted
+            if counted:
+                poll.notes.append(f"{name} changed after it was counted; the change is ignored.")
+            elif modified < earliest:
+                poll.notes.append(f"Skipped {name}: it is older than --allowed-lateness.")
+            else:
+                counted = self._count(name, modified, poll)
+            poll.marks[name] = Mark(counted, modified)
+        poll.watermark, poll.caught_up = now - self.delay, True
+        return poll
+
+    def _news(self, marks: Marks, now: float) -> list[tuple[float, str]]:
+        """The settled files that are new or have changed, the oldest first."""
+        return sorted(
+            (modified, name)
+            for name, modified in self._times().items()
+            if abs(now - modified) >= self.delay and _has_changed(marks.get(name), modified)
+        )
+
+    def _times(self) -> dict[str, float]:
+        folder = FileSystems.join(self.path, "")
+        times = {}
+        if is_local(folder):
+            for path in list_files(glob.escape(folder) + "**"):
+                with contextlib.suppress(FileNotFoundError):
+                    times[path] = os.path.getmtime(path)
+        else:
+            files = FileSystems.match([folder + "**"])[0].metadata_list
+            times = {file.path: file.last_updated_in_seconds for file in files}
+        named = {path.removeprefix(folder): modified for path, modified in times.items()}
+        return {name: modified for name, modified in named.items() if _is_data(name)}
+
+    def _count(self, name: str, modified: float, poll: Poll) -> bool:
+        """Adds the whole file to `poll` or none of it, so that a mended one can be read again."""
+        blocks: list[Cells] = []
+        rejected: Counter[str] = Counter()
+        try:
+            for parsed in self._read(FileSystems.join(self.path, name)):
+                blocks.append(parsed.cells)
+                rejected.update({reason: len(rows) for reason, rows in parsed.rejected.items()})
+        except (BadInputError, OSError) as error:
+            poll.notes.append(f"Skipped {name}: {error}")
+            return False
+        del rejected[BLANK_LINE]
+        if rejected:
+            poll.notes.append(skipped_note(name, rejected))
+        poll.blocks += [(modified, cells) for cells in blocks]
+        # An empty file may be one whose writer has not begun.
+        return any(map(len, blocks))
+
+    def _read(self, path: str) -> Iterator[ParsedReports]:
+        sources = sort_sources(inspect_inputs([path], self.reading), self.plan, self.holds)
+        if sources.sketches:
+            raise BadInputError("it is a sketch; merge sketches with `aggregate`")
+        for file in sources.values:
+            for block in read_blocks(file, self.plan.value_type):
+                yield ParsedReports(BlockRandomizer(self.plan).cells(block["value"]), {})
+        for file in sources.logs:
+            for block in read_blocks(file, "bytes"):
+                yield parse_base64(self.plan, block["value"])
+        if sources.reports:
+            with open_file(path) as stored:
+                for packed in read_packed(stored, path, read_header(stored, path, REPORTS)):
+                    yield parse_packed(self.plan, packed)
+
+
+def _shard_of(name: str) -> int:
+    return zlib.crc32(name.encode(errors="surrogateescape")) % _SHARDS
+
+
+def _is_data(name: str) -> bool:
+    parts = name.replace(os.sep, "/").split("/")
+    return not (name.endswith((*_UNFINISHED, "/")) or any(p.startswith(_HIDDEN) for p in parts))
+
+
+def _has_changed(mark: Mark | None, modified: float) -> bool:
+    return mark is None or (modified > mark.place if mark.counted else modified != mark.place)

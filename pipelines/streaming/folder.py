@@ -1,0 +1,181 @@
+"""The output folder: each window's files, and the ledger that makes a restart exact.
+
+A run reads from the ledger's marks on. It writes a window as its base, which is the sketch that
+earlier runs left, plus all that this run has counted, so writing twice does no harm. At its end
+it commits: one atomic write of the ledger moves the marks and retires the bases. A run that never
+commits is simply done again, on the same bases.
+"""
+
+import glob
+import json
+import secrets
+import time
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from apache_beam.io.filesystems import FileSystems
+
+from ldp_transforms import Sketch
+from ldp_transforms.beam.stored_files import (
+    create_atomically,
+    is_local,
+    list_files,
+    open_file,
+    read_sketch,
+    write_sketch,
+)
+from ldp_transforms.protocol.errors import BadInputError
+
+from .source import Mark, Marks, merge_marks
+
+_STATE = ".stream"
+_LEDGER_VERSION = 1
+
+
+@dataclass
+class Ledger:
+    """`owner` is the only run that may write; `retired` are bases that are yet to be deleted."""
+
+    plan: str
+    window_seconds: int
+    source: str
+    marks: Marks = field(default_factory=dict)
+    owner: str | None = None
+    retired: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Folder:
+    """The folder as one run sees it. Workers get a copy, and talk to the command through it."""
+
+    path: str
+    run: str = field(default_factory=lambda: secrets.token_hex(8))
+
+    def state(self, *names: str) -> str:
+        return str(FileSystems.join(self.path, _STATE, *names))
+
+    def open(self, wanted: Ledger) -> Marks:
+        """Starts a ledger like `wanted`, or checks the one that is there. Gives its marks."""
+        if not FileSystems.exists(self.state("ledger.json")):
+            if _matching(self.path, "*Z-*Z.avro"):
+                raise BadInputError(
+                    f"--output {self.path} holds windows but no record of what they counted; "
+                    "give a new folder"
+                )
+            self._save(wanted)
+        ledger = self.ledger()
+        for option, was, now in (
+            ("--plan", ledger.plan, wanted.plan),
+            ("--window", f"{ledger.window_seconds}s", f"{wanted.window_seconds}s"),
+            ("the source", ledger.source, wanted.source),
+        ):
+            if was != now:
+                raise BadInputError(
+                    f"--output {self.path} was written with {option} {was}, not {now}; "
+                    "give a new folder"
+                )
+        ledger.marks = {name: mark for name, mark in ledger.marks.items() if mark.counted}
+        self._save(ledger)
+        return ledger.marks
+
+    def ledger(self) -> Ledger:
+        path = self.state("ledger.json")
+        try:
+            fields = json.loads(_read(path))
+            if fields.pop("version") == _LEDGER_VERSION:
+                marks = {name: Mark(*mark) for name, mark in fields["marks"].items()}
+                return Ledger(**fields | {"marks": marks})
+        except (ValueError, TypeError, KeyError, AttributeError):
+            pass
+        raise BadInputError(f"{path} is damaged, or of a newer version of this package")
+
+    def begin(self, *, replays: bool = True) -> Marks:
+        """Takes the folder over. If the source never `replays`, all that was written stands."""
+        ledger = self.ledger()
+        retired = {self._base(window) for window in ledger.retired}
+        _delete(
+            path for path in _matching(self.state(), "*.avro") if path in retired or not replays
+        )
+        ledger.owner, ledger.retired = self.run, []
+        self._save(ledger)
+        return ledger.marks
+
+    def is_owned(self) -> bool:
+        """False once this run has committed, or another has begun."""
+        return self.ledger().owner == self.run
+
+    def add_to_base(self, window: str, counted: Sketch) -> Sketch:
+        """Writes the window's sketch, given all that this run has counted in it."""
+        public, base = self._public(f"{window}.avro"), self._base(window)
+        if FileSystems.exists(base):
+            total = read_sketch(base)
+        else:
+            total = read_sketch(public) if FileSystems.exists(public) else Sketch(counted.plan)
+            write_sketch(base, total)
+        total.merge(counted)
+        write_sketch(public, total)
+        return total
+
+    def write(self, name: str, text: str) -> None:
+        _write(self._public(name), text)
+
+    def commit(self, marks: Marks, windows: Iterable[str]) -> None:
+        ledger = self.ledger()
+        if ledger.owner == self.run:
+            merge_marks(ledger.marks, marks.items())
+            ledger.owner, ledger.retired = None, sorted(windows)
+            self._save(ledger)
+
+    def ask_to_stop(self) -> None:
+        _write(self.state(f"{self.run}.stop"), repr(time.time()))
+
+    def stop_time(self) -> float | None:
+        """When this run was asked to stop. It still counts all that had arrived by then."""
+        path = self.state(f"{self.run}.stop")
+        return float(_read(path)) if FileSystems.exists(path) else None
+
+    def tidy(self) -> None:
+        """Removes what a run that has ended no longer needs."""
+        retired = map(self._base, self.ledger().retired)
+        _delete([*filter(FileSystems.exists, retired), *_matching(self.state(), "*.stop")])
+
+    def post(self, note: str) -> None:
+        """Leaves a line for the command to show, wherever the worker runs."""
+        name = f"{time.time_ns()}-{secrets.token_hex(4)}.note"
+        _write(self.state(name), json.dumps(note))
+
+    def take_notes(self) -> list[str]:
+        paths = _matching(self.state(), "*.note")
+        notes = [str(json.loads(_read(path))) for path in paths]
+        _delete(paths)
+        return notes
+
+    def _public(self, name: str) -> str:
+        return str(FileSystems.join(self.path, name))
+
+    def _base(self, window: str) -> str:
+        return self.state(f"{window}.avro")
+
+    def _save(self, ledger: Ledger) -> None:
+        _write(self.state("ledger.json"), json.dumps({"version": _LEDGER_VERSION} | vars(ledger)))
+
+
+def _matching(folder: str, pattern: str) -> list[str]:
+    return list_files(
+        FileSystems.join(glob.escape(folder) if is_local(folder) else folder, pattern)
+    )
+
+
+def _read(path: str) -> str:
+    with open_file(path) as file:
+        return file.read().decode()
+
+
+def _write(path: str, text: str) -> None:
+    with create_atomically(path) as file:
+        file.write(text.encode())
+
+
+def _delete(paths: Iterable[str]) -> None:
+    if listed := list(paths):
+        FileSystems.delete(listed)

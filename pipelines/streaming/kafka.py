@@ -1,0 +1,166 @@
+"""A Kafka topic. A message is counted in the window of its timestamp.
+
+Offsets are kept with the results and not in a consumer group, so that the two cannot disagree.
+"""
+
+import contextlib
+import time
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from confluent_kafka import Consumer, KafkaError, KafkaException, TopicPartition
+
+from ldp_transforms.beam.bad_reports import parse_any
+from ldp_transforms.kernels.randomize import BlockRandomizer
+from ldp_transforms.protocol.errors import BadInputError
+from ldp_transforms.protocol.plan import Plan
+
+from .messages import as_report, as_value
+from .source import Mark, Marks, Poll, Source, skipped_note
+
+_TIMEOUT_SECONDS = 10
+_POLL_MESSAGES = 200_000
+_BATCH_MESSAGES = 10_000
+# The year 4147. A producer that sends microseconds as milliseconds is far beyond it.
+_LATEST_SECONDS = 2**36
+_DEFAULTS = {"group.id": "ldp-transforms", "fetch.wait.max.ms": 50, "log_level": 0}
+_REQUIRED = {
+    "enable.auto.commit": False,
+    "enable.partition.eof": True,
+    "auto.offset.reset": "error",
+    "allow.auto.create.topics": False,
+}
+
+
+@dataclass
+class KafkaTopic(Source):
+    """A shard is a partition, and its mark is the next offset to read."""
+
+    servers: str
+    topic: str
+    config: dict[str, str]
+    plan: Plan
+    raw: bool
+    window_seconds: int
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_consumer"}
+
+    @cached_property
+    def _consumer(self) -> Any:
+        return Consumer(_DEFAULTS | self.config | _REQUIRED | {"bootstrap.servers": self.servers})
+
+    @property
+    def identity(self) -> str:
+        return f"the Kafka topic {self.topic}"
+
+    @property
+    def may_be_raw(self) -> bool:
+        return self.raw
+
+    def check(self, marks: Marks) -> None:
+        try:
+            ends = {str(shard): self._bounds(shard)[1] for shard in self.shards(marks)}
+        except ConnectionError as error:
+            raise BadInputError(str(error)) from None
+        if any(mark.place > ends.get(name, 0) for name, mark in marks.items()):
+            raise BadInputError(
+                f"{self.identity} is shorter than when --output last read it; give a new --output"
+            )
+
+    def shards(self, marks: Marks) -> dict[int, Marks]:
+        with self._reaching():
+            topic = self._consumer.list_topics(self.topic, _TIMEOUT_SECONDS).topics[self.topic]
+            if topic.error:
+                raise KafkaException(topic.error)
+        return {
+            shard: {name: mark for name, mark in marks.items() if name == str(shard)}
+            for shard in topic.partitions
+        }
+
+    def has_news(self, marks: Marks) -> bool:
+        return any(self._bounds(shard)[1] > _offset(marks, shard) for shard in self.shards({}))
+
+    def poll(self, shard: int, marks: Marks, earliest: float) -> Poll:
+        now, poll = time.time(), Poll()
+        first, end = self._bounds(shard)
+        start = max(first, _offset(marks, shard))
+        with self._reaching():
+            messages, reached = self._read(shard, start, min(end, start + _POLL_MESSAGES))
+        origin = f"{self.topic} (partition {shard}, offsets {start} to {reached - 1})"
+        if marks and start > _offset(marks, shard):
+            lost = start - _offset(marks, shard)
+            poll.notes.append(f"Kafka deleted {lost:,} unread messages before {origin}.")
+        if rejected := self._count(messages, earliest, poll):
+            poll.notes.append(skipped_note(origin, rejected))
+        if reached > _offset(marks, shard):
+            poll.marks[str(shard)] = Mark(True, reached)
+        poll.caught_up = reached >= end
+        if poll.caught_up or poll.blocks:
+            poll.watermark = now if poll.caught_up else min(now, *(at for at, _ in poll.blocks))
+        return poll
+
+    def _bounds(self, shard: int) -> tuple[int, int]:
+        partition = TopicPartition(self.topic, shard)
+        with self._reaching():
+            first, end = self._consumer.get_watermark_offsets(partition, _TIMEOUT_SECONDS)
+        return first, end
+
+    def _read(self, shard: int, start: int, stop: int) -> tuple[list[Any], int]:
+        """Messages from `start` on, and the offset after them. Transactions leave gaps."""
+        messages: list[Any] = []
+        if start >= stop:
+            return messages, start
+        deadline = time.monotonic() + _TIMEOUT_SECONDS
+        self._consumer.assign([TopicPartition(self.topic, shard, start)])
+        try:
+            while start < stop and time.monotonic() < deadline:
+                for message in self._consumer.consume(min(_BATCH_MESSAGES, stop - start), 0.1):
+                    if not message.error():
+                        messages.append(message)
+                        start = message.offset() + 1
+                    elif message.error().code() == KafkaError._PARTITION_EOF:
+                        start = max(start, message.offset())
+                    else:
+                        raise KafkaException(message.error())
+        finally:
+            self._consumer.unassign()
+        return messages, start
+
+    def _count(self, messages: list[Any], earliest: float, poll: Poll) -> Counter[str]:
+        """Adds a block for each window to `poll`, and says why the other messages were left out."""
+        windows = defaultdict(list)
+        width = 1000 * self.window_seconds
+        for message in messages:
+            windows[message.timestamp()[1] // width * self.window_seconds].append(message.value())
+        rejected: Counter[str] = Counter()
+        for start, bodies in windows.items():
+            if not 0 <= start < _LATEST_SECONDS:
+                rejected["bad_timestamp"] += len(bodies)
+            elif start < earliest:
+                rejected["too_late"] += len(bodies)
+            elif self.raw:
+                values = [as_value(body, self.plan.value_type) for body in bodies]
+                poll.blocks.append((start, BlockRandomizer(self.plan).cells(values)))
+            else:
+                parsed = parse_any(self.plan, list(map(as_report, bodies)))
+                poll.blocks.append((start, parsed.cells))
+                rejected.update({reason: len(rows) for reason, rows in parsed.rejected.items()})
+        return rejected
+
+    @contextlib.contextmanager
+    def _reaching(self) -> Iterator[None]:
+        try:
+            yield
+        except KafkaException as error:
+            cause = error.args[0].str()
+            raise ConnectionError(
+                f"cannot read {self.identity} at {self.servers}: {cause}"
+            ) from None
+
+
+def _offset(marks: Marks, shard: int) -> int:
+    return int(marks[str(shard)].place) if str(shard) in marks else 0

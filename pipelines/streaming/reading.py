@@ -1,0 +1,142 @@
+"""Reading the shards of a source in a pipeline: once, or until the run is asked to stop."""
+
+import math
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import apache_beam as beam
+from apache_beam.io.iobase import RestrictionProgress, RestrictionTracker
+from apache_beam.io.watermark_estimators import ManualWatermarkEstimator
+from apache_beam.pvalue import TaggedOutput
+from apache_beam.transforms.window import TimestampedValue
+from apache_beam.utils.timestamp import Duration, Timestamp
+
+from .job import Job
+from .source import Marks, Poll, Source
+
+# The tag of the marks that moved. A shard's last word is an empty one, so there is always one.
+MARKS = "marks"
+
+# A backlog is cut into passes of this length, so that results appear while it is read.
+_PASS_SECONDS = 60
+_IDLE_SECONDS = 0.5
+
+# A shard's marks, and whether reading it has ended.
+_Restriction = tuple[Marks, bool]
+
+
+class _ReadShard(beam.DoFn):
+    def __init__(self, source: Source, job: Job) -> None:
+        super().__init__()
+        self._source, self._job = source, job
+
+    def _poll(self, shard: int, marks: Marks, earliest: float) -> Poll:
+        try:
+            return self._source.poll(shard, marks, earliest)
+        except ConnectionError as error:
+            return Poll(notes=[waiting_note(error)])
+
+    def _outputs(self, poll: Poll) -> Iterator[Any]:
+        for note in poll.notes:
+            self._job.folder.post(note)
+        for seconds, cells in poll.blocks:
+            yield TimestampedValue(cells, math.floor(seconds))
+        if poll.marks:
+            yield TaggedOutput(MARKS, poll.marks)
+
+
+def waiting_note(error: ConnectionError) -> str:
+    return f"Waiting: {error}"
+
+
+class CatchUp(_ReadShard):
+    """Reads what a shard holds now. Nothing is too late, as every window's sketch is on disk."""
+
+    def process(self, element):  # type: ignore[no-untyped-def]  # Beam would read a hint.
+        shard, marks = element
+        deadline = time.monotonic() + _PASS_SECONDS
+        while True:
+            poll = self._poll(shard, marks, -math.inf)
+            yield from self._outputs(poll)
+            marks = marks | poll.marks
+            if poll.caught_up or (time.monotonic() > deadline and not self._job.folder.stop_time()):
+                break
+            time.sleep(0 if poll.marks else _IDLE_SECONDS)
+        yield TaggedOutput(MARKS, {})
+
+
+class _MarksTracker(RestrictionTracker):
+    """Claiming marks moves the shard to them, and claiming None ends it."""
+
+    def __init__(self, restriction: _Restriction) -> None:
+        self._marks, self._ended = restriction
+
+    def current_restriction(self) -> _Restriction:
+        return self._marks, self._ended
+
+    def current_progress(self) -> RestrictionProgress:
+        return RestrictionProgress(completed=0, remaining=1)
+
+    def try_claim(self, marks: Marks | None) -> bool:
+        if marks is None or self._ended:
+            self._ended = True
+        else:
+            self._marks = marks
+        return not self._ended
+
+    def try_split(self, fraction_of_remainder: float) -> tuple[_Restriction, _Restriction] | None:
+        # A shard is read in order, so it can be put off but not shared.
+        if self._ended or fraction_of_remainder:
+            return None
+        self._ended = True
+        return (self._marks, True), (self._marks, False)
+
+    def check_done(self) -> None:
+        if not self._ended:
+            raise ValueError("a shard was neither ended nor put off")
+
+    def is_bounded(self) -> bool:
+        return False
+
+
+class _MarksProvider(beam.RestrictionProvider):
+    def initial_restriction(self, element: tuple[int, Marks]) -> _Restriction:
+        return element[1], False
+
+    def create_tracker(self, restriction: _Restriction) -> _MarksTracker:
+        return _MarksTracker(restriction)
+
+    def restriction_size(self, element: Any, restriction: _Restriction) -> int:
+        return 1
+
+
+_TRACKER = beam.DoFn.RestrictionParam(_MarksProvider())
+_ESTIMATOR = beam.DoFn.WatermarkEstimatorParam(ManualWatermarkEstimator.default_provider())
+
+
+class Follow(_ReadShard):
+    """Polls a shard once a bundle, so that the runner checkpoints its marks with its cells.
+
+    When every shard has ended, the watermark passes all windows, and they fire for the last time.
+    """
+
+    @beam.DoFn.unbounded_per_element()
+    def process(self, element, tracker=_TRACKER, estimator=_ESTIMATOR):  # type: ignore[no-untyped-def]
+        marks, _ = tracker.current_restriction()
+        passed = float(estimator.current_watermark() or 0)
+        stop_time, started = self._job.folder.stop_time(), time.time()
+        # The runner would drop the cells of an expired window without a word.
+        width = self._job.window_seconds
+        earliest = (passed - self._job.lateness_seconds) // width * width
+        poll = self._poll(element[0], marks, earliest)
+        if not tracker.try_claim(marks | poll.marks):
+            return
+        yield from self._outputs(poll)
+        if stop_time and poll.caught_up and started - self._source.delay >= stop_time:
+            yield TaggedOutput(MARKS, {})
+            tracker.try_claim(None)
+            return
+        estimator.set_watermark(Timestamp(math.floor(max(passed, poll.watermark or 0))))
+        has_more = poll.marks and not poll.caught_up
+        tracker.defer_remainder(Duration(0 if has_more else _IDLE_SECONDS))
