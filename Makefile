@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: lint-js demo test lint
 
 $(VENV)/installed: setup.py
 	$(PYTHON) -m venv $(VENV)
@@ -15,6 +15,10 @@ demo: $(VENV)/installed
 
 test: $(VENV)/installed
 	$(BIN)/python -m pytest --numprocesses 2
+
+# Checks the JavaScript client's type declarations; it needs Node 20 or newer.
+lint-js:
+	cd clients/js && npm ci --no-audit --no-fund && npm run types
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .

@@ -1,0 +1,79 @@
+"""The Python client, the block kernels and the plan's parser, against the test vectors."""
+
+import json
+
+import numpy as np
+import pytest
+
+from ldp_transforms import Client, Plan
+from ldp_transforms.kernels.base64 import parse_base64
+from ldp_transforms.kernels.randomize import addresses
+from ldp_transforms.kernels.reports import parse_reports
+from ldp_transforms.kernels.response import true_symbols
+from ldp_transforms.kernels.values import encode_block
+from ldp_transforms.protocol import hashing
+from ldp_transforms.protocol.errors import BadInputError
+from ldp_transforms.protocol.response import keep_threshold
+from tests.vectors import load, value_of
+
+
+def each_of(name):
+    return pytest.mark.parametrize("vector", load(name), ids=lambda vector: vector["name"])
+
+
+def plan_of(vector):
+    return Plan.from_json(json.dumps(vector["plan"]))
+
+
+@each_of("reports")
+def test_the_client_makes_each_report(vector):
+    plan = plan_of(vector)
+    assert plan._hash.hex() == vector["plan_hash"]
+    for case in vector["cases"]:
+        value = value_of(plan, case)
+        assert (
+            Client(plan, secret=bytes.fromhex(case["secret"])).report(value).hex() == case["report"]
+        )
+        encoded = plan._codec.encode(value)
+        assert (encoded.payload.hex(), encoded.truncated) == (case["payload"], case["truncated"])
+        message = plan._roles.message(encoded, case["group"])
+        assert message.tag == case["tag"]
+        assert hashing.digest(plan.seed, message) == int(case["digest"], 16)
+
+
+@each_of("reports")
+def test_the_block_kernels_reach_each_bucket_and_symbol(vector):
+    plan, cases = plan_of(vector), vector["cases"]
+    groups, rows = (np.array([case[name] for case in cases], np.int64) for name in ("group", "row"))
+    values = encode_block(plan._codec, [value_of(plan, case) for case in cases])
+    buckets = addresses(plan).buckets(values, groups)
+    assert buckets.tolist() == [case["bucket"] for case in cases]
+    symbols = true_symbols(plan._response)(buckets, rows)
+    assert symbols.tolist() == [case["true_symbol"] for case in cases]
+
+
+@each_of("good_plans")
+def test_a_good_plan_has_its_fingerprint(vector):
+    assert Plan.from_json(vector["text"]).fingerprint == vector["fingerprint"]
+
+
+@each_of("bad_plans")
+def test_a_bad_plan_is_refused(vector):
+    with pytest.raises(BadInputError, match="not a usable plan"):
+        Plan.from_json(vector["text"])
+
+
+def test_the_largest_thresholds():
+    vectors = load("thresholds")
+    found = [keep_threshold(each["epsilon"], each["symbol_bits"]) for each in vectors]
+    assert found == [each["largest_keep_threshold"] for each in vectors]
+
+
+def test_each_bad_report_has_its_reason():
+    vector = load("bad_reports")
+    plan = plan_of(vector)
+    for case in vector["reports"]:
+        _, rejected = parse_reports(plan, [bytes.fromhex(case["report"])])
+        assert next(iter(rejected), None) == case["reason"]
+    for case in vector["lines"]:
+        assert next(iter(parse_base64(plan, [case["line"]]).rejected), None) == case["reason"]
