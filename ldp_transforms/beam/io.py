@@ -8,23 +8,26 @@ from typing import Any
 
 import apache_beam as beam
 import numpy as np
-from apache_beam.transforms.trigger import DefaultTrigger
 from apache_beam.transforms.window import GlobalWindow
 
-from ..kernels.reports import parse_reports
 from ..protocol.errors import BadInputError
 from ..protocol.plan import Plan
 from ..protocol.reports import REPORT_BYTES
 from ..sketch import Sketch
 from ..storage.header import REPORTS, SKETCH
-from .stored_blocks import ReadReportBlocks, WriteCellBlocks
+from .bad_reports import report_column
+from .base import Transform, checked_plan, mark_plan, upstream_plans
+from .cell_blocks import cell_arrays, report_cells
+from .fields import Field, Fields
+from .stored_blocks import ReadReportBlocks, WriteCellBlocks, check_storable
 from .stored_files import PathLike, inspect_files, match_files, read_sketch, write_sketch
+from .windowing import has_one_pane
 
 
-class _ReadStored(beam.PTransform):
+class _ReadStored(Transform):
     def __init__(self, patterns: PathLike | Iterable[PathLike], kind: str, plan: Plan | None):
         super().__init__()
-        self._files = inspect_files(match_files(patterns), kind, plan)
+        self._files = inspect_files(match_files(patterns), kind, plan and checked_plan(plan))
 
     @property
     def plan(self) -> Plan:
@@ -43,35 +46,55 @@ class ReadReports(_ReadStored):
     Args:
         patterns: a path or glob, or several. A file that is matched twice is read once.
         plan: if given, the plan that the files must carry.
+        as_arrays: True gives Arrow arrays of many reports, which `BuildSketch` adds up far faster.
     """
 
-    def __init__(self, patterns: PathLike | Iterable[PathLike], plan: Plan | None = None) -> None:
+    def __init__(
+        self,
+        patterns: PathLike | Iterable[PathLike],
+        plan: Plan | None = None,
+        *,
+        as_arrays: bool = False,
+    ) -> None:
         super().__init__(patterns, REPORTS, plan)
+        self._as_arrays = as_arrays
 
-    def expand(self, begin: Any) -> Any:
-        blocks = begin | ReadReportBlocks(self._files)
-        return blocks | "Split" >> beam.FlatMap(_each_report).with_output_types(bytes)
+    def _expand(self, begin: Any) -> Any:
+        unpack = beam.Map(report_column) if self._as_arrays else beam.FlatMap(_each_report)
+        return mark_plan(begin | ReadReportBlocks(self._files) | "Unpack" >> unpack, self.plan)
 
 
-class WriteReports(beam.PTransform):
+class WriteReports(Transform):
     """Writes reports to PREFIX-00000-of-00002.avro and so on, and gives those names.
 
     The files take the place of those that an earlier run wrote with the same prefix. The input
-    must be bounded and in the global window.
+    must be bounded and in the global window, and is what `BuildSketch` takes. As there, an
+    unusable report is left out and counted in the metric `bad_reports_REASON`.
     """
 
     def __init__(self, prefix: PathLike, plan: Plan) -> None:
         super().__init__()
-        self._prefix, self._plan = os.fspath(prefix), plan
+        self._prefix, self._plan = os.fspath(prefix), checked_plan(plan)
+        self._keep_bad = False
 
-    def expand(self, reports: Any) -> Any:
-        plan = self._plan
-        cells = (
-            reports
-            | beam.BatchElements(2**12, 2**16)
-            | beam.Map(lambda batch: parse_reports(plan, batch).cells)
+    def with_bad_reports(self) -> "WriteReports":
+        """A copy that gives two PCollections: the names, and a `BadReport` for each bad report."""
+        twin = copy.copy(self)
+        twin._keep_bad = True
+        return twin
+
+    def _expand(self, reports: Any) -> Any:
+        check_storable(reports)
+        if self._plan not in (upstream_plans(reports) or {self._plan}):
+            raise BadInputError(
+                f"these reports are not of plan {self._plan.fingerprint}, which WriteReports has; "
+                "create a plan once and give it to both steps"
+            )
+        blocks, bad = report_cells(
+            reports, self._plan, Fields(Field("report", None)), self._keep_bad
         )
-        return cells | WriteCellBlocks(self._prefix, self._plan)
+        names = cell_arrays(blocks) | WriteCellBlocks(self._prefix, self._plan)
+        return (names, bad) if self._keep_bad else names
 
     def display_data(self) -> dict[str, Any]:
         return {"prefix": self._prefix, "plan": self._plan.fingerprint}
@@ -96,13 +119,15 @@ class ReadSketches(_ReadStored):
         super().__init__(patterns, SKETCH, plan)
         self._merge = merge
 
-    def expand(self, begin: Any) -> Any:
+    def _expand(self, begin: Any) -> Any:
         paths = begin | "Paths" >> beam.Create([file.path for file in self._files])
         sketches = paths | "Read" >> beam.Map(read_sketch)
-        return _merged(sketches) if self._merge and len(self._files) > 1 else sketches
+        if self._merge and len(self._files) > 1:
+            sketches = _merged(sketches)
+        return mark_plan(sketches, self.plan)
 
 
-class WriteSketches(beam.PTransform):
+class WriteSketches(Transform):
     """Writes the sum of each window's sketches to an Avro file, and gives the files' names.
 
     In the global window the file is `path`. Other windows add their bounds in UTC, so that
@@ -115,9 +140,8 @@ class WriteSketches(beam.PTransform):
         if not os.path.basename(self._path):
             raise BadInputError(f"the path must end in a name, such as {self._path}sketch.avro")
 
-    def expand(self, sketches: Any) -> Any:
-        windowing = sketches.windowing
-        if windowing.triggerfn != DefaultTrigger() or windowing.allowed_lateness > 0:
+    def _expand(self, sketches: Any) -> Any:
+        if not has_one_pane(sketches.windowing):
             raise BadInputError(
                 "WriteSketches writes a window once, and a trigger or allowed lateness can fire it "
                 "again; remove them, or name a file for each pane and call Sketch.save"

@@ -20,7 +20,8 @@ from ..storage.reports import read_packed, write_reports
 from .stored_files import (
     StoredFile,
     beside,
-    create_atomically,
+    create_file,
+    delete_files,
     is_local,
     list_files,
     move,
@@ -91,15 +92,13 @@ class WriteCellBlocks(beam.PTransform):
             left = glob.glob(glob.escape(self._drafts) + "*")
         else:
             left = [file.path for file in FileSystems.match([self._drafts + "*"])[0].metadata_list]
-        if left:
-            FileSystems.delete(left)
+        delete_files(left)
 
     def _publish(self, _: bytes, drafts: list[str]) -> list[str]:
         drafts = sorted(drafts) or [_write_draft(self._drafts, self._plan, np.empty(0, np.uint32))]
         names = [f"{self._prefix}-{n:05}-of-{len(drafts):05}.avro" for n in range(len(drafts))]
         # Files left from a run with another number of them would be counted with these.
-        if stale := set(existing_shards(self._prefix)).difference(names):
-            FileSystems.delete(sorted(stale))
+        delete_files(sorted(set(existing_shards(self._prefix)).difference(names)))
         for draft, name in zip(drafts, names, strict=True):
             # A runner may try this step again after some files have moved.
             if FileSystems.exists(draft) or not FileSystems.exists(name):
@@ -151,6 +150,6 @@ class _WriteDrafts(beam.DoFn):
 
 def _write_draft(drafts: str, plan: Plan, cells: Cells) -> str:
     path = f"{drafts}{secrets.token_hex(8)}.part"
-    with create_atomically(path) as file:
+    with create_file(path) as file:
         write_reports(file, plan, cells)
     return path

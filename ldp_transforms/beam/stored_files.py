@@ -42,7 +42,7 @@ def match_files(patterns: PathLike | Iterable[PathLike]) -> list[str]:
     for pattern in (os.fspath(each) for each in listed):
         paths = list_files(pattern)
         if not paths:
-            raise BadInputError(f"no file matches {pattern}")
+            raise BadInputError(f"no file matches {pattern}; for a folder, give FOLDER/*.avro")
         for path in paths:
             found.setdefault(os.path.realpath(path) if is_local(path) else path, path)
     if not found:
@@ -111,18 +111,26 @@ def open_file(path: str) -> IO[bytes]:
     return file
 
 
+def create_file(path: str) -> IO[bytes]:
+    if is_local(path):
+        _make_folder(path)
+        return open(path, "wb")
+    file: IO[bytes] = FileSystems.create(path, compression_type=CompressionTypes.UNCOMPRESSED)
+    return file
+
+
 @contextlib.contextmanager
 def create_atomically(path: str) -> Iterator[IO[bytes]]:
     """A new file that takes the place of `path` only if the block ends without an error."""
     if is_local(path):
-        os.makedirs(os.path.dirname(path) or ".", exist_ok=True)
+        _make_folder(path)
         with replace_atomically(path) as file:
             yield file
         return
     # Closing an upload publishes it even after an error, so it goes to another name first.
     draft = beside(path, f".{secrets.token_hex(8)}.part")
     try:
-        with FileSystems.create(draft, compression_type=CompressionTypes.UNCOMPRESSED) as file:
+        with create_file(draft) as file:
             yield file
         move(draft, path)
     except BaseException:
@@ -131,9 +139,20 @@ def create_atomically(path: str) -> Iterator[IO[bytes]]:
         raise
 
 
+def _make_folder(path: str) -> None:
+    os.makedirs(os.path.dirname(path) or ".", exist_ok=True)
+
+
 def beside(path: str, name: str) -> str:
     """The path of `name` in the folder of `path`."""
     return path.removesuffix(os.path.basename(path)) + name
+
+
+def delete_files(paths: list[str]) -> None:
+    for path in filter(is_local, paths):
+        os.remove(path)  # Beam's own would take the name for a glob.
+    if remote := [path for path in paths if not is_local(path)]:
+        FileSystems.delete(remote)
 
 
 def move(source: str, target: str) -> None:

@@ -1,0 +1,62 @@
+"""A Beam file system in memory that behaves as object stores do, for runners in this process."""
+
+import io
+
+from apache_beam.io.filesystem import BeamIOError, FileMetadata
+from apache_beam.io.localfilesystem import LocalFileSystem
+
+ROOT = "storage-test://bucket"
+OBJECTS = {}
+
+
+class _Upload(io.RawIOBase):
+    """It cannot seek, and closing it publishes whatever was written."""
+
+    def __init__(self, path):
+        self._path, self._data = path, bytearray()
+
+    def writable(self):
+        return True
+
+    def write(self, data):
+        self._data += data
+        return len(data)
+
+    def close(self):
+        if not self.closed:
+            OBJECTS[self._path] = bytes(self._data)
+        super().close()
+
+
+class ObjectStore(LocalFileSystem):
+    @classmethod
+    def scheme(cls):
+        return "storage-test"
+
+    def has_dirs(self):
+        return False
+
+    def exists(self, path):
+        return path in OBJECTS
+
+    def metadata(self, path):
+        return FileMetadata(path, len(OBJECTS[path]))
+
+    def _list(self, prefix):
+        return [self.metadata(path) for path in OBJECTS if path.startswith(prefix)]
+
+    def open(self, path, *_):
+        return io.BytesIO(OBJECTS[path])
+
+    def create(self, path, *_):
+        return io.BufferedWriter(_Upload(path))
+
+    def rename(self, sources, targets):
+        for source, target in zip(sources, targets, strict=True):
+            if source not in OBJECTS:
+                raise BeamIOError(f"{source} does not exist")
+            OBJECTS[target] = OBJECTS.pop(source)
+
+    def delete(self, paths):
+        for path in paths:
+            OBJECTS.pop(path, None)
