@@ -37,19 +37,15 @@ setup(
     ],
     extras_require={
         "dev": [
+            "apache-beam[yaml]",  # With a pandas that Beam's WriteToCsv works with.
             "build",
             "confluent-kafka",
-            "docstring-parser",  # This, jinja2, jsonschema and virtualenv-clone run Beam YAML.
             "hypothesis",
-            "jinja2",
-            "jsonschema",
             "mypy",
-            "pandas",
             "pytest",
             "pytest-xdist",
             "ruff",
             "types-PyYAML",
-            "virtualenv-clone",
         ],
         "benchmarks": ["matplotlib"],
         "kafka": ["confluent-kafka>=2.3"],

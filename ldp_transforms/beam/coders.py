@@ -27,9 +27,15 @@ def unpack_cells(packed: bytes) -> Cells:
     return np.frombuffer(packed, CELL)
 
 
+def _canonical_bytes(counters: Counters) -> bytes:
+    if counters.is_sparse:
+        counters = Counters.of(counters.size, np.sort(counters._cells()))
+    return counters.to_bytes()
+
+
 class CountersCoder(beam.coders.Coder):
     def encode(self, counters: Counters) -> bytes:
-        return counters.to_bytes()
+        return _canonical_bytes(counters)
 
     def decode(self, encoded: bytes) -> Counters:
         return Counters.from_bytes(encoded)
@@ -46,7 +52,7 @@ class SketchCoder(beam.coders.Coder):
 
     def encode(self, sketch: Sketch) -> bytes:
         plan = _plan_text(sketch.plan).encode()
-        return _LENGTH.pack(len(plan)) + plan + sketch._counters.to_bytes()
+        return _LENGTH.pack(len(plan)) + plan + _canonical_bytes(sketch._counters)
 
     def decode(self, encoded: bytes) -> Sketch:
         end = _LENGTH.size + _LENGTH.unpack_from(encoded)[0]

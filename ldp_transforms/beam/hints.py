@@ -7,7 +7,13 @@ from typing import Any
 import numpy as np
 from apache_beam import typehints
 from apache_beam.typehints.row_type import RowTypeConstraint
-from apache_beam.typehints.typehints import DictConstraint, TupleConstraint, UnionConstraint
+from apache_beam.typehints.typehints import (
+    DictConstraint,
+    SequenceTypeConstraint,
+    TupleConstraint,
+    UnionConstraint,
+    normalize,
+)
 
 from ..protocol.values import WrongTypeError, wrong_type
 from .fields import Field, Fields, not_pairs
@@ -86,7 +92,7 @@ def _field_hint(field: Field, hint: Any) -> Any:
         return typehints.Any
     types = dict(row._fields)
     if field.selector in types:
-        return typehints.normalize(types[field.selector])
+        return normalize(types[field.selector])
     if hasattr(row.user_type, field.selector):  # A property.
         return typehints.Any
     raise field.unknown(list(types))
@@ -105,7 +111,7 @@ def _excludes(hint: Any, accepted: tuple[type, ...]) -> bool:
     if isinstance(hint, UnionConstraint):
         members: Iterable[Any] = (each for each in hint.union_types if each is not type(None))
         return all(_excludes(member, accepted) for member in members)
-    if isinstance(hint, typehints.typehints.SequenceTypeConstraint | TupleConstraint):
+    if isinstance(hint, SequenceTypeConstraint | TupleConstraint):
         return True
     return _is_subclass(hint, _KNOWN_CLASSES) and not issubclass(hint, accepted)
 

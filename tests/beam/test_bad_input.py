@@ -1,0 +1,98 @@
+"""Mistakes are named as early as they can be, and no message or log shows a record."""
+
+import traceback
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+import pytest
+
+from ldp_transforms import (
+    BuildSketch,
+    EstimateCounts,
+    ExtractHeavyHitters,
+    FindHeavyHitters,
+    Randomize,
+)
+from ldp_transforms.protocol.errors import BadInputError
+from ldp_transforms.protocol.values import WrongTypeError
+
+from .samples import PLAN, make_plan
+
+SECRET = "hunter2"
+
+
+class Visit(NamedTuple):
+    drink: str
+    cups: int
+
+
+@pytest.mark.parametrize(
+    ("create", "message"),
+    [
+        (lambda: Randomize("plan.json"), "plan must be a Plan, got str"),
+        (lambda: BuildSketch(PLAN, report=3), "report must be a field name or a function"),
+        (lambda: FindHeavyHitters(PLAN, top_k=0), "top_k must be"),
+        (lambda: FindHeavyHitters(PLAN, min_count=-1), "min_count must be"),
+        (lambda: FindHeavyHitters(PLAN, hints="tea"), "hints must be a list"),
+        (lambda: EstimateCounts("tea"), "values must be a list"),
+        (lambda: Randomize(PLAN, value="a", user_id="a"), "user_id and value must differ"),
+        (lambda: FindHeavyHitters.PerKey(PLAN, key="a", value="a"), "key and value must differ"),
+    ],
+)
+def test_bad_options(create, message):
+    with pytest.raises((TypeError, BadInputError), match=message):
+        create()
+
+
+@pytest.mark.parametrize(
+    ("hint", "transform", "message"),
+    [
+        (int, Randomize(PLAN), r"type int came.*beam.Map\(str\)"),
+        (bytes | None, FindHeavyHitters(PLAN), "bytes"),
+        (list[str], FindHeavyHitters(PLAN), "List"),
+        (tuple[str, str], FindHeavyHitters(PLAN), "Tuple"),
+        (bool, Randomize(make_plan(value_type=int)), "type bool"),
+        (Visit, FindHeavyHitters(PLAN), "name the field to count with value="),
+        (dict[str, str], FindHeavyHitters(PLAN), "name the field to count with value="),
+        (Visit, FindHeavyHitters(PLAN, value="cups"), "type int"),
+        (Visit, FindHeavyHitters(PLAN, value="drnk"), r"\['drink', 'cups'\]"),
+        (Visit, FindHeavyHitters(PLAN, value="drink", user_id="user"), "user_id='user'"),
+        (str, FindHeavyHitters(PLAN, value="title"), "needs records with fields"),
+        (str, FindHeavyHitters.PerKey(PLAN), "pairs"),
+        (tuple[str, int], FindHeavyHitters.PerKey(PLAN), "type int"),
+        (int, BuildSketch(PLAN), "apply Randomize first"),
+        (bytes, ExtractHeavyHitters(), "apply BuildSketch first"),
+        (tuple[str, Any], EstimateCounts(["tea"]), "PerKey twin"),
+    ],
+)
+def test_a_hint_that_shows_a_mistake_stops_the_graph(job, hint, transform, message):
+    with pytest.raises((WrongTypeError, BadInputError), match=message):
+        job.create([], hint) | transform
+
+
+@pytest.mark.parametrize("hint", [str | None, str | int, object, pa.Table, Any])
+def test_a_hint_that_may_be_right_passes(job, hint):
+    assert (job.create([], hint) | Randomize(PLAN)).element_type is bytes
+
+
+@pytest.mark.parametrize(
+    ("element", "transform", "message"),
+    [
+        (SECRET.encode(), Randomize(PLAN), "type bytes came"),
+        ([SECRET], FindHeavyHitters(PLAN), "type list came"),
+        (pa.array([SECRET.encode()]), FindHeavyHitters(PLAN), "type Arrow binary came"),
+        ({SECRET: 1}, FindHeavyHitters(PLAN, value="drink"), "'drink' is not a field of a dict"),
+        (SECRET, FindHeavyHitters(PLAN, value=lambda text: int(text)), "ValueError at .*_input.py"),
+        (SECRET, Randomize(PLAN, user_id=lambda text: [text]), "id of type list"),
+        (SECRET, FindHeavyHitters.PerKey(PLAN), "pairs"),
+        (pa.table({"a": [SECRET], "b": [1]}), Randomize(PLAN), "name one with value="),
+        (pa.table({"a": [SECRET]}), Randomize(PLAN, value="b"), "not among the fields"),
+        (SECRET, ExtractHeavyHitters(), "takes sketches"),
+    ],
+    ids=range(10),
+)
+def test_a_mistake_at_run_time_never_shows_the_record(job, caplog, element, transform, message):
+    job.create([element], Any) | transform
+    with pytest.raises(Exception, match=message) as caught:
+        job.run()
+    assert SECRET not in "".join(traceback.format_exception(caught.value)) + caplog.text
