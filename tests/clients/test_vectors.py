@@ -1,6 +1,8 @@
 """The Python client, the block kernels and the plan's parser, against the test vectors."""
 
+import hashlib
 import json
+import re
 
 import numpy as np
 import pytest
@@ -13,8 +15,8 @@ from ldp_transforms.kernels.response import true_symbols
 from ldp_transforms.kernels.values import encode_block
 from ldp_transforms.protocol import hashing
 from ldp_transforms.protocol.errors import BadInputError
-from ldp_transforms.protocol.response import keep_threshold
-from tests.vectors import load, value_of
+from ldp_transforms.protocol.response import FIELD_POLYNOMIALS, keep_threshold
+from tests.vectors import FOLDER, load, value_of
 
 
 def each_of(name):
@@ -77,3 +79,13 @@ def test_each_bad_report_has_its_reason():
         assert next(iter(rejected), None) == case["reason"]
     for case in vector["lines"]:
         assert next(iter(parse_base64(plan, [case["line"]]).rejected), None) == case["reason"]
+
+
+def test_the_protocol_page_agrees_with_the_code():
+    page = (FOLDER.parents[1] / "docs" / "protocol.md").read_text("utf-8")
+    plan = Plan.from_json(re.search("```json\n(.*?)```", page, re.S)[1])
+    hashed = re.search(r"^\( ldp-transforms-plan .*?(?=\n```)", page, re.S | re.M)[0]
+    assert hashlib.sha256(hashed.replace("\n", " ").encode()).digest() == plan._hash
+    assert f"`{Client(plan, secret=bytes(16)).report('the').hex()}`" in page
+    rows = re.findall(r"^\| \d+ to \d+ \| ([0-9A-F, ]+) \|$", page, re.M)
+    assert [int(each, 16) for each in ",".join(rows).split(",")] == list(FIELD_POLYNOMIALS[1:])
