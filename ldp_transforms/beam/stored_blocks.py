@@ -97,12 +97,18 @@ class WriteCellBlocks(beam.PTransform):
     def _publish(self, _: bytes, drafts: list[str]) -> list[str]:
         drafts = sorted(drafts) or [_write_draft(self._drafts, self._plan, np.empty(0, np.uint32))]
         names = [f"{self._prefix}-{n:05}-of-{len(drafts):05}.avro" for n in range(len(drafts))]
-        # Files left from a run with another number of them would be counted with these.
-        delete_files(sorted(set(existing_shards(self._prefix)).difference(names)))
-        for draft, name in zip(drafts, names, strict=True):
-            # A runner may try this step again after some files have moved.
-            if FileSystems.exists(draft) or not FileSystems.exists(name):
-                move(draft, name)
+        # A runner may try this step again after some files have moved.
+        moves = {
+            name: draft
+            for name, draft in zip(names, drafts, strict=True)
+            if FileSystems.exists(draft) or not FileSystems.exists(name)
+        }
+        # Old files go first, so that a stop at any point never leaves two runs' files mixed. The
+        # first move replaces its own, so a single file is never absent.
+        kept = {names[0], *(name for name in names if name not in moves)}
+        delete_files(sorted(set(existing_shards(self._prefix)) - kept))
+        for name, draft in moves.items():
+            move(draft, name)
         self.discard_drafts()
         return names
 

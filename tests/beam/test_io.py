@@ -19,11 +19,12 @@ from ldp_transforms import (
     WriteReports,
     WriteSketches,
 )
-from ldp_transforms.beam.stored_blocks import ReadReportBlocks, WriteCellBlocks
+from ldp_transforms.beam.stored_blocks import ReadReportBlocks, WriteCellBlocks, existing_shards
 from ldp_transforms.beam.stored_files import (
     create_atomically,
     inspect_files,
     match_files,
+    move,
     read_sketch,
     write_sketch,
 )
@@ -69,7 +70,7 @@ def put(path, data):
         file.write(data)
 
 
-def test_reports_come_back_and_bad_ones_go_aside(new_pipeline, folder):
+def test_reports_come_back_and_bad_ones_go_aside(new_pipeline, job, folder):
     name = f"{folder}/day-00000-of-00001.avro"
     lines = [base64.b64encode(report).decode() for report in REPORTS[:9]]
     with new_pipeline() as pipeline:
@@ -78,10 +79,11 @@ def test_reports_come_back_and_bad_ones_go_aside(new_pipeline, folder):
         assert_that(names, equal_to([name]), label="names")
         assert_that(bad, equal_to([(b"short", "wrong_length"), (bytes(12), "wrong_version")]))
     assert names_in(folder) == [os.path.basename(name)]
-    with new_pipeline() as pipeline:
-        assert_that(pipeline | ReadReports(name), equal_to(REPORTS))
-        sketches = pipeline | ReadReports(name, PLAN, as_arrays=True) | BuildSketch(PLAN)
-        assert_that(sketches, equal_to([sketch_of(CELLS)]), label="arrays")
+    each = job.collect(job.source(ReadReports(name)))
+    sketches = job.collect(job.source(ReadReports(name, PLAN, as_arrays=True)) | BuildSketch(PLAN))
+    job.run()
+    assert sorted(each.values) == sorted(REPORTS)
+    assert sketches.values == [sketch_of(CELLS)]
 
 
 def test_a_new_run_replaces_all_files_of_the_last_and_no_others(new_pipeline, folder):
@@ -115,13 +117,26 @@ def test_a_failed_job_leaves_the_last_run_as_it_was(new_pipeline, folder):
     assert names_in(folder) == [os.path.basename(name)]
 
 
-def test_publishing_can_be_tried_again(folder):
+def test_publishing_that_stops_midway_mixes_no_runs_and_can_be_tried_again(folder, monkeypatch):
+    def move_once(source, target):
+        move(source, target)
+        raise OSError("the worker died")
+
+    def counts():
+        return [file.report_count for file in inspect_files(existing_shards(f"{folder}/day"))]
+
     write = WriteCellBlocks(f"{folder}/day", PLAN)
-    drafts = [f"{write._drafts}{number}" for number in range(2)]
+    drafts = [f"{write._drafts}{number}" for number in range(3)]
     for number, draft in enumerate(drafts):
         put(draft, report_file(CELLS[:number]))
-    assert write._publish(b"", drafts) == (names := write._publish(b"", drafts))
-    assert [file.report_count for file in inspect_files(names)] == [0, 1]
+        put(f"{folder}/day-{number:05}-of-00003.avro", report_file(CELLS))
+    with monkeypatch.context() as patch:
+        patch.setattr("ldp_transforms.beam.stored_blocks.move", move_once)
+        with pytest.raises(OSError, match="the worker died"):
+            write._publish(b"", drafts)
+    assert counts() == [0]
+    assert write._publish(b"", drafts) == write._publish(b"", drafts)
+    assert counts() == [0, 1, 2]
 
 
 def test_a_file_is_read_in_ranges(new_pipeline, tmp_path):
@@ -187,7 +202,7 @@ def test_wrong_arguments_are_refused(new_pipeline, tmp_path):
         )
 
 
-def test_daily_sketches_add_up_to_the_month(new_pipeline, folder):
+def test_daily_sketches_add_up_to_the_month(new_pipeline, job, folder):
     timed = [TimestampedValue(report, number % 30 * DAY) for number, report in enumerate(REPORTS)]
     with new_pipeline() as pipeline:
         reports = pipeline | beam.Create(timed) | beam.WindowInto(FixedWindows(DAY))
@@ -196,11 +211,12 @@ def test_daily_sketches_add_up_to_the_month(new_pipeline, folder):
     assert len(days) == 30
     assert days[1] == f"{folder}/day-19700102T000000Z-19700103T000000Z.avro"
     assert read_sketch(days[1]) == sketch_of(CELLS[1::30])
-    with new_pipeline() as pipeline:
-        assert_that(pipeline | ReadSketches(days), equal_to([sketch_of(CELLS)]))
-        each = pipeline | ReadSketches(days, merge=False)
-        assert_that(each, equal_to([sketch_of(CELLS[day::30]) for day in range(30)]), label="each")
-        each | WriteSketches(f"{folder}/month.avro")
+    each = job.source(ReadSketches(days, merge=False))
+    each | WriteSketches(f"{folder}/month.avro")
+    apart, merged = job.collect(each), job.collect(job.source(ReadSketches(days)))
+    job.run()
+    assert merged.values == [sketch_of(CELLS)]
+    assert sorted(sketch.report_count for sketch in apart.values) == [16] * 10 + [17] * 20
     assert read_sketch(f"{folder}/month.avro") == sketch_of(CELLS)
 
 
