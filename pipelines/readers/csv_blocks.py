@@ -4,6 +4,7 @@ import codecs
 from collections.abc import Iterator
 from itertools import islice
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.csv as arrow_csv
 
@@ -69,8 +70,20 @@ def _parse_regular(data: bytes, layout: CsvLayout) -> tuple[list[pa.Array], int]
             )
         except pa.ArrowInvalid:
             continue
+        if width > 1 and _has_empty_row(data, layout.delimiter, width):
+            return None
         return [table[name].combine_chunks() for name in names], used
     return None
+
+
+def _has_empty_row(data: bytes, delimiter: bytes, width: int) -> bool:
+    """Whether a line is made of bare separators, which Arrow would take for a row."""
+    codes = np.frombuffer(data, np.uint8)
+    # In most files no line begins with a separator, and NumPy sees that far sooner than a search.
+    begins_line = (codes[1:] == ord(delimiter)) & (codes[:-1] <= ord("\r"))
+    if not data.startswith(delimiter) and not begins_line.any():
+        return False
+    return b"\n" + delimiter * (width - 1) + b"\n" in b"\n" + data.replace(b"\r", b"\n") + b"\n"
 
 
 def _parse_any(data: bytes, layout: CsvLayout, offset: int) -> tuple[list[pa.Array], int]:

@@ -38,7 +38,7 @@ class _Row:
 
     @property
     def is_comment(self) -> bool:
-        return self.cells[0].startswith(("# ", "##", "```", "//"))
+        return self.cells[0].startswith(("# ", "##", "//"))
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,8 @@ class RowParser:
     """Iterates over (offset, cells), and stops before a row that ends inside quotes.
 
     `end` is then the number of bytes used. Spaces may stand around a quoted cell, and a quote
-    in the middle of an unquoted cell is an ordinary character.
+    in the middle of an unquoted cell is an ordinary character. A line of bare separators, which
+    is how spreadsheets save an empty row, reads as a blank line.
     """
 
     def __init__(self, data: bytes, delimiter: bytes, quotes: bool, offset: int = 0) -> None:
@@ -43,6 +44,8 @@ class RowParser:
             line = self._line.match(self._data, start)
             if line and line[2] is not None:
                 cells, self.end = line[1].split(self._delimiter), line.end()
+                if not any(cells):
+                    cells = [b""]
             elif row := self._row_with_quotes(start):
                 cells, self.end = row
             else:

@@ -35,7 +35,7 @@ def naming_file(path: str, action: Callable[[], T]) -> T:
     """Runs `action`, and turns what is wrong with the file into a BadInputError."""
     try:
         return action()
-    except FileFault as fault:
+    except (FileFault, BadInputError) as fault:
         reason = str(fault)
     except MemoryError:
         raise

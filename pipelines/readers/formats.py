@@ -4,7 +4,8 @@ import json
 import os
 import re
 
-from .avro_container import MAGIC
+from ldp_transforms.storage.container import MAGIC
+
 from .faults import FileFault
 from .options import ReadOptions
 

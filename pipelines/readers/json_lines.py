@@ -16,12 +16,16 @@ from .faults import FileFault, LineFault, RecordFault
 from .input_file import FieldPath, InputFile
 from .lines import line_chunks, split_lines
 from .options import ReadOptions
-from .values import from_python, to_table, trim
+from .values import NOT_TEXT, from_python, to_table, trim
 
 _SAMPLE_RECORDS = 200
 _SEARCHED_CHUNKS = 8
 _MAX_DEPTH = 8
 _DECODER = json.JSONDecoder()
+_NOT_JSON = (
+    "is not one whole JSON record; write one record a line (jq -c does, with '.[]' for an "
+    "array), or give the right --input-format"
+)
 
 
 def inspect_json_lines(file: InputFile, options: ReadOptions) -> InputFile:
@@ -121,10 +125,7 @@ def _records(chunk: bytes, offset: int) -> Iterator[tuple[int, Any]]:
                 # Bad bytes matter only in the wanted fields, whose check for UTF-8 finds them.
                 record = _DECODER.decode(line.decode(errors="surrogateescape"))
             except (ValueError, RecursionError):
-                raise LineFault(
-                    offset,
-                    "is not one whole JSON record; write one record a line (jq -c does, with "
-                    "'.[]' for an array), or give the right --input-format",
-                ) from None
+                is_utf8 = line.decode(errors="ignore").encode() == line
+                raise LineFault(offset, _NOT_JSON if is_utf8 else NOT_TEXT) from None
             yield offset, record
         offset += len(line)

@@ -1,5 +1,6 @@
 """Parquet files, split by row group."""
 
+import contextlib
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import IO
@@ -17,8 +18,7 @@ from .values import natural_type, to_table
 
 _BATCH_ROWS = 1 << 17
 _BATCH_BYTES = 32 << 20
-_DICTIONARY_BYTES = 2 << 20
-_INDEX_BYTES = 3
+_MAX_DICTIONARY_BYTES = 3 << 19
 
 
 def inspect_parquet(file: InputFile, options: ReadOptions) -> InputFile:
@@ -73,45 +73,53 @@ def _read_group(
     stored: IO[bytes], metadata: pq.FileMetaData, index: int, fields: tuple[FieldPath, ...]
 ) -> Iterator[list[pa.Array]]:
     """The wanted columns of a row group, in pieces of a bounded size."""
-    names = [".".join(path) for path in fields]
+    # Arrow aborts the process when asked for the damaged metadata of a column, so only the
+    # group's totals are used.
     group = metadata.row_group(index)
-    chunks = [
-        group.column(i)
-        for i in range(min(group.num_columns, metadata.num_columns))
-        if metadata.schema.column(i).path in names
-    ]
-    # Text stored as indices into a dictionary is twice as quick to read in that form.
-    coded = [
-        chunk.path_in_schema
-        for chunk in chunks
-        if chunk.physical_type == "BYTE_ARRAY"
-        and chunk.has_dictionary_page
-        and chunk.total_uncompressed_size < _DICTIONARY_BYTES + _INDEX_BYTES * group.num_rows
-    ]
-    parquet = pq.ParquetFile(
-        stored,
-        metadata=metadata,
-        read_dictionary=coded,
-        buffer_size=PIECE_BYTES,
-        pre_buffer=False,
-        page_checksum_verification=True,
-    )
-    row_bytes = sum(chunk.total_uncompressed_size for chunk in chunks) // group.num_rows
-    for batch in parquet.iter_batches(_rows_of(row_bytes), [index], names, use_threads=False):
-        columns = [_column(batch, path) for path in fields]
-        step = _rows_of(sum(map(_longest_entry, columns)))
-        for first in range(0, batch.num_rows, step):
-            yield [column[first : first + step] for column in columns]
+    batch_rows = _rows_of(group.total_byte_size // group.num_rows)
+    names = [".".join(path) for path in fields]
+
+    def batches(read_dictionary: list[str]) -> Iterator[list[pa.Array]]:
+        parquet = pq.ParquetFile(
+            stored,
+            metadata=metadata,
+            read_dictionary=read_dictionary,
+            buffer_size=PIECE_BYTES,
+            pre_buffer=False,
+            page_checksum_verification=True,
+        )
+        for batch in parquet.iter_batches(batch_rows, [index], names, use_threads=False):
+            yield [_column(batch, path) for path in fields]
+
+    # Repeated text is twice as quick to read as a dictionary. Where the dictionary keeps growing,
+    # or the encoding allows none, the rest is read plainly, which also meets any damage again.
+    done = 0
+    with contextlib.suppress(OSError, KeyError, pa.ArrowException):
+        for columns in batches(names):
+            coded = [column for column in columns if _is_coded_text(column)]
+            step = _rows_of(sum(map(_longest_entry, coded)))
+            for first in range(0, len(columns[0]), step):
+                yield [column[first : first + step] for column in columns]
+            done += len(columns[0])
+            if any(column.dictionary.nbytes > _MAX_DICTIONARY_BYTES for column in coded):
+                break
+    if done < group.num_rows:
+        for columns in batches([]):
+            if done < len(columns[0]):
+                yield [column[done:] for column in columns]
+            done = max(0, done - len(columns[0]))
 
 
 def _rows_of(row_bytes: int) -> int:
     return max(1, min(_BATCH_ROWS, _BATCH_BYTES // max(1, row_bytes)))
 
 
+def _is_coded_text(column: pa.Array) -> bool:
+    return pa.types.is_dictionary(column.type) and not pa.types.is_primitive(column.type.value_type)
+
+
 def _longest_entry(column: pa.Array) -> int:
     """What one row can grow to when its dictionary is decoded."""
-    if not pa.types.is_dictionary(column.type) or pa.types.is_primitive(column.type.value_type):
-        return 0
     return int(pc.max(pc.binary_length(column.dictionary)).as_py() or 0)
 
 

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from .faults import RecordFault
 
-_NOT_TEXT = (
+NOT_TEXT = (
     "is not UTF-8 text; give the --encoding of a text file (such as cp1252), "
     "or use a plan for bytes"
 )
@@ -68,7 +68,7 @@ def _convert(column: pa.Array, value_type: str) -> pa.Array:
     column = _plain(column)
     if value_type == "bytes":
         return _to_bytes(column)
-    convert, reason = (_to_text, _NOT_TEXT) if value_type == "str" else (_to_integers, _NOT_INTEGER)
+    convert, reason = (_to_text, NOT_TEXT) if value_type == "str" else (_to_integers, _NOT_INTEGER)
     try:
         return convert(column)
     except pa.ArrowInvalid:

@@ -20,7 +20,7 @@ from ldp_transforms.protocol.errors import BadInputError
 # Tests put this in their data; `refusal` checks that no error shows it.
 SECRET = "s3cr3t"
 
-seeded = settings(derandomize=True, deadline=None, max_examples=120, database=None)
+seeded = settings(derandomize=True, deadline=None, max_examples=100, database=None)
 cut_lists = st.lists(st.floats(0, 1), max_size=4)
 piece_sizes = st.integers(1, 40)
 

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ldp_pipelines.readers import avro_container
+from ldp_pipelines.readers import avro as avro_reader
 
 from .reading import (
     SECRET,
@@ -78,13 +78,13 @@ def test_a_changed_byte_is_refused_or_changes_no_count(codec, place, change):
 @pytest.mark.parametrize("codec", CODECS)
 def test_a_cut_off_file_is_refused(tmp_path, codec):
     path = write(tmp_path, "a.avro", words_file([SECRET] * 9, codec)[:-20])
-    assert "is cut off or damaged" in refusal(path)
+    assert "cut off" in refusal(path)
 
 
 @pytest.mark.parametrize("codec", CODECS[1:])
 def test_a_block_that_unpacks_past_the_limit_is_refused(tmp_path, monkeypatch, codec):
-    monkeypatch.setattr(avro_container, "MAX_BLOCK_BYTES", 5000)
-    assert "over the limit" in refusal(write(tmp_path, "a", words_file(["a" * 6000], codec)))
+    monkeypatch.setattr(avro_reader, "MAX_BLOCK_BYTES", 5000)
+    assert "more than 5,000" in refusal(write(tmp_path, "a", words_file(["a" * 6000], codec)))
 
 
 @pytest.mark.parametrize(

@@ -42,7 +42,7 @@ def two_columns(path):
 
 @seeded
 @given(
-    st.lists(st.tuples(cells, cells, cells), max_size=8),
+    st.lists(st.tuples(cells, cells, cells).filter(any), max_size=8),
     st.sampled_from(",;\t|"),
     st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
     cut_lists,
@@ -102,9 +102,10 @@ def test_clean_files_never_leave_the_fast_path(tmp_path, quote):
         assert read_in_ranges(file, piece_bytes=64) == ["é"] * 50
 
 
-def test_missing_cells_are_records_and_blank_lines_are_not(tmp_path):
-    path = write(tmp_path, "a.csv", "n,word\n1,NA\n\n2,\n  \n,\n3,null\n4,007\n\n")
-    assert read(path, column="word") == ["NA", "", "", "null", "007"]
+@pytest.mark.parametrize("empty_row", ["", "  ", ",", ",,,"])
+def test_missing_cells_are_records_and_empty_rows_are_not(tmp_path, empty_row):
+    text = f"n,word\n1,NA\n{empty_row}\r\n2,\n,null\n4,007\n{empty_row}"
+    assert read(write(tmp_path, "a.csv", text), column="word") == ["NA", "", "null", "007"]
 
 
 def test_in_one_column_a_blank_line_is_a_missing_cell(tmp_path):

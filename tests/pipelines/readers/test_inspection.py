@@ -23,7 +23,7 @@ def many_lines():
         ("API_SP.POP.TOTL_DS2_en_csv_v2.csv", "country name", 264, "Aruba"),
         ("API_SP.POP.TOTL_DS2_en_csv_v2.csv", "1960", 264, "54211"),
         ("bikes.csv", "Berri 1", 310, "35"),
-        ("excel_pasting.csv", "Year", 17, "Timber"),
+        ("excel_pasting.csv", "Year", 16, "Timber"),
         ("utf-16le_encoded.csv", "organisation_name", 327, "Enfield PCT"),
         ("weather.json", "station", 5, "011990-99999"),
         ("weather.avro", "station", 5, "011990-99999"),

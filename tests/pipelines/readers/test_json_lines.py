@@ -79,8 +79,9 @@ def test_only_keys_that_every_record_has_are_listed(tmp_path):
         (f'"{SECRET}"', "is not a JSON object"),
         (f'{{"w":"{SECRET}\xe9"}}', "is not UTF-8"),
         ('{"w":"\\ud800"}', "is not UTF-8"),
+        ('{"w":"\x95\\"}', "is not UTF-8"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_a_fault_after_the_sample_is_placed(tmp_path, line, cause):
     text = '{"w":"a"}\n\n' * 500 + line + '\n{"w":"z"}\n'

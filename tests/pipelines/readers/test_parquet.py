@@ -14,6 +14,7 @@ from .reading import (
     SECRET,
     cut_lists,
     inspect,
+    outcome,
     read,
     read_in_ranges,
     refusal,
@@ -88,6 +89,23 @@ def test_a_long_value_that_repeats_does_not_fill_memory(tmp_path):
     sizes = [(block.num_rows, block.nbytes) for block in read_blocks(file, "bytes")]
     assert sum(rows for rows, _ in sizes) == 200
     assert max(size for _, size in sizes) < 50 << 20
+
+
+@pytest.mark.parametrize("encoding", ["PLAIN", "DELTA_BYTE_ARRAY"])
+def test_text_that_suits_no_dictionary_is_read_whole(tmp_path, encoding):
+    words = [f"value number {number}" for number in range(300_000)]
+    data = parquet({"v": words}, use_dictionary=False, column_encoding=encoding)
+    assert read(write(tmp_path, "a", data)) == words
+
+
+@seeded
+@given(st.floats(0, 0.999), st.integers(1, 255))
+def test_a_changed_byte_is_refused_or_changes_no_count(place, change):
+    data = bytearray(parquet({"v": ["alpha", "beta", None] * 3}, row_group_size=5))
+    data[int(place * len(data))] ^= change
+    with scratch_file("a.parquet", data) as path:
+        found = outcome(lambda: read(path))
+    assert found is None or len(found) == 9
 
 
 def test_damage_is_refused(tmp_path):
