@@ -110,8 +110,8 @@ class Sketch:
             self._estimator = self.report_count, answers.Estimator(self._plan, self._counters)
         return self._estimator[1](_several("values", values))
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Sketch._of, (self._plan, self._counters)
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_estimator": None}
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Sketch):

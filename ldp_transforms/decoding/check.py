@@ -1,74 +1,77 @@
-"""The weighted Bonferroni test that keeps invented values out of a result."""
+"""The weighted Bonferroni test that keeps invented values out of a result.
+
+A candidate passes if the chance of its sum, were it absent, is at most its share of all weight
+times the allowed failure. Weights never depend on those sums, so the chances of all absent
+candidates add up to no more than that failure.
+"""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ..kernels.arrays import Array
-from ..protocol.parameters import Parameters
 from ..protocol.values import Encoded
 from .evidence import Evidence
 
-# Candidates with less than this weight in all are tested as if they had this much.
+# A smaller total weight is rounded up to this, so that a candidate can be dropped early.
 _LEAST_TOTAL = 1.0
-_MOST_KEPT = 2**14
+
+# The most candidates kept of those offered together, whatever the reports hold.
+_MOST_KEPT = 2**13
 
 
-class Candidate(NamedTuple):
-    value: Encoded
+class _Candidate(NamedTuple):
+    log_tail_over_weight: float
     log_weight: float
-    log_tail: float
-    first_group: int
     level_sum: int
+    first_group: int
+    value: Encoded
 
 
 class Candidates:
-    """The total weight of all candidates, and those few that could pass."""
+    """The total weight of all candidates, and the few that could pass."""
 
-    def __init__(self, plan: Parameters, evidence: Evidence) -> None:
-        self._plan = plan
+    def __init__(self, evidence: Evidence) -> None:
         self._evidence = evidence
-        self._log_failure = math.log(plan.failure_probability)
-        self.total = 0.0
-        self._promising: list[Candidate] = []
+        self._promising: list[_Candidate] = []
+        self.total_weight = 0.0
 
-    def add_children(
-        self, parents, truncated: bool, log_weights: Array, sums: Array, first_group: int
+    def add(
+        self, log_weights: Array, sums: Array, first_group: int, value_at: Callable[[int], Encoded]
     ) -> None:
-        self.total += float(np.exp(log_weights).sum(dtype=float))
-        least = self._evidence.passing_sum(first_group, self._log_failure)
-        places = np.flatnonzero(sums >= least)
-        weights, sums = log_weights.ravel()[places], sums.ravel()[places]
-        tails = self._evidence.log_tail(first_group, sums)
-        margins = tails - weights
-        kept = np.flatnonzero(margins <= self._log_failure)
-        for row in kept[np.argsort(margins[kept])[:_MOST_KEPT]].tolist():
-            parent, byte = divmod(int(places[row]), 256)
-            value = Encoded(parents[parent].tobytes() + bytes([byte]), truncated)
-            if self._plan._codec.decode(value) is not None:
+        """`sums` are over the groups from `first_group` on, which saw each candidate whole."""
+        plan = self._evidence.plan
+        self.total_weight += float(np.exp(log_weights).sum(dtype=float))
+        limit = math.log(plan.failure_probability / _LEAST_TOTAL)
+        highest = limit + float(log_weights.max(initial=-np.inf))
+        places = np.flatnonzero(sums >= int(self._evidence.passing_sum(first_group, highest)))
+        ratios = self._evidence.log_tail(first_group, sums[places]) - log_weights[places]
+        kept = np.flatnonzero(ratios <= limit)
+        for row in kept[np.argsort(ratios[kept])[:_MOST_KEPT]].tolist():
+            place = int(places[row])
+            value = value_at(place)
+            if plan._codec.decode(value) is not None:
                 self._promising.append(
-                    Candidate(
-                        value, float(weights[row]), float(tails[row]), first_group, int(sums[row])
-                    )
+                    _Candidate(ratios[row], log_weights[place], int(sums[place]), first_group, value)
                 )
 
-    def accepted(self, failure: float, final: float) -> dict[Encoded, float]:
-        """Holm's step-down test: each value that passes gives its weight back to the others."""
-        total, passed = self.total, []
-        for each in sorted(self._promising, key=lambda each: each.log_tail - each.log_weight):
-            if each.log_tail - each.log_weight > math.log(failure / max(total, _LEAST_TOTAL)):
+    def passing(self, failure: float, most_lenient: float) -> dict[Encoded, float]:
+        """Those that pass, by Holm's steps: each gives its weight back to the others.
+
+        Each comes with how far it is, in users of its whole-value groups, above the threshold
+        that `most_lenient` would set as the failure.
+        """
+        weight, passed = self.total_weight, []
+        for each in sorted(self._promising):
+            if each.log_tail_over_weight > math.log(failure / max(weight, _LEAST_TOTAL)):
                 break
-            total -= math.exp(each.log_weight)
+            weight -= math.exp(each.log_weight)
             passed.append(each)
-        self.left = total
-        level = math.log(final / max(total, _LEAST_TOTAL))
-        return {
-            each.value: float(
-                each.level_sum
-                - self._evidence.passing_sum(each.first_group, level + each.log_weight)
-                + 0.5
-            )
-            * self._evidence.step
-            for each in passed
-        }
+        limit = math.log(most_lenient / max(weight, _LEAST_TOTAL))
+        margins: dict[Encoded, float] = {}
+        for each in passed:
+            least = int(self._evidence.passing_sum(each.first_group, limit + each.log_weight))
+            margins.setdefault(each.value, (each.level_sum - least + 0.5) * self._evidence.step)
+        return margins

@@ -28,9 +28,8 @@ _LEAST_PROBABILITY = 1e-60
 
 class Evidence:
     def __init__(self, tables: Tables) -> None:
-        plan = tables.plan
+        self.plan = plan = tables.plan
         self._hashes = addresses(plan).hashes
-        self.group_count = plan.group_count
         deviation = cell_deviation(tables)
         lowest = -_LOWEST_DEVIATIONS * deviation
         self.step = (float(clip_width(deviation, tables.oracle.unit)) - lowest) / (_LEVELS - 1)
@@ -67,17 +66,17 @@ class Evidence:
                 sums[part] += few.sum(axis=0, dtype=np.uint8)
         return sums
 
-    def tilts(self, strengths: Array) -> Array:
-        """For each z, the weight of a level in the likelihood ratio of a signal that strong.
+    def tilts(self, nats: Array) -> Array:
+        """The weight of a level in the likelihood ratio of signals of so many `nats`.
 
-        It is the exponential tilt that moves all groups together by z²/2 nats.
+        It is the exponential tilt that moves all groups together that far from their histograms.
         """
         pooled = self._histograms.mean(axis=0)
         grid = np.geomspace(1e-3, 4, 256)
         weights = pooled * np.exp(np.outer(grid, np.arange(_LEVELS)))
         totals = weights.sum(axis=1)
-        nats = grid * (weights @ np.arange(_LEVELS)) / totals - np.log(totals)
-        return np.interp(strengths**2 / 2, nats * self.group_count, grid)
+        each = grid * (weights @ np.arange(_LEVELS)) / totals - np.log(totals)
+        return np.interp(nats, each * self.plan.group_count, grid)
 
     def log_normalisers(self, tilts: Array) -> Array:
         """Cumulative over groups: what makes exp(tilt · sum) average 1 for an absent value."""
@@ -94,14 +93,11 @@ class Evidence:
         least, log_tails = self._log_tails[first_group]
         return np.asarray(least + np.searchsorted(-log_tails, -log_chance))
 
-    def mean_sum(self, first_group: int) -> float:
-        return float(self._histograms[first_group:].sum(axis=0) @ np.arange(_LEVELS))
-
     def _convolve(self, firsts: Iterable[int]) -> dict[int, tuple[int, Array]]:
         wanted = set(firsts)
         least, law = 0, np.ones(1)
         log_tails = {}
-        for group in range(self.group_count - 1, min(wanted) - 1, -1):
+        for group in range(self.plan.group_count - 1, min(wanted) - 1, -1):
             law = np.convolve(law, self._histograms[group])
             if group % 8 == 0:
                 kept = np.flatnonzero(law > _LEAST_PROBABILITY * 1e-9)

@@ -110,7 +110,7 @@ class Counters:
         return counters
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Counters.from_bytes, (self.to_bytes(),)
+        return _restore, (self.to_bytes(),)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Counters):
@@ -131,3 +131,8 @@ class Counters:
         if self._dense is None and self.total + count > self.size // 4:
             self._dense, self._pieces = self.dense(), []
         self.total += count
+
+
+def _restore(data: bytes) -> Counters:
+    """Beam's pickler copies a class method by value, and a module's function by name."""
+    return Counters.from_bytes(data)

@@ -58,6 +58,10 @@ class LengthClasses:
     def index_of(self, length: int) -> int:
         return bisect.bisect_left(self.classes, length, key=lambda each: each.max_length)
 
+    def lengths(self, index: int) -> range:
+        shortest = self.classes[index - 1].max_length + 1 if index else 1
+        return range(shortest, self.classes[index].max_length + 1)
+
     def first_whole_group(self, length: int) -> int:
         return self.classes[self.index_of(length)].first_whole_group(length)
 
