@@ -6,6 +6,8 @@ what raw values with --epsilon get. An estimate can come out below zero.
 
 import argparse
 
+from ldp_transforms.protocol.errors import BadInputError
+
 from .answers import write_answer
 from .inputs import add_input_arguments, collect_sketch, inspect_arguments
 from .lists import add_list_arguments, inspect_list_option
@@ -32,6 +34,8 @@ def run(args: argparse.Namespace) -> None:
     value_list = inspect_list_option(args, "values", has_other_text=inputs.has_text)
     check_result_output(args, [*inputs.paths, *value_list.paths])
     values = value_list.read(inputs.plan)
+    if not values:
+        raise BadInputError(f"--values {args.values} holds no value")
     sketch = collect_sketch(args, inputs)
     with progress_bar("Estimating"):
         estimates = sketch.estimate(values)

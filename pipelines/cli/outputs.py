@@ -133,5 +133,8 @@ def write_file(name: str, content: bytes) -> None:
         with create_atomically(name) as remote:
             remote.write(content)
     else:
-        with open(name, "wb") if _is_stream(name) else replace_atomically(name) as file:
-            file.write(content)
+        try:
+            with open(name, "wb") if _is_stream(name) else replace_atomically(name) as file:
+                file.write(content)
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, name) from None

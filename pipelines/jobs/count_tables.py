@@ -4,6 +4,7 @@ import contextlib
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,6 @@ from ldp_transforms.protocol.errors import BadInputError
 
 from ..readers.blocks import read_blocks
 from ..readers.faults import RecordFault
-from ..readers.formats import named_format
 from ..readers.input_file import InputFile
 from ..readers.inspection import inspect_inputs
 from ..readers.options import ReadOptions
@@ -25,7 +25,11 @@ from ..readers.values import to_table
 
 _ARROW_TYPES = {"str": pa.string(), "bytes": pa.binary(), "int": pa.int64()}
 # "1.000" is left out: it is one in some countries and a thousand in others.
-_COUNT = re.compile(r"\+?([0-9]{1,19}|[0-9]{1,3}(?:[,' \xa0\u202f][0-9]{3}){1,5})(?:[.,]00?)?")
+_PLAIN_COUNT = re.compile(
+    r"\+?([0-9]{1,18}|[0-9]{1,3}(?:[,' \xa0\u202f][0-9]{3}){1,5})(?:[.,]00?)?"
+)
+_SCIENTIFIC_COUNT = re.compile(r"[0-9](\.[0-9]{1,18})?[eE]\+?[0-9]{1,2}")
+_COLUMN_NAME = re.compile(r"(?!(na|n/a|nan|null|none|inf|infinity)$)[^\W\d]\D*", re.IGNORECASE)
 _MERGE_ROWS = 2**21
 
 
@@ -46,9 +50,6 @@ def inspect_counts(patterns: Iterable[str], options: ReadOptions) -> list[InputF
 
 
 def _inspect(path: str, options: ReadOptions) -> InputFile:
-    if options.quotes is None and named_format(path, options) != "csv":
-        # Tables from `uniq` and its kind have no quoting, and a word may begin with a quote.
-        options = replace(options, quotes=False)
     numbered = options.no_header or options.header_line
     value, count = ("1", "2") if numbered else ("value", "count")
     named = replace(
@@ -61,7 +62,7 @@ def _inspect(path: str, options: ReadOptions) -> InputFile:
     (file,) = inspect_inputs([path], replace(options, no_header=True, column="1"))
     if file.format == "text":  # It is empty.
         return file
-    if file.format != "csv" or file.csv.width != 2:
+    if file.format != "csv" or file.csv.least_width != 2:
         raise BadInputError(
             f"{path}: is not a table of value<TAB>count; give its --column and --count-column"
         )
@@ -76,32 +77,39 @@ def read_counts(files: Sequence[InputFile], value_type: str) -> CountTable:
 
 
 def _count_blocks(file: InputFile, value_type: str) -> Iterator[pa.Table]:
-    row = 0
+    first_row = 1
     # Read as bytes, since a header is not of the plan's type.
     for block in read_blocks(file, "bytes"):
+        cells = block["user"].to_pylist() if "user" in block.column_names else [None] * len(block)
         places, counts = [], []
-        cells = block["user"].to_pylist() if "user" in block.column_names else [b""] * len(block)
         for place, (value, cell) in enumerate(zip(block["value"].to_pylist(), cells, strict=True)):
             text = (cell or b"").decode(errors="replace").strip()
-            is_header = row + place == 0 and re.search(r"[^\W\d]{2}", text)
-            if match := _COUNT.fullmatch(text):
+            is_header = first_row + place == 1 and _COLUMN_NAME.fullmatch(text)
+            if (count := _parse_count(text)) is not None:
                 places.append(place)
-                counts.append(min(int(re.sub(r"\D", "", match[1])), 2**63 - 1))
+                counts.append(count)
             elif (value or text) and not is_header:
                 raise BadInputError(
-                    f"{file.path}: the count in row {row + place + 1:,} is not a whole number "
+                    f"{file.path}: the count in row {first_row + place:,} is not a whole number "
                     "such as 1200; mend it, or give --column and --count-column"
                 )
-        row += len(block)
-        values = _typed(block["value"].take(pa.array(places, pa.int64())), value_type, file)
-        yield pa.table({"value": values, "count": pa.array(counts, pa.int64())})
+        values = block["value"].take(pa.array(places, pa.int64())).combine_chunks()
+        try:
+            typed = to_table([values], value_type)
+        except RecordFault as fault:
+            row = first_row + places[fault.index]
+            raise BadInputError(f"{file.path}: the value in row {row:,} {fault}") from None
+        yield typed.append_column("count", pa.array(counts, pa.int64()))
+        first_row += len(block)
 
 
-def _typed(values: pa.ChunkedArray, value_type: str, file: InputFile) -> pa.ChunkedArray:
-    try:
-        return to_table([values.combine_chunks()], value_type)["value"]
-    except RecordFault as fault:
-        raise BadInputError(f"{file.path}: a value {fault}") from None
+def _parse_count(text: str) -> int | None:
+    if match := _PLAIN_COUNT.fullmatch(text):
+        return int(re.sub("[^0-9]", "", match[1]))
+    if not _SCIENTIFIC_COUNT.fullmatch(text):
+        return None
+    number = Fraction(text)
+    return int(number) if number.denominator == 1 and number <= MAX_TOTAL else None
 
 
 def count_values(

@@ -15,7 +15,7 @@ from apache_beam.io.filesystems import FileSystems
 from apache_beam.metrics import MetricsFilter
 from apache_beam.options.pipeline_options import GoogleCloudOptions
 
-from ldp_transforms.beam.stored_files import StoredFile, is_local
+from ldp_transforms.beam.stored_files import StoredFile, delete_files, is_local
 from ldp_transforms.protocol.errors import BadInputError
 
 from ..readers.input_file import InputFile
@@ -105,7 +105,7 @@ class Job:
             yield path
         finally:
             with contextlib.suppress(OSError):
-                FileSystems.delete([path])
+                delete_files([path])
 
 
 def explained(error: BaseException) -> Exception:

@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 from ldp_transforms.protocol.errors import BadInputError
 from ldp_transforms.protocol.plan import Plan
@@ -23,20 +24,23 @@ def inspect_list(pattern: str, options: ReadOptions) -> list[InputFile]:
 
 
 def _inspect(path: str, options: ReadOptions) -> InputFile:
+    def inspected(**changes: Any) -> InputFile:
+        return inspect_inputs([path], replace(options, **changes))[0]
+
+    if options.column or options.header_line or options.no_header:
+        return inspected()
     try:
-        (file,) = inspect_inputs([path], options)
+        file = inspected()
     except BadInputError:
-        if options.column is None:
-            with contextlib.suppress(BadInputError):
-                return inspect_inputs([path], replace(options, column="value"))[0]
+        with contextlib.suppress(BadInputError):
+            return inspected(column="value")
         raise
-    if file.format == "csv" and not (options.column or options.header_line or options.no_header):
-        # One column may have no header, and a spare value does less harm than a lost one.
-        (headless,) = inspect_inputs([path], replace(options, no_header=True))
-        first = next(read_blocks(headless, "bytes"), None)
-        if first is None or (first["value"][0].as_py() or b"").lower() != b"value":
-            return headless
-    return file
+    if file.format != "csv":
+        return file
+    with contextlib.suppress(BadInputError):
+        return inspected(column="value", header_line=1)
+    # One column may have no header, and a spare value does less harm than a lost one.
+    return inspected(no_header=True, column="1")
 
 
 def read_list(files: Sequence[InputFile], plan: Plan) -> list[Value]:
