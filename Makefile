@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: lint-js demo test lint
+.PHONY: lint-js demo test lint test-runners test-oldest
 
 $(VENV)/installed: setup.py
 	$(PYTHON) -m venv $(VENV)
@@ -19,6 +19,13 @@ test: $(VENV)/installed
 # Checks the JavaScript client's type declarations; it needs Node 20 or newer.
 lint-js:
 	cd clients/js && npm ci --no-audit --no-fund && npm run types
+
+# Real Flink, Kafka and Prism, and Dataflow's dry run. It needs a JDK 17, Maven and Go.
+test-runners: $(VENV)/installed
+	PYTHON=$(PYTHON) scripts/engines/test.sh $(BIN)/python
+
+test-oldest:
+	PYTHON=$(PYTHON) scripts/engines/test-oldest.sh
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .
