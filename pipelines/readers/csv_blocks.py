@@ -4,8 +4,8 @@ import codecs
 from collections.abc import Iterator
 from itertools import islice
 
-import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
 from .csv_syntax import LOOKAHEAD_BYTES, QUOTE_ADVICE, RowParser, next_row_start, regular_end
@@ -70,20 +70,18 @@ def _parse_regular(data: bytes, layout: CsvLayout) -> tuple[list[pa.Array], int]
             )
         except pa.ArrowInvalid:
             continue
-        if width > 1 and _has_empty_row(data, layout.delimiter, width):
+        columns = [table[name].combine_chunks() for name in names]
+        has_empty_cell = pc.min(pc.binary_length(columns[0])).as_py() == 0
+        if has_empty_cell and width > 1 and _has_empty_row(data, layout.delimiter, width):
             return None
-        return [table[name].combine_chunks() for name in names], used
+        return columns, used
     return None
 
 
 def _has_empty_row(data: bytes, delimiter: bytes, width: int) -> bool:
     """Whether a line is made of bare separators, which Arrow would take for a row."""
-    codes = np.frombuffer(data, np.uint8)
-    # In most files no line begins with a separator, and NumPy sees that far sooner than a search.
-    begins_line = (codes[1:] == ord(delimiter)) & (codes[:-1] <= ord("\r"))
-    if not data.startswith(delimiter) and not begins_line.any():
-        return False
-    return b"\n" + delimiter * (width - 1) + b"\n" in b"\n" + data.replace(b"\r", b"\n") + b"\n"
+    lines = b"\n" + data.replace(b"\r", b"\n") + b"\n"
+    return b"\n" + delimiter * (width - 1) + b"\n" in lines
 
 
 def _parse_any(data: bytes, layout: CsvLayout, offset: int) -> tuple[list[pa.Array], int]:

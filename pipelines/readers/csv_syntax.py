@@ -87,9 +87,8 @@ def regular_end(data: bytes, delimiter: bytes) -> int | None:
     codes = np.frombuffer(b"\n" + data + b"\n", np.uint8)
     quotes = np.flatnonzero(codes == ord('"'))
     # Quotes open and close in turn; a doubled quote closes and at once opens again.
-    is_edge = np.zeros(256, bool)
-    is_edge[list(delimiter + b'"\r\n')] = True
-    if not (is_edge[codes[quotes[::2] - 1]].all() and is_edge[codes[quotes[1::2] + 1]].all()):
+    neighbours = codes.take(quotes[::2] - 1).tobytes() + codes[1:].take(quotes[1::2]).tobytes()
+    if neighbours.translate(None, delimiter + b'"\r\n'):
         return None
     if len(quotes) % 2 == 0:
         return len(data)

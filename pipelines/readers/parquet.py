@@ -18,6 +18,7 @@ from .values import natural_type, to_table
 
 _BATCH_ROWS = 1 << 17
 _BATCH_BYTES = 32 << 20
+_FEW_ENTRIES = 1000
 _MAX_DICTIONARY_BYTES = 3 << 19
 
 
@@ -101,7 +102,7 @@ def _read_group(
             for first in range(0, len(columns[0]), step):
                 yield [column[first : first + step] for column in columns]
             done += len(columns[0])
-            if any(column.dictionary.nbytes > _MAX_DICTIONARY_BYTES for column in coded):
+            if any(_has_outgrown(column.dictionary) for column in coded):
                 break
     if done < group.num_rows:
         for columns in batches([]):
@@ -116,6 +117,11 @@ def _rows_of(row_bytes: int) -> int:
 
 def _is_coded_text(column: pa.Array) -> bool:
     return pa.types.is_dictionary(column.type) and not pa.types.is_primitive(column.type.value_type)
+
+
+def _has_outgrown(dictionary: pa.Array) -> bool:
+    """Writers stop at about 1 MiB. A few huge values stay coded, so that they are cut to size."""
+    return len(dictionary) > _FEW_ENTRIES and dictionary.nbytes > _MAX_DICTIONARY_BYTES
 
 
 def _longest_entry(column: pa.Array) -> int:
