@@ -45,6 +45,7 @@ setup(
             "pytest",
             "pytest-xdist",
             "ruff",
+            "setuptools>=70.1",  # Builds wheels offline, for the packaging test.
             "types-PyYAML",
         ],
         "benchmarks": ["matplotlib"],
