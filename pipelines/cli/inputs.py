@@ -12,7 +12,7 @@ from ..output.text import counted
 from ..readers.input_file import InputFile
 from ..readers.options import add_read_arguments, read_options
 from .lists import renaming_options
-from .notes import bad_report_counts, job_notes, sources_note
+from .notes import bad_report_counts, job_notes, source_notes
 from .plans import check_options_fit, coarse_size, create_plan, load_plan
 from .running import add_runner_arguments, beam_options, running_job
 from .terminal import say
@@ -111,12 +111,14 @@ def collect_sketch(args: argparse.Namespace, inputs: Inputs) -> "Sketch":
     sources, plan = inputs.sources, inputs.plan
     with running_job(args, inputs.options, sources.estimated_records) as job:
         sketch, counters = build_sketch(job, sources, plan)
-    if (reasons := bad_report_counts(counters)) and not sketch.report_count:
-        advice = "; give --raw if the input is raw values" if sources.logs else ""
+    reasons = bad_report_counts(counters)
+    if not sketch.report_count and (reasons or sources.logs):
+        advice = "; give --raw if the input is raw values" if reasons and sources.logs else ""
         raise BadInputError(
-            f"no report was usable under plan {plan.fingerprint} ({reasons}){advice}"
+            f"no report was usable under plan {plan.fingerprint} "
+            f"({reasons or 'the input is empty'}){advice}"
         )
-    say(sources_note(sources), *job_notes(counters))
+    say(*source_notes(sources), *job_notes(counters))
     if sketch.report_count > _MISFIT * plan.expected_users:
         users = counted(plan.expected_users, "user")
         say(f"The plan expects {users}; one made for this many would see more.")

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 _BAD_REPORTS = "bad_reports_"
 
 
-def sources_note(sources: "Sources") -> str:
+def source_notes(sources: "Sources") -> list[str]:
     kinds = {
         "raw values": sources.values,
         "base64 reports": sources.logs,
@@ -20,7 +20,16 @@ def sources_note(sources: "Sources") -> str:
     parts = [f"{counted(len(files), 'file')} of {kind}" for kind, files in kinds.items() if files]
     if sources.sketches:
         parts.append(counted(len(sources.sketches), "sketch file"))
-    return f"Read {' and '.join(parts)}."
+    notes = [f"Read {' and '.join(parts)}."]
+    # Each stored file has a random marker, so only a copy has another's.
+    first_paths: dict[bytes, str] = {}
+    for file in [*sources.reports, *sources.sketches]:
+        if (first := first_paths.setdefault(file.sync, file.path)) != file.path:
+            notes.append(
+                f"Warning: {file.path} is a copy of {first}. Its reports count twice, "
+                "so the intervals are too narrow and values may be invented."
+            )
+    return notes
 
 
 def bad_report_counts(counters: Counter[str]) -> str:

@@ -108,10 +108,12 @@ class Job:
                 delete_files([path])
 
 
-def explained(error: BaseException) -> Exception:
-    """The BadInputError that a runner's failure stems from, or else its cause in one line."""
+def explained(error: BaseException) -> BaseException:
+    """What a runner's failure stems from: bad input, Ctrl-C, or else a cause in one line."""
     text = f"{type(error).__name__}: {error}"
     if causes := _BAD_INPUT.findall(text):
         return BadInputError(causes[0])
+    if "KeyboardInterrupt" in text:  # Ctrl-C came while a step of the job was running.
+        return KeyboardInterrupt()
     cause = (_ANY_ERROR.findall(text) or text.splitlines())[-1][:_MAX_CAUSE_LETTERS]
     return JobFailedError(f"the job failed ({cause}); --verbose shows Beam's log")

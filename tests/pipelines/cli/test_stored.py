@@ -2,14 +2,27 @@
 
 import base64
 import json
+import shutil
 from pathlib import Path
 
 import fastavro
 import pytest
 
 from ldp_transforms import Plan, Sketch
+from tests.beam import object_store
 
-from .commands import COUNTS, TOTAL, about, log_lines, reports_of, sketch_of, values_of, write_lines
+from .commands import (
+    COUNTS,
+    SURE,
+    TOTAL,
+    Outcome,
+    about,
+    log_lines,
+    reports_of,
+    sketch_of,
+    values_of,
+    write_lines,
+)
 
 
 def stored_reports(pattern):
@@ -172,3 +185,35 @@ def test_estimate_on_raw_values(run):
     write_lines("list.txt", COUNTS)
     outcome = run("estimate words.txt --epsilon 8 --values list.txt --format jsonl")
     assert outcome.counts == about(COUNTS)
+
+
+@pytest.mark.usefixtures("plan")
+def test_an_empty_log_gives_no_sketch(run):
+    Path("empty.log").touch()
+    run("aggregate empty.log --plan plan.json --output out.avro").refuses("no report was usable")
+    assert not Path("out.avro").exists()
+
+
+@pytest.mark.usefixtures("sketch")
+def test_a_copy_of_a_stored_file_is_pointed_out(run):
+    shutil.copy("day.avro", "twin.avro")
+    assert "twin.avro is a copy of day.avro" in run("aggregate '*.avro' --output out.avro").err
+
+
+def test_every_file_may_be_on_an_object_store(run):
+    root = f"{object_store.ROOT}/commands"
+    object_store.OBJECTS[f"{root}/words.txt"] = "\n".join(values_of(COUNTS)).encode()
+    for line in (
+        f"plan {SURE} --users {TOTAL} --output {root}/plan.json",
+        f"randomize {root}/words.txt --plan {root}/plan.json --output {root}/reports/day",
+        f"aggregate '{root}/reports/*' --output {root}/day.avro",
+        f"find {root}/day.avro --output {root}/found.jsonl",
+    ):
+        outcome = run(line)
+        assert outcome.status == 0, outcome.err
+    run(f"find {root}/day.avro --output {root}/day.avro").refuses("would overwrite")
+    found = object_store.OBJECTS[f"{root}/found.jsonl"].decode()
+    assert Outcome(0, found, "").counts == about(COUNTS)
+    assert not [name for name in object_store.OBJECTS if name.startswith(f"{root}/.")]
+    for name in [name for name in object_store.OBJECTS if name.startswith(root)]:
+        del object_store.OBJECTS[name]

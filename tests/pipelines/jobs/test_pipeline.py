@@ -1,0 +1,50 @@
+"""On Beam's in-process runner, FnApiRunner."""
+
+import os
+
+import apache_beam as beam
+import pytest
+
+from ldp_pipelines.jobs import pipeline, sketching
+from ldp_pipelines.jobs.pipeline import Job, JobFailedError
+from ldp_pipelines.jobs.sources import sort_sources
+from ldp_pipelines.readers.inspection import inspect_inputs
+from ldp_pipelines.readers.options import ReadOptions
+from ldp_pipelines.runners import pipeline_options
+from ldp_transforms import Plan
+from ldp_transforms.protocol.errors import BadInputError
+
+
+@pytest.mark.parametrize(
+    ("raised", "expected", "message"),
+    [
+        (BadInputError("a.csv: line 3 [x] is odd"), BadInputError, r"^a.csv: line 3 \[x\] is odd$"),
+        (OSError("the disk is gone"), JobFailedError, r"^the job failed .*the disk is gone.*log$"),
+        (KeyboardInterrupt(), KeyboardInterrupt, "^$"),
+    ],
+)
+def test_a_failure_in_a_step_comes_out_as_what_it_was(raised, expected, message):
+    def fail(_):
+        raise raised
+
+    with pytest.raises(expected, match=message):
+        Job(pipeline_options()).run(lambda begin: begin | beam.Impulse() | beam.Map(fail))
+
+
+def test_workers_elsewhere_send_the_sketch_back_through_the_temp_location(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(pipeline, "workers_are_local", lambda _: False)
+    read, read_sketch = [], sketching.read_sketch
+    monkeypatch.setattr(
+        sketching, "read_sketch", lambda path: read.append(path) or read_sketch(path)
+    )
+    (tmp_path / "in.txt").write_text("a\nb\n")
+    plan = Plan.create(1, 1000)
+    sources = sort_sources(inspect_inputs(["in.txt"], ReadOptions()), plan, None)
+    with pytest.raises(BadInputError, match="--temp_location"):
+        sketching.build_sketch(Job(pipeline_options()), sources, plan)
+
+    job = Job(pipeline_options(flags=["--temp_location", "shared"]))
+    assert sketching.build_sketch(job, sources, plan)[0].report_count == 2
+    assert list(map(os.path.dirname, read)) == [str(tmp_path / "shared")]
+    assert os.listdir("shared") == []
