@@ -1,9 +1,11 @@
 """From the command line to a command, and from its errors to an exit status."""
 
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Callable, Sequence
-from importlib import import_module, metadata
+from importlib import import_module
 
 from ldp_transforms.protocol.errors import BadInputError
 
@@ -38,6 +40,8 @@ _INTERRUPTED, _BROKEN_PIPE = 130, 141
 def main(argv: Sequence[str] | None = None) -> int:
     """Runs one command line, and returns its exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
+    # At exit, collecting the objects of Beam's modules would only take time.
+    atexit.register(gc.freeze)
     with library_logs("--verbose" in words):
         return exit_status(lambda: _run(words))
 
@@ -88,7 +92,9 @@ def _run(words: list[str]) -> None:
     elif name in ("-h", "--help", "help"):
         _run([words[1], "--help"]) if words[1:] else print(_overview(), end="")
     elif name == "--version":
-        print(_PROGRAM, metadata.version(_PROGRAM))
+        from importlib.metadata import version
+
+        print(_PROGRAM, version(_PROGRAM))
     else:
         problem = f"unknown command {name}" if name and name[0] != "-" else "a command comes first"
         advice = close_match(name, _COMMANDS) or f"; choose {', '.join(_COMMANDS)} or --help"
