@@ -12,15 +12,15 @@ from apache_beam.pvalue import TaggedOutput
 from apache_beam.transforms.window import GlobalWindow
 from apache_beam.utils.windowed_value import WindowedValue
 
-from ..kernels.arrays import Indices
+from ..kernels.arrays import Cells, Indices
+from ..kernels.randomize import BlockRandomizer
 from ..protocol.errors import BadInputError
 from .base import NO_KEY
 from .fields import ARROW_BLOCKS, ARROW_COLUMNS, Fields
 from .windowing import representative
 
-# A buffer is flushed at this many bytes of values, each record counting for some more.
+_BUFFER_RECORDS = 2**15
 _BUFFER_BYTES = 2**23
-_RECORD_BYTES = 200
 _ARROW_ROWS = 2**18
 
 _GLOBAL_PLACE = WindowedValue(None, GlobalWindow().max_timestamp(), (GlobalWindow(),))
@@ -31,7 +31,7 @@ class Batch:
     """Records as columns. `keys` and `places` hold one entry a record, or one for all.
 
     Attributes:
-        values: a list or an Arrow array.
+        values: the cells of randomised values; or reports, as a list or an Arrow array.
         ids: a list or an Arrow array; empty if the records have no ids.
         keys: the records' keys.
         places: windowed values that hold the records' timestamps, windows and panes.
@@ -66,10 +66,15 @@ Handler = Callable[[Batch], Iterable[Any]]
 
 
 class BatchFn(beam.DoFn):
-    """Hands batches of records to `handler`. For the global window, without timestamps."""
+    """Hands batches of records to `handler`. For the global window, without timestamps.
 
-    def __init__(self, fields: Fields, handler: Handler) -> None:
-        self._fields, self._handler = fields, handler
+    With a `randomizer`, it is the last place that sees raw values: batches hold their cells.
+    """
+
+    def __init__(
+        self, fields: Fields, handler: Handler, randomizer: BlockRandomizer | None = None
+    ) -> None:
+        self._fields, self._handler, self._randomizer = fields, handler, randomizer
         self._is_plain = fields.is_plain
 
     def start_bundle(self) -> None:
@@ -77,7 +82,8 @@ class BatchFn(beam.DoFn):
         self._ids: list[Any] = []
         self._keys: list[Any] = []
         self._places: list[Any] = []
-        self._room = _BUFFER_BYTES
+        self._cells: list[Cells] = []
+        self._count, self._room = 0, _BUFFER_BYTES
 
     def process(self, element):  # type: ignore[no-untyped-def]  # Beam would read a hint.
         return self._add(element, None)
@@ -97,15 +103,25 @@ class BatchFn(beam.DoFn):
         self._values.append(value)
         if place is not None:
             self._places.append(place.with_value(None))
-        self._room -= getsizeof(value) + _RECORD_BYTES
-        return self._flush() if self._room < 0 else None
+        self._count += 1
+        self._room -= getsizeof(value)
+        if self._room < 0:
+            if self._randomizer is None:
+                return self._flush()
+            # Not a flush: the size of a batch must not tell how long its values were.
+            self._cells.append(self._randomizer.cells(self._values))
+            self._values, self._room = [], _BUFFER_BYTES
+        return self._flush() if self._count == _BUFFER_RECORDS else None
 
     def _flush(self) -> Iterable[Any]:
-        batch = Batch(
-            self._values, self._ids, self._keys or [NO_KEY], self._places or [_GLOBAL_PLACE]
-        )
+        if not self._count:
+            return ()
+        column: Any = self._values
+        if self._randomizer:
+            column = np.concatenate([*self._cells, self._randomizer.cells(column)])
+        batch = Batch(column, self._ids, self._keys or [NO_KEY], self._places or [_GLOBAL_PLACE])
         self.start_bundle()
-        return self._handler(batch) if batch.values else ()
+        return self._handler(batch)
 
     def _handle_columns(self, key: Any, values: Any, identity: Any, place: Any) -> Iterator[Any]:
         columns = (part for part in (key, identity) if isinstance(part, ARROW_COLUMNS))
@@ -118,7 +134,8 @@ class BatchFn(beam.DoFn):
                 ids = identity[rows]
             else:
                 ids = [identity] * len(values[rows]) if self._fields.identity else []
-            yield from self._handler(Batch(values[rows], ids, keys, [place]))
+            column = self._randomizer.cells(values[rows]) if self._randomizer else values[rows]
+            yield from self._handler(Batch(column, ids, keys, [place]))
 
 
 class WindowedBatchFn(BatchFn):

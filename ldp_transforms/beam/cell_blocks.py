@@ -41,7 +41,7 @@ def value_cells(values: Any, plan: Plan, fields: Fields) -> Any:
     key_type = checked_key_type(values, plan, fields)
     packer = _Packer(plan, fields, values.windowing.timestamp_combiner)
     batch_fn = BatchFn if values.windowing.is_default() else WindowedBatchFn
-    randomize = beam.ParDo(batch_fn(fields, packer.randomize))
+    randomize = beam.ParDo(batch_fn(fields, packer.pack, BlockRandomizer(plan)))
     blocks = values | "Randomize" >> randomize.with_output_types(Tuple[key_type, bytes])
     return packer.one_per_id(blocks)
 
@@ -76,8 +76,8 @@ class _Packer:
     timestamp_combiner: int
     keep_bad: bool = False
 
-    def randomize(self, batch: Batch) -> Iterator[Any]:
-        return self._blocks(batch, BlockRandomizer(self.plan).cells(batch.values), None)
+    def pack(self, batch: Batch) -> Iterator[Any]:
+        return self._blocks(batch, batch.values, None)
 
     def parse(self, batch: Batch) -> Iterator[Any]:
         cells, rejected = parse_any(self.plan, batch.values)

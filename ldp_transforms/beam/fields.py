@@ -61,7 +61,8 @@ class Field:
             picked = element.get(selector, _ABSENT)
         else:
             picked = getattr(element, selector, _ABSENT)
-        if picked is not _ABSENT:
+        # A method, such as the `title` of a str, is no field, and it holds the whole element.
+        if picked is not _ABSENT and not callable(picked):
             return picked
         if self.required and element is not None:
             raise BadInputError(

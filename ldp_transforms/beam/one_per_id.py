@@ -6,8 +6,11 @@ from typing import Any
 import apache_beam as beam
 import numpy as np
 from apache_beam.metrics import Metrics
-from apache_beam.transforms.userstate import ReadModifyWriteStateSpec
+from apache_beam.transforms.timeutil import TimeDomain
+from apache_beam.transforms.userstate import ReadModifyWriteStateSpec, TimerSpec, on_timer
+from apache_beam.transforms.window import GlobalWindow, GlobalWindows
 from apache_beam.typehints import Tuple
+from apache_beam.utils.windowed_value import WindowedValue
 
 from ..protocol.errors import BadInputError
 from ..protocol.plan import Plan
@@ -20,6 +23,9 @@ from .windowing import has_one_pane
 _USERS_PER_SHARD = 2**18
 _MIN_SHARDS, _MAX_SHARDS = 8, 4096
 _BLOCK_REPORTS = 2**18
+
+# An id is remembered a little longer than its window takes reports.
+_EXPIRY_MARGIN_SECONDS = 60
 
 _REPEATED = Metrics.counter("ldp_transforms", "repeated_ids")
 
@@ -53,18 +59,26 @@ class OnePerId(beam.PTransform):
                 "trigger and the allowed lateness, or use fixed or sliding windows"
             )
         # A pane that has fired cannot be taken back, so here the first report to arrive stays.
-        by_id_type = Tuple[Tuple[key_type, bytes], bytes]
-        return (
+        # The state lives in the global window, since Prism drops a window's state at its end,
+        # while late data can still come.
+        by_id_type = Tuple[Tuple[key_type, bytes, bytes], bytes]
+        window_coder = blocks.windowing.windowfn.get_window_coder()
+        keep_first = _KeepFirst(window_coder, blocks.windowing.allowed_lateness)
+        kept = (
             blocks
-            | "KeyById" >> beam.FlatMapTuple(_key_by_id).with_output_types(by_id_type)
-            | "KeepFirst" >> beam.ParDo(_KeepFirst()).with_output_types(output_type)
+            | "KeyById" >> beam.FlatMap(_key_by_id, window_coder).with_output_types(by_id_type)
+            | "LeaveWindows" >> beam.WindowInto(GlobalWindows())
+            | "KeepFirst" >> beam.ParDo(keep_first).with_output_types(output_type)
         )
+        kept._windowing = blocks.windowing
+        return kept
 
 
 def _winners(packed: bytes) -> Any:
     rows = np.frombuffer(packed, CANDIDATE)
     kept = winners(rows)
-    _REPEATED.inc(len(rows) - len(kept))
+    if len(kept) < len(rows):
+        _REPEATED.inc(len(rows) - len(kept))
     return kept
 
 
@@ -93,18 +107,40 @@ def _choose(key_and_shard: Any, blocks: Iterable[bytes]) -> Iterator[Any]:
         yield key_and_shard[0], pack_cells(cells[start : start + _BLOCK_REPORTS])
 
 
-def _key_by_id(key: Any, packed: bytes) -> Iterator[Any]:
+def _key_by_id(block: Any, window_coder: Any, window: Any = beam.DoFn.WindowParam) -> Iterator[Any]:
+    key, packed = block
+    encoded_window = window_coder.encode(window)
     for row in _winners(packed):
-        yield (key, row.tobytes()[:ID_BYTES]), pack_cells(row["cell"])
+        yield (key, encoded_window, row.tobytes()[:ID_BYTES]), pack_cells(row["cell"])
 
 
 class _KeepFirst(beam.DoFn):
-    _SEEN = beam.DoFn.StateParam(ReadModifyWriteStateSpec("seen", beam.coders.BooleanCoder()))
+    """Puts the first report of each key, window and id back in its window."""
 
-    def process(self, element, seen=_SEEN):  # type: ignore[no-untyped-def]
-        (key, _), cell = element
+    _SEEN = ReadModifyWriteStateSpec("seen", beam.coders.BooleanCoder())
+    _EXPIRY = TimerSpec("expiry", TimeDomain.WATERMARK)
+
+    def __init__(self, window_coder: Any, allowed_lateness: Any) -> None:
+        self._window_coder = window_coder
+        self._kept_for = allowed_lateness + _EXPIRY_MARGIN_SECONDS
+
+    def process(  # type: ignore[no-untyped-def]  # Beam would read a hint.
+        self,
+        element,
+        timestamp=beam.DoFn.TimestampParam,
+        seen=beam.DoFn.StateParam(_SEEN),  # noqa: B008
+        expiry=beam.DoFn.TimerParam(_EXPIRY),  # noqa: B008
+    ):
+        (key, encoded_window, _), cell = element
         if seen.read():
             _REPEATED.inc()
-        else:
-            seen.write(True)
-            yield key, cell
+            return
+        seen.write(True)
+        window = self._window_coder.decode(encoded_window)
+        if (end := window.max_timestamp() + self._kept_for) < GlobalWindow().max_timestamp():
+            expiry.set(end)
+        yield WindowedValue((key, cell), timestamp, (window,))
+
+    @on_timer(_EXPIRY)  # type: ignore[untyped-decorator]
+    def forget(self, seen: Any = beam.DoFn.StateParam(_SEEN)) -> None:  # noqa: B008
+        seen.clear()

@@ -70,7 +70,8 @@ class Randomize(ValuesTransform):
             values = value_cells(values, plan, fields)
             step = beam.FlatMap(_block_reports, plan, self._keyed)
         else:
-            step = beam.ParDo(WindowedBatchFn(fields, partial(_reports, plan, self._keyed)))
+            handler = partial(_reports, plan, self._keyed)
+            step = beam.ParDo(WindowedBatchFn(fields, handler, BlockRandomizer(plan)))
         return mark_plan(values | "Reports" >> step.with_output_types(output_type), plan)
 
 
@@ -102,7 +103,7 @@ class RandomizeCells(ValuesTransform):
 
 
 def _reports(plan: Plan, keyed: bool, batch: Batch) -> Iterator[Any]:
-    reports = report_list(plan, BlockRandomizer(plan).cells(batch.values))
+    reports = report_list(plan, batch.values)
     outputs = zip(batch.each(batch.keys), reports, strict=True) if keyed else reports
     for place, output in zip(batch.each(batch.places), outputs, strict=True):
         yield place.with_value(output)

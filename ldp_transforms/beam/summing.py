@@ -8,6 +8,7 @@ from apache_beam.typehints import Tuple
 from apache_beam.utils.windowed_value import WindowedValue
 
 from ..kernels.counters import Counters
+from ..protocol.limits import COUNTER_BYTES
 from ..protocol.plan import Plan
 from ..sketch import Sketch
 from .base import NO_KEY, mark_plan
@@ -19,8 +20,8 @@ from .windowing import counts_elements, has_one_pane, representative
 _MIN_BAND_COUNTERS = 2**17
 _MAX_BANDS = 64
 
-_BUFFER_BYTES = 2**21
-_BLOCK_BYTES = 32
+_SPARE_BYTES = 2**23
+_ENTRY_BYTES = 1000
 
 
 class SumCells(beam.PTransform):
@@ -108,7 +109,7 @@ class AddCounters(beam.CombineFn):
 
 
 class _SplitByBand(beam.DoFn):
-    """Joins the small blocks of a key and window first, since each split has a fixed cost."""
+    """Adds up the blocks of a key and window first, since a split costs more than a block."""
 
     def __init__(self, plan: Plan, timestamp_combiner: int) -> None:
         group_size = plan.counter_count // plan.group_count
@@ -118,27 +119,34 @@ class _SplitByBand(beam.DoFn):
         self._timestamp_combiner = timestamp_combiner
 
     def start_bundle(self) -> None:
-        self._blocks: dict[tuple[Any, Any], list[Any]] = {}
-        self._room = _BUFFER_BYTES
+        self._totals: dict[tuple[Any, Any], Any] = {}
+        # One full sketch always fits, so a bundle of one key and window is split only once.
+        self._room = self._size * COUNTER_BYTES + _SPARE_BYTES
 
     def process(  # type: ignore[no-untyped-def]  # Beam would read a hint.
         self, element, window=beam.DoFn.WindowParam, timestamp=beam.DoFn.TimestampParam
     ):
         key, packed = element
-        block = WindowedValue(packed, timestamp, (window,))
-        self._blocks.setdefault((key, window), []).append(block)
-        self._room -= len(packed) + _BLOCK_BYTES
+        held = self._totals.get((key, window))
+        total = Counters(self._size) if held is None else held.value
+        place = WindowedValue(total, timestamp, (window,))
+        self._totals[key, window] = representative(self._timestamp_combiner, (held or place, place))
+        self._room += _memory(total) - _ENTRY_BYTES * (held is None)
+        total.add_cells(unpack_cells(packed))
+        self._room -= _memory(total)
         if self._room < 0:
             yield from self.finish_bundle()
 
     def finish_bundle(self) -> Iterator[Any]:
-        buffered = self._blocks
+        totals = self._totals
         self.start_bundle()
-        for (key, _), blocks in buffered.items():
-            place = representative(self._timestamp_combiner, blocks)
-            cells = unpack_cells(b"".join(block.value for block in blocks))
-            for number, band in Counters.of(self._size, cells).split(self._width):
+        for (key, _), place in totals.items():
+            for number, band in place.value.split(self._width):
                 yield place.with_value(((key, number * self._width), band))
+
+
+def _memory(counters: Counters) -> int:
+    return counters.total * CELL.itemsize if counters.is_sparse else counters.size * COUNTER_BYTES
 
 
 def _as_counters(block: Any, size: int, one_by_one: bool) -> Iterator[Any]:

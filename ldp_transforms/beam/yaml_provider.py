@@ -65,7 +65,7 @@ class _AsRows(beam.PTransform):
             fields.append((self._key, key_type))
         fields += [("report", bytes)] if hint is bytes else hint.__annotations__.items()
         names = [name for name, _ in fields]
-        if names.count(self._key) > 1:
+        if self._key in names[1:]:
             raise BadInputError(f"the output already has a field {self._key}; rename the key")
         rows = beam.Map(_row, names, self._key is not None)
         return outputs | "Rows" >> rows.with_output_types(RowTypeConstraint.from_fields(fields))

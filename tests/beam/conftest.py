@@ -1,5 +1,6 @@
 """The one place that chooses the runner: LDP_TEST_RUNNER is direct (the default) or prism."""
 
+import itertools
 import os
 import pickle
 import uuid
@@ -35,6 +36,13 @@ class Outputs(list):
             bounds = (float(output.window.start), float(output.window.end))
             windows.setdefault(bounds, []).append(output.value)
         return windows
+
+    def changes_by_window(self):
+        """Like `by_window`, without the closing pane in which Prism repeats the last one."""
+        return {
+            bounds: [value for value, _ in itertools.groupby(values)]
+            for bounds, values in self.by_window().items()
+        }
 
 
 class _Save(beam.DoFn):
@@ -94,7 +102,7 @@ class Job:
         totals = {}
         for counter in found["counters"]:
             name = counter.key.metric.name
-            totals[name] = totals.get(name, 0) + counter.result
+            totals[name] = totals.get(name, 0) + (counter.result or 0)
         return {name: total for name, total in totals.items() if total}
 
 

@@ -49,6 +49,13 @@ def assert_found(hitters, counts):
         assert abs(hitter.count - counts[hitter.value]) < 20 * sum(counts.values()) ** 0.5
 
 
+def assert_counted(sketch, counts):
+    """Like `assert_found`, without the cost of a search."""
+    assert sketch.report_count == sum(counts.values())
+    for estimate in sketch.estimate(counts):
+        assert abs(estimate.count - counts[estimate.value]) < 20 * sketch.report_count**0.5
+
+
 def by_key(pairs):
     groups = {}
     for key, value in pairs:

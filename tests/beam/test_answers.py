@@ -33,9 +33,10 @@ def test_the_transforms_answer_as_the_sketch_does(job):
     keyed_counts = job.collect(pairs | EstimateCounts.PerKey(["milk"]))
     job.run()
     assert len(hitters) == 2
-    assert hitters.values == SKETCH.heavy_hitters()
+    expected = SKETCH.heavy_hitters()
+    assert hitters.values == expected
     assert counts.values == SKETCH.estimate(["tea", "milk"])
-    assert by_key(top.values) == {"nz": SKETCH.heavy_hitters(top_k=1)}
+    assert by_key(top.values) == {"nz": expected[:1]}
     assert by_key(keyed_counts.values) == {"nz": SKETCH.estimate(["milk"])}
 
 
@@ -53,39 +54,49 @@ def test_the_schema_has_the_plans_value_type(job, value):
 def test_results_survive_select_and_a_shuffle_where_the_plan_is_not_known(job):
     plan = make_plan(value_type=int)
     sketch = sketch_of(plan, make_reports(plan, [7] * 2000))
-    hitters = job.create([sketch]) | ExtractHeavyHitters()
+    hitters = job.create([sketch]) | EstimateCounts([7])
     assert normalize(dict(named_fields_from_element_type(hitters.element_type))["value"]) is not str
     rows = job.collect(hitters | beam.Select("value", "count") | "Rows" >> beam.Reshuffle())
     shuffled = job.collect(hitters | beam.Reshuffle())
     job.run()
-    assert [tuple(row) for row in rows.values] == [(7, sketch.heavy_hitters()[0].count)]
-    assert shuffled.values == sketch.heavy_hitters()
+    assert [tuple(row) for row in rows.values] == [(7, sketch.estimate([7])[0].count)]
+    assert shuffled.values == sketch.estimate([7])
     assert isinstance(shuffled.values[0], HeavyHitter)
 
 
 @pytest.mark.parametrize("plan_is_known", [True, False])
 def test_results_go_into_beams_writers(job, tmp_path, plan_is_known):
     sketches = job.create(REPORTS) | BuildSketch(PLAN) if plan_is_known else job.create([SKETCH])
-    hitters = sketches | ExtractHeavyHitters()
+    hitters = sketches | EstimateCounts(COUNTS)
     hitters | beam.io.WriteToCsv(str(tmp_path / "csv"))
     hitters | beam.io.WriteToJson(str(tmp_path / "json"), lines=True)
     hitters | beam.io.WriteToText(str(tmp_path / "text"))
-    if plan_is_known:
-        hitters | beam.io.WriteToParquet(str(tmp_path / "parquet"))
+    if not plan_is_known:
+        hitters |= beam.Map(lambda hitter: hitter).with_output_types(HeavyHitter)
+    hitters | beam.io.WriteToParquet(str(tmp_path / "parquet"))
     job.run()
 
     def lines(name):
         texts = [file.read_text("utf-8") for file in tmp_path.glob(f"{name}-*")]
         return [line for text in texts for line in text.splitlines()]
 
-    expected = [hitter._asdict() for hitter in SKETCH.heavy_hitters()]
+    expected = [hitter._asdict() for hitter in SKETCH.estimate(COUNTS)]
     assert list(map(json.loads, lines("json"))) == expected
     assert list(csv.DictReader(lines("csv"))) == [
         {name: str(field) for name, field in row.items()} for row in expected
     ]
     assert ["value='tea'" in line for line in lines("text")] == [True, False]
-    if plan_is_known:
-        assert pq.read_table(list(tmp_path.glob("parquet-*"))).to_pylist() == expected
+    assert pq.read_table(list(tmp_path.glob("parquet-*"))).to_pylist() == expected
+
+
+@pytest.mark.parametrize("value", [b"\0\xff", -(2**63)])
+def test_bytes_and_integers_keep_their_type_in_parquet(job, tmp_path, value):
+    sketches = job.create([]) | BuildSketch(make_plan(value_type=type(value)))
+    rows = sketches | EstimateCounts([value]) | beam.Select("value", "count")
+    rows | beam.io.WriteToParquet(str(tmp_path / "parquet"))
+    job.run()
+    written = pq.read_table(list(tmp_path.glob("parquet-*")))
+    assert written.to_pylist() == [{"value": value, "count": 0}]
 
 
 @pytest.mark.parametrize(

@@ -83,13 +83,14 @@ def test_a_hint_that_may_be_right_passes(job, hint):
         (pa.array([SECRET.encode()]), FindHeavyHitters(PLAN), "type Arrow binary came"),
         ({SECRET: 1}, FindHeavyHitters(PLAN, value="drink"), "'drink' is not a field of a dict"),
         (SECRET, FindHeavyHitters(PLAN, value=lambda text: int(text)), "ValueError at .*_input.py"),
+        (SECRET, Randomize.PerKey(PLAN, key="title"), "'title' is not a field of a str"),
         (SECRET, Randomize(PLAN, user_id=lambda text: [text]), "id of type list"),
         (SECRET, FindHeavyHitters.PerKey(PLAN), "pairs"),
         (pa.table({"a": [SECRET], "b": [1]}), Randomize(PLAN), "name one with value="),
         (pa.table({"a": [SECRET]}), Randomize(PLAN, value="b"), "not among the fields"),
         (SECRET, ExtractHeavyHitters(), "takes sketches"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_a_mistake_at_run_time_never_shows_the_record(job, caplog, element, transform, message):
     job.create([element], Any) | transform

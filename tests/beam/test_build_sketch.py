@@ -5,16 +5,17 @@ from collections import Counter
 from typing import Any
 
 import apache_beam as beam
+import numpy as np
 import pyarrow as pa
 import pytest
-from apache_beam.transforms.window import FixedWindows, Sessions
+from apache_beam.transforms.window import FixedWindows, Sessions, SlidingWindows
 
 from ldp_transforms import BadReport, BuildSketch, Randomize, Sketch
 from ldp_transforms.beam.bad_reports import report_column
 from ldp_transforms.beam.summing import sketch_cells
 from ldp_transforms.kernels.reports import parse_reports
 
-from .samples import PLAN, WIDE_PLAN, distinct_reports, make_plan, make_reports, sketch_of
+from .samples import PLAN, WIDE_PLAN, distinct_reports, make_plan, sketch_of
 
 REPORTS = distinct_reports(PLAN, 60)
 LINES = [base64.b64encode(report).decode() for report in REPORTS]
@@ -47,16 +48,17 @@ def test_every_form_of_report_gives_the_same_sketch(job):
         assert sketch.values == [sketch_of(PLAN, REPORTS)]
 
 
-def test_bands_add_up_exactly_when_they_are_full(job):
-    reports = make_reports(WIDE_PLAN, ["tea"] * 100_000)
-    block = report_column(b"".join(reports))
-    repeats = WIDE_PLAN.counter_count // len(reports) // 2
-    blocks = job.create([block]) | beam.FlatMap(lambda block: [block] * repeats)
-    sketches = job.collect(blocks | BuildSketch(WIDE_PLAN))
+def test_full_bands_add_up_exactly_in_more_windows_than_the_buffer_holds(job):
+    cells = np.random.default_rng(0).integers(WIDE_PLAN.counter_count, size=50_000, dtype=np.uint32)
+    repeats = WIDE_PLAN.counter_count // len(cells)
+    blocks = job.timed([(1, cells)], SlidingWindows(20, 10))
+    blocks |= beam.FlatMap(lambda cells: [cells] * repeats)
+    sketches = job.collect(sketch_cells(blocks, WIDE_PLAN))
     job.run()
-    expected = sketch_of(WIDE_PLAN, reports * repeats)
-    assert not expected._counters.is_sparse
-    assert sketches.values == [expected]
+    expected = np.bincount(cells, minlength=WIDE_PLAN.counter_count) * repeats
+    assert len(sketches) == 2
+    for sketch in sketches.values:
+        assert np.array_equal(sketch._counters.dense(), expected)
 
 
 def test_empty_input_gives_one_empty_sketch_in_the_global_window_only(job):

@@ -10,8 +10,18 @@ import pytest
 from apache_beam.transforms.display import DisplayData
 
 from ldp_transforms import BuildSketch, ExtractHeavyHitters, FindHeavyHitters, Randomize
+from ldp_transforms.beam.randomize import SketchValues
 
-from .samples import COUNTS, PLAN, WIDE_PLAN, assert_found, by_key, make_plan, spread
+from .samples import (
+    COUNTS,
+    PLAN,
+    assert_counted,
+    assert_found,
+    by_key,
+    make_plan,
+    sketch_of,
+    spread,
+)
 
 VALUES = spread(COUNTS)
 
@@ -32,7 +42,7 @@ class Text(str):
 
 def test_one_step_and_three_steps_find_the_common_values(job):
     values = job.create(VALUES + [f"rare{n}" for n in range(200)])
-    one = job.collect(values | FindHeavyHitters(WIDE_PLAN))
+    one = job.collect(values | FindHeavyHitters(PLAN))
     three = job.collect(values | Randomize(PLAN) | BuildSketch(PLAN) | ExtractHeavyHitters())
     job.run()
     assert_found(one.values, COUNTS)
@@ -49,12 +59,12 @@ def test_records_are_read_by_field_name_or_function(job):
         "tuple": (lambda value: (1, value), lambda record: record[1]),
     }
     found = [
-        job.collect(values | name >> beam.Map(wrap) | FindHeavyHitters(PLAN, value=field))
+        job.collect(values | name >> beam.Map(wrap) | SketchValues(PLAN, value=field))
         for name, (wrap, field) in shapes.items()
     ]
     job.run()
-    for hitters in found:
-        assert_found(hitters.values, COUNTS)
+    for sketches in found:
+        assert_counted(*sketches.values, COUNTS)
 
 
 def test_arrow_blocks_of_every_kind_count_row_by_row(job):
@@ -66,13 +76,13 @@ def test_arrow_blocks_of_every_kind_count_row_by_row(job):
         pa.chunked_array([column[:7], column[7:]]),
         table.select(["drink"]),
         column[:0],
-        "tea",
+        *VALUES,
     ]
-    bare = job.collect(job.create(blocks, Any) | FindHeavyHitters(PLAN))
+    bare = job.collect(job.create(blocks, Any) | SketchValues(PLAN))
     tables = job.create([table, *table.to_batches(1000)], Any)
     named = job.collect(tables | FindHeavyHitters(PLAN, value="drink"))
     job.run()
-    assert_found(bare.values, {value: 4 * count for value, count in COUNTS.items()})
+    assert_counted(*bare.values, {value: 5 * count for value, count in COUNTS.items()})
     assert_found(named.values, {value: 2 * count for value, count in COUNTS.items()})
 
 
@@ -109,21 +119,21 @@ def test_per_key_takes_pairs_fields_and_columns(job):
     counts = {"nz": {"tea": 1500}, "fr": {"café": 1500}}
     visits = [Visit(value, key) for key in counts for value in spread(counts[key])]
     table = pa.Table.from_pylist([visit._asdict() for visit in visits])
-    by_field = FindHeavyHitters.PerKey(PLAN, key="country", value="drink")
-    found = [
-        job.create([visit[::-1] for visit in visits]) | FindHeavyHitters.PerKey(PLAN),
-        job.create([(key, pa.array(spread(counts[key]))) for key in counts])
-        | FindHeavyHitters.PerKey(PLAN),
-        job.create(visits) | by_field,
-        job.create([table]) | by_field,
+    blocks = [(key, pa.array(spread(counts[key]))) for key in counts]
+    by_field = Randomize.PerKey(PLAN, key="country", value="drink")
+    found = job.collect(
+        job.create([table]) | FindHeavyHitters.PerKey(PLAN, key="country", value="drink")
+    )
+    reports = [
+        job.collect(job.create([visit[::-1] for visit in visits]) | Randomize.PerKey(PLAN)),
+        job.collect(job.create(blocks) | Randomize.PerKey(PLAN)),
+        job.collect(job.create(visits) | by_field),
     ]
-    found = list(map(job.collect, found))
     job.run()
-    for pairs in found:
-        hitters = by_key(pairs.values)
-        assert hitters.keys() == counts.keys()
-        for key in counts:
-            assert_found(hitters[key], counts[key])
+    for key in counts:
+        assert_found(by_key(found.values)[key], counts[key])
+        for pairs in reports:
+            assert_counted(sketch_of(PLAN, by_key(pairs.values)[key]), counts[key])
 
 
 def test_it_passes_beams_run_time_type_checks(new_job):

@@ -1,13 +1,22 @@
 """One user, one report; and a report that is delivered twice counts once."""
 
 import uuid
+from collections import Counter
 
 import numpy as np
 import pyarrow as pa
 import pytest
 from apache_beam.testing.test_stream import TestStream as Stream
 from apache_beam.transforms import trigger
-from apache_beam.transforms.window import FixedWindows, Sessions, SlidingWindows, TimestampedValue
+from apache_beam.transforms.window import (
+    FixedWindows,
+    GlobalWindows,
+    Sessions,
+    SlidingWindows,
+    TimestampedValue,
+    WindowFn,
+)
+from apache_beam.utils.timestamp import Timestamp
 
 from ldp_transforms import BuildSketch, FindHeavyHitters, Randomize
 from ldp_transforms.beam import one_per_id
@@ -111,10 +120,23 @@ def test_an_id_counts_once_over_all_the_panes_of_a_window(stream_job):
     build = BuildSketch(PLAN, report="report", report_id="id")
     sketches = stream_job.collect(into_windows(records, FixedWindows(10), **PANES) | build)
     stream_job.run()
-    assert sketches.by_window() == {
+    assert sketches.changes_by_window() == {
         (0, 10): [sketch_of(PLAN, REPORTS[:count]) for count in (2, 3, 4)],
         (10, 20): [sketch_of(PLAN, REPORTS[:1])],
     }
+
+
+@pytest.mark.parametrize(
+    "window_fn", [GlobalWindows(), SlidingWindows(20, 10)], ids=["global", "sliding"]
+)
+def test_windows_with_several_panes_keep_one_report_of_each_user(job, window_fn):
+    repeatedly = PANES | {"trigger": trigger.Repeatedly(trigger.AfterCount(1))}
+    records = job.timed([(1, visit(n % 3)) for n in range(9)], window_fn, **repeatedly)
+    reports = job.collect(records | Randomize(PLAN, value="drink", user_id="user"))
+    job.run()
+    windows = window_fn.assign(WindowFn.AssignContext(Timestamp(1)))
+    assert Counter(output.window for output in reports) == dict.fromkeys(windows, 3)
+    assert len(set(reports.values)) <= 3
 
 
 def test_sessions_that_fire_more_than_once_are_refused(job):

@@ -18,10 +18,36 @@ from ldp_transforms.beam import batching
 from ldp_transforms.beam.randomize import RandomizeCells, SketchValues
 from ldp_transforms.kernels.randomize import BlockRandomizer
 
-from .samples import COUNTS, PLAN, WIDE_PLAN, assert_found, by_key, sketch_of, spread
+from .samples import (
+    COUNTS,
+    PLAN,
+    WIDE_PLAN,
+    assert_counted,
+    assert_found,
+    by_key,
+    sketch_of,
+    spread,
+)
 
-# So long that a few hundred of them fill a buffer, which is then flushed in mid-bundle.
-LONG = "x" * (batching._BUFFER_BYTES // 100)
+
+@pytest.fixture
+def small_buffers(monkeypatch):
+    """Makes buffers fill up, and be flushed, in the middle of a bundle."""
+    monkeypatch.setattr(batching, "_BUFFER_RECORDS", 100)
+    monkeypatch.setattr(batching, "_BUFFER_BYTES", 20_000)
+
+
+@pytest.fixture
+def block_sizes(monkeypatch):
+    """How many values the randomiser was given at each call."""
+    sizes, cells = [], BlockRandomizer.cells
+
+    def counting(self, values):
+        sizes.append(len(values))
+        return cells(self, values)
+
+    monkeypatch.setattr(BlockRandomizer, "cells", counting)
+    return sizes
 
 
 def test_every_record_gives_one_usable_report(job):
@@ -43,19 +69,18 @@ def test_a_report_keeps_its_records_key_timestamp_window_and_pane(job):
     assert {out.value[0]: out[1:] for out in after} == {out.value[0]: out[1:] for out in before}
 
 
-def test_each_report_stays_with_its_record(job):
+def test_each_report_stays_with_its_record(job, small_buffers):
     values = spread({"tea": 1500, "café": 1500})
     reports = job.timed(list(enumerate(values))) | Randomize(PLAN)
     reports = job.collect(reports | beam.WindowInto(FixedWindows(1500)))
     job.run()
     windows = reports.by_window()
-    assert_found(sketch_of(PLAN, windows[0, 1500]).heavy_hitters(), {"tea": 1500})
-    assert_found(sketch_of(PLAN, windows[1500, 3000]).heavy_hitters(), {"café": 1500})
+    assert_counted(sketch_of(PLAN, windows[0, 1500]), {"tea": 1500})
+    assert_counted(sketch_of(PLAN, windows[1500, 3000]), {"café": 1500})
 
 
-def test_sliding_windows_share_one_report_of_a_record(job):
-    records = job.timed([(n / 1000, None) for n in range(250)], SlidingWindows(30, 10))
-    values = records | beam.Map(lambda _: LONG)
+def test_sliding_windows_share_one_report_of_a_record(job, small_buffers):
+    values = job.timed([(n / 1000, "tea") for n in range(250)], SlidingWindows(30, 10))
     reports = job.collect(values | Randomize(PLAN))
     sketches = job.collect(values | SketchValues(PLAN))
     job.run()
@@ -69,20 +94,22 @@ def test_sliding_windows_share_one_report_of_a_record(job):
     assert first.report_count == 250
 
 
-@pytest.mark.parametrize("transform", [Randomize, FindHeavyHitters])
+@pytest.mark.parametrize("transform", [Randomize, SketchValues])
 def test_distinct_timestamps_are_randomised_in_bounded_blocks(
-    job, in_process_only, monkeypatch, transform
+    job, small_buffers, block_sizes, transform
 ):
-    sizes, cells = [], BlockRandomizer.cells
-    monkeypatch.setattr(
-        BlockRandomizer,
-        "cells",
-        lambda self, values: sizes.append(len(values)) or cells(self, values),
-    )
-    records = job.timed([(n, None) for n in range(250)], SlidingWindows(200, 100))
-    records | beam.Map(lambda _: LONG) | transform(PLAN)
+    job.timed([(n, "tea") for n in range(250)], SlidingWindows(200, 100)) | transform(PLAN)
     job.run()
-    assert sizes == [100, 100, 50]
+    assert block_sizes == [100, 100, 50]
+
+
+def test_long_values_are_not_held_and_do_not_show_in_the_size_of_a_block(
+    job, small_buffers, block_sizes
+):
+    blocks = job.collect(job.create(["x" * 2000] * 250) | RandomizeCells(PLAN))
+    job.run()
+    assert max(block_sizes) == 10
+    assert [len(cells) for cells in blocks.values] == [100, 100, 50]
 
 
 def _seed_everything(_):

@@ -84,7 +84,7 @@ def test_early_and_late_panes_count_each_report_once(stream_job, mode):
         panes = [sketch(early), sketch(early, on_time), sketch(early, on_time, late)]
     else:
         panes = [sketch(early), sketch(on_time), sketch(late)]
-    assert sketches.by_window() == {(0, 10): panes, (10, 20): [sketch(following)]}
+    assert sketches.changes_by_window() == {(0, 10): panes, (10, 20): [sketch(following)]}
 
 
 def test_a_count_trigger_counts_the_reports_in_a_block(stream_job):
