@@ -3,9 +3,10 @@
 import argparse
 import difflib
 import json
+import re
 import shutil
 from collections.abc import Sequence
-from importlib import resources
+from importlib import import_module
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -20,6 +21,7 @@ from .worker_package import worker_wheel
 
 __all__ = ["pipeline_options"]
 
+_CONFIGS = Path(import_module("ldp_pipelines.runner_configs").__path__[0])
 _CONFIG_NAMES = ("direct", "prism", "flink", "dataflow")
 # Flink's runner defines these in Java, so Beam's Python parser has never heard of them.
 _FLINK_NUMBERS = (
@@ -53,12 +55,16 @@ def pipeline_options(config: str | Path = "direct", flags: Sequence[str] = ()) -
     parser.check(flags)
     passed_on = [f"--{name}={_text(value)}" for name, value in unchecked.items()]
 
-    options = PipelineOptions([*configured, *passed_on, *flags])
+    all_flags = [*configured, *passed_on, *flags]
+    options = PipelineOptions(all_flags)
     runner = runner_name(options)
     if "Dataflow" in runner:
         _check_dataflow(options)
     elif runner == "FlinkRunner":
         _check_flink(options)
+        own_server = not options.view_as(beam_options.PortableOptions).job_endpoint
+        if own_server and _flink_is_embedded(options):
+            options = PipelineOptions([f"--flink_conf_dir={_CONFIGS}", *all_flags])
     elif runner == "PrismRunner":
         _check_file(options.view_as(beam_options.PrismRunnerOptions), "prism_location")
     send_package(options)
@@ -89,23 +95,19 @@ def workers_are_local(options: PipelineOptions) -> bool:
     if runner == "FnApiRunner" or "Direct" in runner:
         return True
     environment = options.view_as(beam_options.PortableOptions).environment_type
-    if environment is None and runner == "FlinkRunner":
-        return options.view_as(beam_options.FlinkRunnerOptions).flink_master in (
-            "[auto]",
-            "[local]",
-        )
-    return "Dataflow" not in runner and (
-        environment == "LOOPBACK" or (environment is None and runner == "PrismRunner")
-    )
+    if environment is None:
+        return runner == "PrismRunner" or (runner == "FlinkRunner" and _flink_is_embedded(options))
+    return environment == "LOOPBACK" and "Dataflow" not in runner
+
+
+def _flink_is_embedded(options: PipelineOptions) -> bool:
+    return options.view_as(beam_options.FlinkRunnerOptions).flink_master in ("[auto]", "[local]")
 
 
 def _load(config: str | Path) -> dict[Any, Any]:
+    file = _CONFIGS / f"{config}.yaml" if config in _CONFIG_NAMES else Path(config)
     try:
-        if config in _CONFIG_NAMES:
-            file = resources.files("ldp_pipelines.runner_configs") / f"{config}.yaml"
-            settings = yaml.safe_load(file.read_bytes())
-        else:
-            settings = yaml.safe_load(Path(config).read_bytes())
+        settings = yaml.safe_load(file.read_bytes())
     except OSError as error:
         raise BadInputError(
             f"cannot read runner config {config} ({error.strerror}): "
@@ -179,6 +181,15 @@ def _check_dataflow(options: PipelineOptions) -> None:
         raise BadInputError(
             f"Dataflow needs {', '.join(missing)}, as flags or in the runner config"
         )
+    # Given any other path, Beam would quietly create a bucket in the project.
+    if not re.fullmatch(r"gs://[a-z0-9][-_a-z0-9.]+[a-z0-9]/.*", cloud.temp_location):
+        raise BadInputError(
+            f"Dataflow needs --temp_location gs://BUCKET/FOLDER, not {cloud.temp_location}"
+        )
+    try:
+        import_module("apache_beam.runners.dataflow.internal.apiclient")
+    except ImportError:
+        raise BadInputError('Dataflow needs `pip install "apache-beam[gcp]"`') from None
 
 
 def _check_flink(options: PipelineOptions) -> None:

@@ -34,7 +34,7 @@ def worker_wheel(extra: str | None = None) -> Path:
     for line in metadata.requires(_DISTRIBUTION) or []:
         headers.append(f"Requires-Dist: {re.sub(rf'; extra == .{extra}.$', '', line)}")
 
-    files = dict(_package_files())
+    files = dict(sorted(_package_files()))
     files[f"{stem}.dist-info/METADATA"] = "".join(f"{line}\n" for line in headers).encode()
     files[f"{stem}.dist-info/WHEEL"] = _WHEEL.encode()
     record = f"{stem}.dist-info/RECORD"

@@ -1,5 +1,5 @@
 # Apache Flink. As it stands, this file starts a cluster inside Beam's job server on this machine.
-# That needs Java, but no Docker.
+# That needs Java, but no Docker. The cluster's own settings are in flink-conf.yaml.
 runner: FlinkRunner
 flink_version: "1.20"
 parallelism: 2
@@ -9,8 +9,6 @@ environment_type: LOOPBACK
 
 # Milliseconds between the checkpoints of a stream. After a fault Flink goes back to the last one.
 checkpointing_interval: 10000
-number_of_execution_retries: 3
-execution_retry_delay: 1000
 
 # By default Flink keeps checkpoints in memory, and refuses any over 5 MB: less than many sketches.
 # On your own cluster, name a folder that all its machines reach.
@@ -27,6 +25,7 @@ finish_bundle_before_checkpointing: true
 
 # For your own cluster, run Beam's Python worker pool beside each task manager. With any
 # environment but LOOPBACK, this package is sent along with the job as a wheel.
+# Set a restart strategy in the cluster's settings, so that a job outlives a worker.
 # flink_master: flink.example.org:8081
 # environment_type: EXTERNAL
 # environment_config: localhost:50000

@@ -79,6 +79,10 @@ def run(args: argparse.Namespace) -> None:
     if plan.partitioning == "permutation":
         raise BadInputError("a stream needs a plan with --partitioning independent")
     options = beam_options(args)
+    # Starting a stream takes its folder over from any job that is running.
+    for name in ("dry_run", "template_location"):
+        if options.get_all_options()[name]:
+            raise BadInputError(f"--{name} cannot apply to a stream")
 
     from .addresses import Subscription, open_source, worker_path
     from .folder import Folder, Ledger

@@ -18,6 +18,7 @@ from apache_beam.io.filesystems import FileSystems
 from ldp_transforms import Sketch
 from ldp_transforms.beam.stored_files import (
     create_atomically,
+    delete_files,
     is_local,
     list_files,
     open_file,
@@ -93,9 +94,8 @@ class Folder:
         """Takes the folder over. If the source never `replays`, all that was written stands."""
         ledger = self.ledger()
         retired = {self._base(window) for window in ledger.retired}
-        _delete(
-            path for path in _matching(self.state(), "*.avro") if path in retired or not replays
-        )
+        bases = _matching(self.state(), "*.avro")
+        delete_files([path for path in bases if path in retired or not replays])
         ledger.owner, ledger.retired = self.run, []
         self._save(ledger)
         return ledger.marks
@@ -137,7 +137,7 @@ class Folder:
     def tidy(self) -> None:
         """Removes what a run that has ended no longer needs."""
         retired = map(self._base, self.ledger().retired)
-        _delete([*filter(FileSystems.exists, retired), *_matching(self.state(), "*.stop")])
+        delete_files([*filter(FileSystems.exists, retired), *_matching(self.state(), "*.stop")])
 
     def post(self, note: str) -> None:
         """Leaves a line for the command to show, wherever the worker runs."""
@@ -147,7 +147,7 @@ class Folder:
     def take_notes(self) -> list[str]:
         paths = _matching(self.state(), "*.note")
         notes = [str(json.loads(_read(path))) for path in paths]
-        _delete(paths)
+        delete_files(paths)
         return notes
 
     def _public(self, name: str) -> str:
@@ -174,8 +174,3 @@ def _read(path: str) -> str:
 def _write(path: str, text: str) -> None:
     with create_atomically(path) as file:
         file.write(text.encode())
-
-
-def _delete(paths: Iterable[str]) -> None:
-    if listed := list(paths):
-        FileSystems.delete(listed)

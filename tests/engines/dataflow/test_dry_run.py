@@ -1,0 +1,58 @@
+"""Dataflow's runner builds each job, and stops short of sending it. No service is contacted."""
+
+import socket
+import zipfile
+
+import apache_beam as beam
+import pytest
+from apache_beam.options.pipeline_options import SetupOptions
+
+from ldp_pipelines.runners import pipeline_options
+from ldp_pipelines.streaming.driver import submit_pubsub
+from ldp_pipelines.streaming.graph import count_source
+from ldp_transforms import FindHeavyHitters
+from tests.pipelines.streaming.streams import PLAN, directory_of, job_of
+
+
+@pytest.fixture
+def options(monkeypatch):
+    """Beam insists on a bucket's name, but a dry run stages files only on this machine."""
+    attempts = []
+
+    def refuse(*arguments, **_):
+        attempts.append(arguments)
+        raise OSError("this test has no network")
+
+    monkeypatch.setattr(socket, "getaddrinfo", refuse)
+    monkeypatch.setattr(socket.socket, "connect", refuse)
+    flags = ["--project=example", "--region=europe-west1", "--temp_location=gs://example/temp"]
+    yield pipeline_options("dataflow", [*flags, "--dry_run=true", "--no_auth"])
+    assert not attempts
+
+
+def check(result, job_type, step):
+    assert job_type in str(result.job.proto)
+    components = result.job.proto_pipeline.components
+    assert any(step in transform.unique_name for transform in components.transforms.values())
+    for environment in components.environments.values():
+        assert any(b"ldp_transforms-" in file.role_payload for file in environment.dependencies)
+
+
+def test_a_batch_job_is_built_with_this_package(options, tmp_path):
+    (tmp_path / "words.txt").write_text("apple\n")
+    pipeline = beam.Pipeline(options=options)
+    _ = pipeline | beam.io.ReadFromText(str(tmp_path / "words.txt")) | FindHeavyHitters(PLAN)
+    check(pipeline.run(), "JOB_TYPE_BATCH", "FindHeavyHitters")
+    (wheel,) = options.view_as(SetupOptions).extra_packages
+    assert zipfile.Path(wheel, "ldp_transforms/beam/find.py").exists()
+
+
+def test_a_stream_from_a_directory_is_built(options, tmp_path):
+    pipeline = beam.Pipeline(options=options)
+    count_source(pipeline, directory_of(tmp_path / "in"), {}, job_of(tmp_path), follow=True)
+    check(pipeline.run(), "JOB_TYPE_STREAMING", "Commit")
+
+
+def test_a_stream_from_pubsub_is_built(options, tmp_path):
+    result = submit_pubsub("projects/example/subscriptions/reports", job_of(tmp_path), options)
+    check(result, "JOB_TYPE_STREAMING", "ReadFromPubSub")

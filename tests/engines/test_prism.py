@@ -1,0 +1,56 @@
+"""Streams on Prism. The tests in tests/beam run on it as well."""
+
+import base64
+import os
+from dataclasses import replace
+
+import apache_beam as beam
+from apache_beam.testing import test_stream
+
+from ldp_pipelines.runners import pipeline_options
+from ldp_pipelines.streaming.graph import count_messages
+from tests.pipelines.streaming.streams import (
+    HOUR,
+    THEN,
+    check_following_a_directory,
+    job_of,
+    reports_of,
+    sketch_of,
+    windows_in,
+)
+
+LOCATION = f"--prism_location={os.environ['LDP_TEST_PRISM']}"
+
+
+def play(events, job):
+    """Runs the steps that follow Pub/Sub, with a TestStream in its place."""
+    job.folder.begin(replays=False)
+    with beam.Pipeline(options=pipeline_options("prism", [LOCATION, "--streaming"])) as pipeline:
+        count_messages(pipeline | events.advance_watermark_to_infinity(), job)
+
+
+def test_follows_a_directory(tmp_path):
+    check_following_a_directory(tmp_path, "--runner-config=prism", LOCATION)
+
+
+def test_early_and_late_messages_add_up_in_their_own_window(tmp_path):
+    early, on_time, late, other = (reports_of("apple", 10, seed) for seed in range(4))
+    events = (
+        test_stream.TestStream()
+        .add_elements([*early, b"rubbish"], event_timestamp=THEN)
+        .advance_processing_time(60)
+        .add_elements(list(map(base64.b64encode, on_time)), event_timestamp=THEN)
+        .advance_watermark_to(THEN + HOUR + 1)
+        .add_elements(other, event_timestamp=THEN + HOUR + 1)
+        .add_elements(late, event_timestamp=THEN)
+        .advance_processing_time(60)
+    )
+    play(events, job_of(tmp_path))
+    expected = {THEN: sketch_of(early, on_time, late), THEN + HOUR: sketch_of(other)}
+    assert windows_in(tmp_path) == expected
+
+
+def test_raw_messages_each_send_a_report(tmp_path):
+    events = test_stream.TestStream().add_elements([b"apple", b"\xff"], event_timestamp=THEN)
+    play(events, replace(job_of(tmp_path), may_be_raw=True))
+    assert windows_in(tmp_path)[THEN].report_count == 2

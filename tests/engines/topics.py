@@ -1,0 +1,44 @@
+"""A new Kafka topic, and what was sent to it."""
+
+import time
+import uuid
+from collections import defaultdict
+
+from confluent_kafka import Producer
+from confluent_kafka.admin import AdminClient, NewTopic
+
+from tests.pipelines.streaming.streams import PATIENCE_SECONDS, sketch_of
+
+PARTITIONS = 2
+
+
+class Topic:
+    def __init__(self, address):
+        self.name = uuid.uuid4().hex
+        self.url = f"kafka://{address}/{self.name}"
+        self.config = {"bootstrap.servers": address, "enable.idempotence": True}
+        self.admin = AdminClient({"bootstrap.servers": address})
+        created = self.admin.create_topics([NewTopic(self.name, PARTITIONS, 1)])
+        created[self.name].result(PATIENCE_SECONDS)
+        # The broker hears of a new topic a moment after the controller.
+        deadline = time.monotonic() + PATIENCE_SECONDS
+        while self.admin.list_topics(self.name, PATIENCE_SECONDS).topics[self.name].error:
+            assert time.monotonic() < deadline
+        self.producer = Producer(self.config)
+        self._sent = []
+
+    def send(self, bodies, seconds, producer=None):
+        """Deals the bodies out to the partitions, and waits until the broker has them."""
+        producer = self.producer if producer is None else producer
+        for place, body in enumerate(bodies):
+            timestamp = int(1000 * seconds)
+            producer.produce(self.name, body, partition=place % PARTITIONS, timestamp=timestamp)
+        assert producer.flush(PATIENCE_SECONDS) == 0
+        self._sent.append((seconds, bodies))
+
+    def expected_windows(self, window_seconds):
+        """The sketches of all that was sent, if all of it was reports."""
+        windows = defaultdict(list)
+        for seconds, reports in self._sent:
+            windows[int(seconds) // window_seconds * window_seconds].append(reports)
+        return {start: sketch_of(*batches) for start, batches in windows.items()}

@@ -1,0 +1,158 @@
+"""Reports, files and a running `stream` command, for the tests of every runner."""
+
+import base64
+import contextlib
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from datetime import datetime, timezone
+
+import numpy as np
+
+from ldp_pipelines.readers.options import ReadOptions
+from ldp_pipelines.streaming.directory import Directory
+from ldp_pipelines.streaming.folder import Folder, Ledger
+from ldp_pipelines.streaming.job import Job
+from ldp_transforms import Plan, Sketch
+from ldp_transforms.kernels.randomize import BlockRandomizer
+from ldp_transforms.kernels.reports import report_list
+
+PLAN = Plan.create(epsilon=4, expected_users=10_000, max_bytes=8, seed=1)
+HOUR = 3600
+THEN = 1_577_836_800  # The start of 2020.
+COMMAND = [sys.executable, "-c", "import sys, ldp_pipelines.cli as c; sys.exit(c.main())"]
+PATIENCE_SECONDS = 240
+
+
+def reports_of(value, count, seed, plan=PLAN):
+    randomizer = BlockRandomizer(plan, insecure_bytes=np.random.default_rng(seed).bytes)
+    return report_list(plan, randomizer.cells([value] * count))
+
+
+def sketch_of(*batches, plan=PLAN):
+    sketch = Sketch(plan)
+    for batch in batches:
+        sketch.add(batch)
+    return sketch
+
+
+def log_of(reports):
+    return b"".join(base64.b64encode(report) + b"\n" for report in reports)
+
+
+def deliver(path, content, modified):
+    """Moves a finished file into place, with the time that decides its window."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(".draft")
+    draft.write_bytes(content)
+    os.utime(draft, (modified, modified))
+    draft.replace(path)
+
+
+def directory_of(path, plan=PLAN):
+    return Directory(str(path), plan, None, ReadOptions())
+
+
+def job_of(output, plan=None):
+    plan, folder = plan or PLAN, Folder(str(output))
+    folder.open(Ledger(plan.fingerprint, HOUR, "a test"))
+    return Job(plan, folder, HOUR, update_seconds=1, lateness_seconds=HOUR, may_be_raw=False)
+
+
+def windows_in(folder):
+    """Each window's sketch, by its start in seconds."""
+    return {_start(path): Sketch.load(path) for path in folder.glob("*.avro")}
+
+
+def results_in(folder):
+    """The rows of each window's result, by its start in seconds."""
+    return {
+        _start(path): list(map(json.loads, path.read_text().splitlines()))
+        for path in folder.glob("*.jsonl")
+    }
+
+
+def _start(path):
+    start = datetime.strptime(path.name.partition("-")[0], "%Y%m%dT%H%M%SZ")
+    return int(start.replace(tzinfo=timezone.utc).timestamp())
+
+
+def wait_until(condition, process, log):
+    """Polls for as long as `process` lives; the limit only ends a test that has gone wrong."""
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while not condition():
+        assert process.poll() is None, f"the process ended:\n{log.read_text()[-5000:]}"
+        assert time.monotonic() < deadline, f"waited in vain:\n{log.read_text()[-5000:]}"
+        time.sleep(0.2)
+
+
+class Stream:
+    """The command in a process group of its own, as a terminal would run it."""
+
+    def __init__(self, folder, source, *options, plan=PLAN):
+        plan.save(folder / "plan.json")
+        self.output, self._log = folder / "windows", folder / "stream.log"
+        words = [source, "--plan", "plan.json", "--output", "windows", "--update-every", "1s"]
+        with self._log.open("w") as log:
+            self.process = subprocess.Popen(
+                [*COMMAND, "stream", *map(str, [*words, "--window", "1h", *options])],
+                cwd=folder,
+                stdout=log,
+                stderr=log,
+                start_new_session=True,
+            )
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.process.kill()
+        self.process.wait()
+
+    @property
+    def said(self):
+        return self._log.read_text()
+
+    @property
+    def report_count(self):
+        return sum(sketch.report_count for sketch in windows_in(self.output).values())
+
+    def wait_until(self, condition):
+        wait_until(condition, self.process, self._log)
+
+    def press_ctrl_c(self):
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(self.process.pid, signal.SIGINT)
+
+    def finish(self):
+        assert self.process.wait(PATIENCE_SECONDS) == 0, self.said[-5000:]
+
+
+def check_following_a_directory(folder, *options):
+    """The life of a stream, which must be the same on every runner."""
+    incoming, now = folder / "incoming", int(time.time()) // HOUR * HOUR
+    old, early, late, last, later = (reports_of("apple", 2000, seed) for seed in range(5))
+    deliver(incoming / "old.log", log_of(old) + b"rubbish\n", now - 2 * HOUR)
+    with Stream(folder, incoming, *options) as stream:
+        stream.wait_until(lambda: now - 2 * HOUR in results_in(stream.output))
+        deliver(incoming / "early.log", log_of(early), now)
+        stream.wait_until(lambda: now in results_in(stream.output))
+        assert [row["value"] for row in results_in(stream.output)[now]] == ["apple"]
+        deliver(incoming / "late.log", log_of(late), now - 2 * HOUR)
+        stream.wait_until(lambda: stream.report_count == 6000)
+        deliver(incoming / "last.log", log_of(last), now)
+        stream.press_ctrl_c()
+        stream.finish()
+    assert "Skipped 1 record of old.log: 1 wrong_length." in stream.said
+    assert "Traceback" not in stream.said
+    expected = {now - 2 * HOUR: sketch_of(old, late), now: sketch_of(early, last)}
+    assert windows_in(stream.output) == expected
+
+    # Whichever runner stopped, the direct one can go on.
+    deliver(incoming / "later.log", log_of(later), now)
+    with Stream(folder, incoming, "--once") as stream:
+        stream.finish()
+    assert windows_in(stream.output) == expected | {now: sketch_of(early, last, later)}

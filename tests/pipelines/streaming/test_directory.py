@@ -1,0 +1,110 @@
+import math
+import time
+
+import numpy as np
+import pytest
+
+from ldp_pipelines.readers.options import ReadOptions
+from ldp_pipelines.streaming.source import Mark, Poll
+from ldp_transforms import Plan, Sketch
+from ldp_transforms.kernels.reports import parse_reports, report_list
+from ldp_transforms.storage.reports import write_reports
+from tests.pipelines.streaming.streams import (
+    PLAN,
+    THEN,
+    deliver,
+    directory_of,
+    log_of,
+    reports_of,
+    sketch_of,
+)
+
+REPORTS = reports_of("apple", 200, 0)
+
+
+def read_all(source, marks=None, earliest=-math.inf):
+    whole = Poll()
+    for shard, own in source.shards(marks or {}).items():
+        while True:
+            poll = source.poll(shard, own | whole.marks, earliest)
+            whole.blocks += poll.blocks
+            whole.notes += poll.notes
+            whole.marks |= poll.marks
+            if poll.caught_up:
+                break
+    return whole
+
+
+def reports_in(poll):
+    return report_list(PLAN, np.concatenate([cells for _, cells in poll.blocks]))
+
+
+def test_reads_logs_and_stored_reports(tmp_path):
+    deliver(tmp_path / "a.log", log_of(REPORTS) + b"\n\xff\n", THEN)
+    with (tmp_path / ".stored").open("wb") as file:
+        write_reports(file, PLAN, parse_reports(PLAN, REPORTS).cells)
+    deliver(tmp_path / "b.avro", (tmp_path / ".stored").read_bytes(), THEN + 1)
+    poll = read_all(directory_of(tmp_path))
+    assert reports_in(poll) == REPORTS * 2
+    assert poll.marks == {"a.log": Mark(True, THEN), "b.avro": Mark(True, THEN + 1)}
+    assert poll.notes == ["Skipped 1 record of a.log: 1 wrong_length."]
+    assert not directory_of(tmp_path).has_news(poll.marks)
+
+
+def test_randomises_a_column_of_raw_values(tmp_path):
+    deliver(tmp_path / "a.csv", b"id,fruit\n" + b"1,apple\n" * 5000, THEN)
+    source = directory_of(tmp_path)
+    source.reading = ReadOptions(column="fruit")
+    (estimate,) = sketch_of(reports_in(read_all(source))).estimate(["apple"])
+    # Over ten standard deviations.
+    assert abs(estimate.count - 5000) < 1500
+
+
+@pytest.mark.parametrize("name", [".a", "_SUCCESS", "a.log.tmp", "a.part", "_temporary/a.log"])
+def test_leaves_hidden_and_unfinished_files_alone(tmp_path, name):
+    deliver(tmp_path / name, log_of(REPORTS), THEN)
+    assert not directory_of(tmp_path).has_news({})
+
+
+def test_waits_for_a_file_to_settle(tmp_path):
+    deliver(tmp_path / "a.log", log_of(REPORTS), time.time())
+    source = directory_of(tmp_path)
+    source.delay = 3600
+    assert not source.has_news({})
+    source.delay = 0
+    assert source.has_news({})
+
+
+def test_a_bad_file_counts_for_nothing_until_it_is_mended(tmp_path):
+    good = b"a secret\n" * 600_000
+    deliver(tmp_path / "a.txt", good + b"\xff\n", THEN)
+    source = directory_of(tmp_path)
+    poll = read_all(source)
+    assert (poll.blocks, poll.marks) == ([], {"a.txt": Mark(False, THEN)})
+    assert "not UTF-8" in poll.notes[0]
+    assert "secret" not in poll.notes[0]
+    assert not source.has_news(poll.marks)
+    deliver(tmp_path / "a.txt", good, THEN + 1)
+    assert len(reports_in(read_all(source, poll.marks))) == 600_000
+
+
+def test_skips_sketches_other_plans_and_files_that_are_too_late(tmp_path):
+    Sketch(PLAN).save(tmp_path / ".sketch")
+    deliver(tmp_path / "sketch.avro", (tmp_path / ".sketch").read_bytes(), THEN)
+    other = Plan.create(epsilon=1, expected_users=1000)
+    deliver(tmp_path / "other.log", log_of(reports_of("apple", 50, 0, other)), THEN)
+    deliver(tmp_path / "late.log", log_of(REPORTS), THEN - 1)
+    poll = read_all(directory_of(tmp_path), earliest=THEN)
+    late, foreign, sketch = sorted(poll.notes)
+    assert "--allowed-lateness" in late
+    assert "wrong_plan" in foreign
+    assert "it is a sketch" in sketch
+    assert not poll.blocks
+    assert not any(mark.counted for mark in poll.marks.values())
+
+
+def test_a_file_that_changes_is_named_and_not_counted_again(tmp_path):
+    deliver(tmp_path / "a.log", log_of(REPORTS), THEN + 1)
+    poll = read_all(directory_of(tmp_path), {"a.log": Mark(True, THEN)})
+    assert (poll.blocks, poll.marks) == ([], {"a.log": Mark(True, THEN + 1)})
+    assert poll.notes == ["a.log changed after it was counted; the change is ignored."]
