@@ -92,10 +92,9 @@ def test_results_go_into_beams_writers(job, tmp_path, plan_is_known):
 @pytest.mark.parametrize("value", [b"\0\xff", -(2**63)])
 def test_bytes_and_integers_keep_their_type_in_parquet(job, tmp_path, value):
     sketches = job.create([]) | BuildSketch(make_plan(value_type=type(value)))
-    rows = sketches | EstimateCounts([value]) | beam.Select("value", "count")
-    rows | beam.io.WriteToParquet(str(tmp_path / "parquet"))
+    sketches | EstimateCounts([value]) | beam.io.WriteToParquet(str(tmp_path / "parquet"))
     job.run()
-    written = pq.read_table(list(tmp_path.glob("parquet-*")))
+    written = pq.read_table(list(tmp_path.glob("parquet-*")), columns=["value", "count"])
     assert written.to_pylist() == [{"value": value, "count": 0}]
 
 
