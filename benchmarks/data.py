@@ -64,5 +64,5 @@ def sketch_of(
     for start in range(0, int(ends[-1]), _BLOCK):
         in_block = np.diff(np.clip(ends, start, start + _BLOCK), prepend=start)
         rows = np.repeat(np.arange(len(values)), in_block)
-        sketch._counters.add_cells(randomizer.encoded_cells(distinct[rows]))
+        sketch._counters.add_cells(randomizer.cells(distinct[rows]))
     return sketch

@@ -177,7 +177,7 @@ def bad_plans():
         "an int plan of four bytes": edited(value_type="int"),
         "too many counters": edited(response__row_bits=22, response__bucket_bits=25),
         "too many roles": edited(
-            max_bytes=1024, length_classes__1__max_length=1024, group_count=4093
+            max_bytes=1024, length_classes__1__max_length=1024, group_count=8185
         ),
         "bucket bits that do not add up": edited(response__bucket_bits=9),
         "fewer buckets than bytes": edited(response__row_bits=4, response__bucket_bits=7),

@@ -193,7 +193,7 @@ function checkLengthClasses(plan) {
   const classes = plan.length_classes;
   need(plan.method !== "paper" || !plan.discovery, "method paper with discovery needs a tree");
   need(Array.isArray(classes) && classes.length <= 64, "length_classes must list at most 64");
-  needNumber(plan, "group_count", 1, Math.floor(2 ** 22 / (plan.max_bytes + 1)));
+  needNumber(plan, "group_count", 1, Math.floor(2 ** 23 / (plan.max_bytes + 1)));
   let longest = 0;
   for (const each of classes) {
     needFields("a length class", each, ["max_length", "prefix_groups"]);

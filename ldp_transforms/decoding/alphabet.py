@@ -16,7 +16,7 @@ START = 0
 _KINDS = (ascii_lowercase, ascii_uppercase, digits, " ./-_", punctuation)
 _LEAD_BYTES = range(0xC2, 0xF5)
 
-# The chance of each kind of ASCII character, then of a lead byte: at the start, and after each kind.
+# The chance of each kind of ASCII character and of a lead byte: at the start, then after each kind.
 _FOLLOWS = (
     (0.46, 0.20, 0.12, 0.03, 0.02, 0.17),
     (0.82, 0.025, 0.02, 0.11, 0.015, 0.01),
@@ -63,7 +63,8 @@ def _after_ascii(shares: tuple[float, ...]) -> Array:
     chances[:0x80] = _CONTROL_CHANCE / 0x80
     for members, share in zip([*map(str.encode, _KINDS), _LEAD_BYTES], shares, strict=True):
         chances[list(members)] += share / len(members)
-    return chances / chances.sum()
+    chances /= chances.sum()
+    return chances
 
 
 def _text() -> Alphabet:

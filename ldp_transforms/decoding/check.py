@@ -54,7 +54,9 @@ class Candidates:
             value = value_at(place)
             if plan._codec.decode(value) is not None:
                 self._promising.append(
-                    _Candidate(ratios[row], log_weights[place], int(sums[place]), first_group, value)
+                    _Candidate(
+                        ratios[row], log_weights[place], int(sums[place]), first_group, value
+                    )
                 )
 
     def passing(self, failure: float, most_lenient: float) -> dict[Encoded, float]:

@@ -1,6 +1,5 @@
 """The `tuned` decoder: search, check, subtract what was found, learn from it, and search again."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,10 +14,19 @@ from .intervals import Bounds, selected_bounds
 from .prior import Prior
 from .search import ClassSearch
 from .tables import Tables
-from .tuning import T
+
+# Each round's check may use this part of the plan's failure probability. The last round's uses as
+# much again for each value found, up to a limit: where few stand out, few lie just below them, and
+# risk would buy nothing. The rest is a margin, so that a user's few runs also stay within it.
+_MOST_ROUNDS = 5
+_EACH_ROUND = 0.02
+_LAST_ROUND = 0.5
+
+# A round that adds less than this part of what is already found is the last.
+_LEAST_PROGRESS = 0.04
 
 # The most values that a search returns, whatever the reports hold.
-MOST_FOUND = 2**15
+_MOST_FOUND = 2**15
 
 
 def discover(
@@ -27,25 +35,21 @@ def discover(
     failure = tables.plan.failure_probability
     # "No value" is counted and subtracted like a found value, but is never a result.
     margins = {NO_VALUE: 0.0}
-    subtracted = np.zeros(0)
-    for rounds_left in reversed(range(T.rounds)):
+    for rounds_left in reversed(range(_MOST_ROUNDS)):
         found = list(margins)[1:]
         candidates = _search(tables, classes, hints, found)
-        new = candidates.passing(failure * T.learn, failure * T.final)
-        is_last = not rounds_left or len(new) <= T.stop * len(found)
+        lenient = failure * min(_EACH_ROUND * (1 + len(found)), _LAST_ROUND)
+        passed = candidates.passing(failure * _EACH_ROUND, lenient)
+        is_last = not rounds_left or len(passed.keys() - margins) <= _LEAST_PROGRESS * len(found)
         if is_last:
-            new = candidates.passing(failure * T.final, failure * T.final)
-        if T.debug:
-            print(len(new), round(candidates.total_weight))
-        for value, margin in list(new.items())[: MOST_FOUND - len(found)]:
+            passed = candidates.passing(lenient, lenient)
+        for value, margin in list(passed.items())[: _MOST_FOUND - len(found)]:
             margins.setdefault(value, margin)
         values = list(margins)
-        subtracted = np.pad(subtracted, (0, len(values) - len(subtracted)))
-        estimates = RobustCounter(tables).count(values, subtracted)
+        estimates = RobustCounter(tables).count(values)
         if is_last:
             break
-        tables.subtract(values, estimates.counts - subtracted)
-        subtracted = estimates.counts
+        tables.subtract(values, estimates.counts)
 
     whole_shares = np.cumsum(tables.shares[::-1])[::-1]
     shares = whole_shares[[classes.first_whole_group(len(value.payload)) for value in values]]
@@ -59,16 +63,7 @@ def _search(
 ) -> Candidates:
     evidence, prior = Evidence(tables), Prior(tables.plan, found)
     candidates = Candidates(evidence)
-    width = _beam_width(tables, classes)
     for index in range(len(classes.classes)):
-        ClassSearch(evidence, prior, classes, index, found, width(index)).run(candidates)
+        ClassSearch(evidence, prior, classes, index).run(candidates)
     offer_hints(tables, evidence, classes, hints, found, candidates)
     return candidates
-
-
-def _beam_width(tables: Tables, classes: LengthClasses):
-    room = math.sqrt(tables.report_count / tables.plan._response.noise_variance)
-    def width(index):
-        longest = classes.classes[index].max_length
-        return int(max(32, min(T.beam, T.beam_room * room, T.beam_cells / longest)))
-    return width

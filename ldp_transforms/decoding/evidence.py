@@ -12,8 +12,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..kernels.arrays import Array, Indices, Words
 from ..kernels.randomize import addresses
-from .counting import cell_deviation, clip_width
-from .tables import Tables
+from .counting import cell_deviation
+from .tables import Tables, clip_width, passes
 
 BYTE_VALUES = 256
 
@@ -31,11 +31,13 @@ class Evidence:
         self.plan = plan = tables.plan
         self._hashes = addresses(plan).hashes
         deviation = cell_deviation(tables)
+        # How many values could each have as many users as the noise of a count.
+        self.capacity = (tables.report_count / plan._response.noise_variance) ** 0.5
         lowest = -_LOWEST_DEVIATIONS * deviation
         self.step = (float(clip_width(deviation, tables.oracle.unit)) - lowest) / (_LEVELS - 1)
         width = tables.cells.shape[1]
         self._stride = width + BYTE_VALUES
-        self._levels = np.empty((plan.group_count, self._stride), np.uint8)
+        self._levels = np.zeros((plan.group_count + 1, self._stride), np.uint8)
         self._histograms = np.empty((plan.group_count, _LEVELS))
         self._lowest = lowest
         for part in tables.group_passes():
@@ -58,12 +60,13 @@ class Evidence:
         numbers = np.arange(groups.start, groups.stop)[:, None]
         wide = np.uint16 if len(groups) * _LEVELS < 2**16 else np.uint32
         sums = np.zeros((len(parents), BYTE_VALUES), wide)
-        for start in range(0, len(parents), 512):
-            part = slice(start, start + 512)
-            places = self._hashes.first_slots(parents[part], numbers) + numbers * self._stride
-            for first in range(0, len(groups), _CELLS_A_BYTE):
-                few = self._slices[places[first : first + _CELLS_A_BYTE]]
-                sums[part] += few.sum(axis=0, dtype=np.uint8)
+        # Slices of the last row, which is all zeros, round the groups up to a multiple of six.
+        places = np.full((len(groups) + -len(groups) % _CELLS_A_BYTE, len(parents)), -1)
+        places[: len(groups)] = self._hashes.first_slots(parents, numbers) + numbers * self._stride
+        for part in passes(len(parents), len(places) * BYTE_VALUES // 4) if groups else ():
+            slices = self._slices[places[:, part]]
+            sixes = slices.reshape(_CELLS_A_BYTE, -1, *slices.shape[1:]).sum(axis=0, dtype=np.uint8)
+            sixes.sum(axis=0, dtype=wide, out=sums[part])
         return sums
 
     def tilts(self, nats: Array) -> Array:

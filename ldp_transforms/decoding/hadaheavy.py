@@ -13,15 +13,16 @@ from ..kernels.randomize import addresses
 from ..kernels.values import PADDING
 from ..protocol import roles
 from ..protocol.hashing import DIGEST_DOMAIN
-from ..protocol.paper import MEDIAN_VARIANCE
+from ..protocol.paper import MEDIAN_VARIANCE, error_variance
 from ..protocol.parameters import Parameters
 from ..protocol.values import Encoded
 from .intervals import Bounds, Estimates, selected_bounds, variance_slope
 from .oracle import BaseOracle
-from .tables import Tables, buckets_of, passes
+from .tables import Tables, buckets_of, median_deviation, passes
 
 # The most children that one level looks at, whatever the reports hold.
 _MOST_CHILDREN = 2**24
+_MOST_EXCESS = 1.5
 
 
 def median_counts(tables: Tables, values: Sequence[Encoded]) -> Estimates:
@@ -61,7 +62,7 @@ def _with_variance(plan: Parameters, report_count: int, counts: Array) -> Estima
 def search_tree(tables: Tables, tree: roles.Tree) -> tuple[list[Encoded], Bounds]:
     """Keeps, level by level, the children whose estimate is at least 2λ′."""
     plan = tables.plan
-    threshold = 2 * tree.error_scale * math.sqrt(tables.report_count)
+    threshold = 2 * tree.error_scale * math.sqrt(tables.report_count) * _excess_noise(tables)
     # At most n/λ′ prefixes really have λ′ holders, so this cuts only when the guarantee has failed.
     most = min(math.ceil(2 * tables.report_count / threshold), _MOST_CHILDREN >> tree.digit_bits)
     codes = [0]
@@ -84,6 +85,17 @@ def search_tree(tables: Tables, tree: roles.Tree) -> tuple[list[Encoded], Bounds
     ]
     thresholds = np.full(len(values), threshold)
     return values, selected_bounds(median_counts(tables, values), thresholds, tables.report_count)
+
+
+def _excess_noise(tables: Tables) -> float:
+    """1, unless the tables are far noisier than independent reports make them.
+
+    The paper's λ′ assumes one report a user; repeated reports would otherwise invent values.
+    """
+    plan = tables.plan
+    expected = tables.report_count / plan.group_count * error_variance(plan._response)
+    excess = median_deviation(tables.cells) / math.sqrt(expected)
+    return excess if excess > _MOST_EXCESS else 1.0
 
 
 def _code_bytes(plan: Parameters, code: int) -> bytes:

@@ -10,13 +10,12 @@ from ..protocol.roles import LengthClass, LengthClasses
 from ..protocol.values import Encoded
 from .check import Candidates
 from .evidence import Evidence
-from .scores import Scorer
+from .scores import CEILINGS, EXPECTED_FINDABLE, LOG_STRENGTH_CHANCES, Scorer
 from .tables import Tables, passes
 
 # All hints together weigh this part of the search's candidates, and up to as much again as those
 # when the values found so far were hinted. So bad hints cost almost nothing.
 _LEAST_SHARE = 0.1
-_EXPECTED_FINDABLE = 30
 _HIGHEST_LOG_WEIGHT = 1.5
 
 
@@ -38,9 +37,11 @@ def offer_hints(
     if not open_count:
         return
     scorer = Scorer(evidence, 0)
-    start = np.log(_EXPECTED_FINDABLE / open_count)
+    start = np.log(EXPECTED_FINDABLE / open_count)
     scored = {
-        length: _score(tables, evidence, scorer, classes.classes[classes.index_of(length)], alike, start)
+        length: _score(
+            tables, evidence, scorer, classes.classes[classes.index_of(length)], alike, start
+        )
         for length, alike in by_length.items()
     }
     relevance = (len(hints) - open_count) / max(len(found), 1)
@@ -71,12 +72,12 @@ def _score(
 
     payloads = np.frombuffer(b"".join(hint.payload for hint in hints), np.uint8).reshape(-1, length)
     nodes = np.zeros(len(hints), np.int64)
-    scores = scorer.start + np.full(len(hints), start)
+    scores = LOG_STRENGTH_CHANCES + np.full(len(hints), start)
     for depth in range(length):
         _, nodes, sharing = np.unique(
             nodes << 8 | payloads[:, depth], return_inverse=True, return_counts=True
         )
         scores += scorer.tilts * sums[:, depth] + scorer.offsets(length_class.groups_at(depth + 1))
         # The hints under one prefix share what its evidence is worth.
-        scores = np.minimum(scores, scorer.ceilings - np.log(sharing[nodes]))
+        scores = np.minimum(scores, CEILINGS - np.log(sharing[nodes]))
     return scores.max(axis=0), sums[:, -1]

@@ -40,7 +40,8 @@ def variance_slope(response: Response, share: Array | float, held: Array) -> Arr
     `held` is the part of all users who hold the value.
     """
     own = max(response.holder_variance - response.noise_variance, 0)
-    return (own + (1 - share) * (1 - np.clip(held, 0, 1))) / share
+    slope: Array = (own + (1 - share) * (1 - np.clip(held, 0, 1))) / share
+    return slope
 
 
 def plain_bounds(estimates: Estimates) -> Bounds:
@@ -48,8 +49,8 @@ def plain_bounds(estimates: Estimates) -> Bounds:
     counts, base, slope = estimates
     shift = _Z**2 * slope / 2
     reach = np.sqrt(shift**2 + _Z**2 * (base + slope * np.maximum(counts, 0)))
-    low = np.maximum(counts + shift - reach, np.minimum(0, counts - _Z * np.sqrt(base)))
-    return Bounds(counts, np.minimum(low, counts - _Z * np.sqrt(base)), counts + shift + reach)
+    low = np.minimum(counts + shift - reach, counts - _Z * np.sqrt(base))
+    return Bounds(counts, low, counts + shift + reach)
 
 
 def selected_bounds(estimates: Estimates, thresholds: Array, report_count: int) -> Bounds:

@@ -13,11 +13,19 @@ from ..kernels.values import ValueBlock
 from ..protocol.parameters import Parameters
 from ..protocol.values import Encoded
 from .alphabet import START, alphabet
-from .tuning import T
 
 _END = 256
 _ORDERS = (0, 1, 2, 3, 4, 6)
 _MOST_BYTES = 2**14
+
+# A context passes this much of each count, and this much more, on to the next shorter one.
+_DISCOUNT = 0.75
+_STRENGTH = 0.5
+
+# What is known beforehand counts as so many found bytes, and so many found values' lengths.
+_ALPHABET_WEIGHT = 12.0
+_LENGTHS_WEIGHT = 8.0
+_TRUNCATED_CHANCE = 0.02
 
 
 class Contexts(NamedTuple):
@@ -35,15 +43,24 @@ class Contexts(NamedTuple):
 
     def keys(self, order: int) -> Words:
         last = self.tails & np.uint64((1 << 8 * order) - 1)
-        return last << np.uint64(8) | self.states.view(np.uint64)
+        keys: Words = last * np.uint64(256) + self.states.view(np.uint64)
+        return keys
 
 
 class Prior:
+    """The model after learning from `found`.
+
+    Attributes:
+        length_chances: the chance of each length, for whole and for truncated values.
+        log_next: for each row, the log chance of each next byte.
+        log_end: for each row, the log of how much likelier than usual a value ends there.
+    """
+
     def __init__(self, plan: Parameters, found: Sequence[Encoded]) -> None:
         self._alphabet = alphabet(plan.value_type)
         self._learn_lengths(plan, found)
         sizes = np.cumsum([len(value.payload) for value in found])
-        self._learn_bytes(*self._events(found[: np.searchsorted(sizes, _MOST_BYTES, "right")]))
+        self._learn_bytes(*self._events(found[: int((sizes <= _MOST_BYTES).sum())]))
 
     def extend(self, contexts: Contexts, next_bytes: Array) -> Contexts:
         states = self._alphabet.following[contexts.states, next_bytes]
@@ -62,17 +79,15 @@ class Prior:
         """The chance of each length, whole and truncated: a smoothed histogram over a long tail."""
         lengths = np.arange(plan.max_bytes + 1)
         shape = (lengths > 0) / (lengths + 4.0) ** 2
-        whole = T.len_pseudo * shape / shape.sum()
-        cut = (lengths >= plan._codec.shortest_cut) * 0.02 * T.len_pseudo
+        whole = _LENGTHS_WEIGHT * shape / shape.sum()
+        cut = (lengths >= plan._codec.shortest_cut) * _TRUNCATED_CHANCE * _LENGTHS_WEIGHT
         cut[:-1] *= 0.1
         seen = np.zeros((2, len(lengths)))
         for value in found:
             seen[int(value.truncated), len(value.payload)] += 1
         # Rarer values tend to be longer than the common ones found so far.
-        centres = (1 + T.len_shift) * lengths[:, None]
-        spread = np.exp(-(((lengths - centres) / (0.5 + T.len_spread * centres)) ** 2) / 2) * (
-            lengths > 0
-        )
+        centres = 1.1 * lengths[:, None]
+        spread = np.exp(-(((lengths - centres) / (0.5 + 0.15 * centres)) ** 2) / 2) * (lengths > 0)
         whole += 0.3 * seen[0] + 0.7 * (seen[0] / spread.sum(axis=1)) @ spread
         self.length_chances = np.stack([whole, cut + seen[1]])
         self.length_chances /= self.length_chances.sum()
@@ -109,7 +124,7 @@ class Prior:
                 unigram = np.bincount(symbols, minlength=_END + 1)[:_END]
 
         generic = self._alphabet.chances
-        base = T.base_pseudo * generic + (generic > 0) * (unigram if levels else 0)
+        base = _ALPHABET_WEIGHT * generic + (generic > 0) * (unigram if levels else 0)
         ends = end_chance * self._alphabet.can_end[:, None]
         base = np.hstack([base / base.sum(axis=1, keepdims=True) * (1 - ends), ends])
         chances = np.empty((len(base) + sum(len(each[1]) for each in levels), _END + 1), np.float32)
@@ -118,11 +133,11 @@ class Prior:
         first_row = len(base)
         for order, known, examples, pairs, counts in reversed(levels):
             rows = pairs // (_END + 1)
-            totals = np.bincount(rows, counts) + T.strength
-            escapes = (T.discount * np.bincount(rows) + T.strength) / totals
+            totals = np.bincount(rows, counts) + _STRENGTH
+            escapes = (_DISCOUNT * np.bincount(rows) + _STRENGTH) / totals
             own = chances[first_row : first_row + len(known)]
             own[:] = chances[self.rows(examples)] * escapes[:, None].astype(np.float32)
-            own.ravel()[pairs] += (counts - T.discount) / totals[rows]
+            own.ravel()[pairs] += (counts - _DISCOUNT) / totals[rows]
             self._known.append((order, known, first_row))
             first_row += len(known)
 
@@ -130,6 +145,3 @@ class Prior:
         with np.errstate(divide="ignore"):
             self.log_end = np.log(chances[:, _END] / np.float32(end_chance))
             self.log_next = np.log(chances[:, :_END] / np.float32(1 - end_chance))
-        self.log_next -= (
-            np.maximum(0, np.log((1 - chances[:, _END:]) / np.float32(1 - end_chance))) * T.renorm
-        )

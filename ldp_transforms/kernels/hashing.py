@@ -1,5 +1,7 @@
 """The vectorised twin of `protocol.hashing`."""
 
+import itertools
+
 import numpy as np
 
 from ..protocol import hashing
@@ -38,15 +40,20 @@ def digests(keys: Words, data: Bytes, starts: Indices, parent_bits: Indices) -> 
     states ^= keys
     mix(states)
     rows = np.flatnonzero(parent_bits > 64)
-    done = 8
-    while len(rows):
-        left = parent_bits.take(rows) - 8 * done
-        words = words_at(data, starts.take(rows) + done)
-        words &= _LOW_BITS.take(left, mode="clip")
-        words ^= states.take(rows)
-        states[rows] = mix(words)
-        rows = rows.compress(left > 64)
-        done += 8
+    if not len(rows):
+        return states
+    # In order of length, the rows that have a given word are a suffix, and those that end in it
+    # are that suffix's start.
+    last_words = ((parent_bits.take(rows) - 1) >> 6).astype(np.uint8)
+    rows = rows.take(np.argsort(last_words, kind="stable"))
+    ends = np.bincount(last_words).cumsum().tolist()
+    long_states, starts, bits = states.take(rows), starts.take(rows), parent_bits.take(rows)
+    for word, (first, end) in enumerate(itertools.pairwise(ends), start=1):
+        words = words_at(data[8 * word :], starts[first:])
+        words[: end - first] &= _LOW_BITS.take(bits[first:end] - 64 * word)
+        long_states[first:] ^= words
+        mix(long_states[first:])
+    states[rows] = long_states
     return states
 
 

@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from ..protocol.parameters import Parameters
 from .arrays import Array, Cells, Indices
@@ -51,24 +52,22 @@ class BlockRandomizer:
         self._plan = plan
         self._insecure_bytes = insecure_bytes
 
-    def cells(self, values: Iterable[Any]) -> Cells:
+    def cells(self, values: Iterable[Any] | ValueBlock) -> Cells:
         """One cell for each value, in the values' order."""
-        return self.encoded_cells(encode_block(self._plan._codec, values))
-
-    def encoded_cells(self, values: ValueBlock) -> Cells:
+        if not isinstance(values, list | np.ndarray | pa.Array | pa.ChunkedArray | ValueBlock):
+            values = list(values)
         # Every record starts as pure noise: a uniform group, symbol and row.
-        cells = self._uniform_cells(len(values))
+        cells, keeps = self._draw_noise(len(values))
         if self._plan.partitioning == "permutation":
             self._deal_groups(cells)
         for start in range(0, len(values), _PASS_RECORDS):
             part = slice(start, start + _PASS_RECORDS)
-            self._keep_some(values[part], cells[part])
+            encoded = encode_block(self._plan._codec, values[part])
+            self._put_true_symbols(encoded, cells[part], np.flatnonzero(keeps[part]))
         return cells
 
-    def _keep_some(self, values: ValueBlock, cells: Cells) -> None:
-        """Puts the true symbol in each cell with the keep probability."""
+    def _put_true_symbols(self, values: ValueBlock, cells: Cells, kept: Indices) -> None:
         response = self._plan._response
-        kept = np.flatnonzero(self._draw(len(values), np.uint32) < response.keep_threshold)
         if not len(kept):
             return
         places = cells.take(kept).astype(np.int64)
@@ -77,13 +76,23 @@ class BlockRandomizer:
         symbols = true_symbols(response)(buckets, rows)
         cells[kept] = groups << response.cell_bits | symbols << response.row_bits | rows
 
-    def _uniform_cells(self, count: int) -> Cells:
+    def _draw_noise(self, count: int) -> tuple[Cells, Array]:
+        """A uniform cell for each record, and whether it keeps its true symbol.
+
+        Secure bytes are the largest cost, so one word serves for both: its low bits are the cell,
+        and its high bits begin the 32-bit keep draw, whose rest matters only after a tie.
+        """
         limit = self._plan.counter_count
-        mask = np.uint32((1 << (limit - 1).bit_length()) - 1)
-        cells: Cells = self._draw(count, np.uint32) & mask
+        cell_bits = (limit - 1).bit_length()
+        mask = np.uint32((1 << cell_bits) - 1)
+        high, low = divmod(self._plan._response.keep_threshold, 1 << cell_bits)
+        words = self._draw(count, np.uint32)
+        cells, leading = words & mask, words >> np.uint32(cell_bits)
+        keeps, ties = leading < high, np.flatnonzero(leading == high)
+        keeps[ties] = self._draw(len(ties), np.uint32) & mask < low
         while len(rejected := np.flatnonzero(cells >= limit)):
             cells[rejected] = self._draw(len(rejected), np.uint32) & mask
-        return cells
+        return cells, keeps
 
     def _deal_groups(self, cells: Cells) -> None:
         """Permutes the block's records and deals them to the groups in turn."""

@@ -1,6 +1,7 @@
 """Blocks of values as one buffer of bytes: the vectorised `ValueCodec.encode`."""
 
-from collections.abc import Iterable, Sequence
+import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +11,7 @@ import pyarrow as pa
 from ..protocol.values import INT_BYTES, NO_VALUE, Encoded, ValueCodec, wrong_type
 from .arrays import Array, Bytes, Indices
 
-# Zeros after the data, so that a 64-bit word can be read at any of its bytes.
+# Spare bytes after the data, so that a 64-bit word can be read at any of its bytes.
 PADDING = 16
 
 _ARROW_TYPES = {"str": pa.large_string(), "bytes": pa.large_binary(), "int": pa.int64()}
@@ -41,8 +42,10 @@ class ValueBlock:
         return cls(data, np.cumsum(lengths) - lengths, lengths, truncated)
 
 
-def encode_block(codec: ValueCodec, values: Iterable[Any]) -> ValueBlock:
+def encode_block(codec: ValueCodec, values: Any) -> ValueBlock:
     """Encodes a list, a NumPy array or an Arrow array, keeping its order."""
+    if isinstance(values, ValueBlock):
+        return values
     if isinstance(values, pa.ChunkedArray):
         values = values.chunk(0) if values.num_chunks == 1 else values.combine_chunks()
     if isinstance(values, pa.Array):
@@ -50,10 +53,25 @@ def encode_block(codec: ValueCodec, values: Iterable[Any]) -> ValueBlock:
     if type(values) is np.ndarray and values.dtype.kind in "iu" and values.ndim == 1:
         return _encode_arrow(codec, pa.array(values))
     items = values if isinstance(values, list) else list(values)
+    if codec.value_type == "str" and (block := _encode_joined(codec, items)) is not None:
+        return block
     array = _to_arrow(codec, items)
     if array is None:
         return ValueBlock.of([codec.encode(item) for item in items])
     return _encode_arrow(codec, array)
+
+
+def _encode_joined(codec: ValueCodec, items: list[Any]) -> ValueBlock | None:
+    """The quickest way out of a list; None unless all are text with no NUL or lone surrogate."""
+    try:
+        data = np.frombuffer("\0".join(items).encode() + bytes(PADDING), np.uint8)
+    except (TypeError, UnicodeError):
+        return None
+    ends = np.flatnonzero(data == 0)
+    if len(ends) != len(items) - 1 + PADDING:
+        return None
+    starts = np.append(0, ends[: len(items) - 1] + 1)
+    return _encode_strings(codec, data, starts, ends[: len(items)] - starts)
 
 
 def _to_arrow(codec: ValueCodec, items: list[Any]) -> Any:
@@ -78,7 +96,7 @@ def _encode_arrow(codec: ValueCodec, array: Any) -> ValueBlock:
         return _encode_integers(array)
     if kind not in (pa.string(), pa.binary()):
         array = array.cast(pa.large_binary())
-    return _encode_strings(codec, array)
+    return _encode_strings(codec, *_buffers(array))
 
 
 def _value_type_of(kind: Any) -> str | None:
@@ -108,32 +126,72 @@ def _encode_integers(array: Any) -> ValueBlock:
     return ValueBlock(data, starts, lengths, np.zeros(len(numbers), bool))
 
 
-def _encode_strings(codec: ValueCodec, array: Any) -> ValueBlock:
+def _buffers(array: Any) -> tuple[Bytes, Indices, Indices]:
+    """The padded data, starts and lengths of an Arrow array of strings."""
     _, offset_buffer, data_buffer = array.buffers()
     offset_type = np.int64 if array.type == pa.large_binary() else np.int32
     offsets = np.frombuffer(offset_buffer, offset_type, array.offset + len(array) + 1)
     offsets = offsets[array.offset :].astype(np.int64)
-    raw = np.frombuffer(data_buffer or b"", np.uint8)[offsets[0] : offsets[-1]]
-    data = np.concatenate([raw, np.zeros(PADDING, np.uint8)])
-    starts, lengths = offsets[:-1] - offsets[0], np.diff(offsets)
+    first, end = offsets[0], offsets[-1]
+    data = np.frombuffer(data_buffer or b"", np.uint8)[first : end + PADDING]
+    if len(data) < end - first + PADDING:
+        data = np.concatenate([data[: end - first], np.zeros(PADDING, np.uint8)])
+    lengths = np.diff(offsets)
     if array.null_count:
         lengths *= _present(array)
+    return data, offsets[:-1] - first, lengths
+
+
+def _encode_strings(
+    codec: ValueCodec, data: Bytes, starts: Indices, lengths: Indices
+) -> ValueBlock:
+    if codec.fold_case:
+        data = data + (data - np.uint8(ord("A")) < 26) * np.uint8(ord("a") - ord("A"))
     block = ValueBlock(
         data, starts, np.minimum(lengths, codec.max_bytes), lengths > codec.max_bytes
     )
-    if codec.value_type == "bytes":
+    if codec.value_type == "bytes" or data[:-PADDING].max(initial=0) < 0x80:
         return block
-    if codec.fold_case:
-        data |= (data - np.uint8(ord("A")) < 26).view(np.uint8) << 5
-    if data.max() < 0x80:
-        return block
-    rows = np.flatnonzero((np.maximum.reduceat(data, starts) >= 0x80) & (lengths > 0))
-    return _normalize(codec, block, rows, array.take(rows).cast(pa.large_binary()))
+    beyond_ascii = data[:-PADDING] >= 0x80
+    is_mostly_ascii = np.count_nonzero(beyond_ascii) < len(block) // 8
+    if is_mostly_ascii or not _is_canonical(codec, data, starts, lengths):
+        places = np.flatnonzero(beyond_ascii)
+        rows = np.flatnonzero(np.bincount(np.searchsorted(starts, places, "right") - 1))
+        return _normalize(codec, block, rows, lengths)
+    rows = np.flatnonzero(block.truncated)
+    while len(rows := rows[_continues(data[starts[rows] + block.lengths[rows]])]):
+        block.lengths[rows] -= 1
+    block.truncated[block.lengths == 0] = False
+    return block
 
 
-def _normalize(codec: ValueCodec, block: ValueBlock, rows: Indices, texts: Any) -> ValueBlock:
-    """Encodes the rows beyond ASCII by the client's own code, each distinct text once."""
-    dictionary = texts.dictionary_encode()
+def _continues(data: Array) -> Array:
+    """Which bytes are inside a UTF-8 character."""
+    inside: Array = data & 0xC0 == 0x80
+    return inside
+
+
+def _is_canonical(codec: ValueCodec, data: Bytes, starts: Indices, lengths: Indices) -> bool:
+    """Whether all values are already as the client would make them, short of being cut."""
+    # Any run of whole characters of a normalised text is normalised too.
+    try:
+        text = str(data[:-PADDING].data, "utf-8")
+    except UnicodeError:
+        return False
+    return (
+        not _continues(data.take(starts)).any()
+        and unicodedata.is_normalized("NFC", text)
+        and not (codec.fold_case and text.lower() != text)
+    )
+
+
+def _normalize(codec: ValueCodec, block: ValueBlock, rows: Indices, lengths: Indices) -> ValueBlock:
+    """Encodes those rows, of those uncut lengths, by the client's own code, each text once."""
+    # Every other string of this array is a value; those between are what lies between values.
+    edges = np.stack([block.starts, block.starts + lengths], axis=1)[rows].ravel()
+    buffers = [None, pa.py_buffer(np.append(edges, len(block.data))), pa.py_buffer(block.data)]
+    texts = pa.Array.from_buffers(pa.large_binary(), len(edges), buffers)
+    dictionary = texts.take(np.arange(0, len(edges), 2)).dictionary_encode()
     # Invalid UTF-8 becomes lone surrogates, and so "no value".
     distinct = ValueBlock.of(
         [

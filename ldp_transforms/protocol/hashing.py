@@ -1,4 +1,4 @@
-"""The public hashes, all derived from a plan's seed. They hide nothing: privacy is the noise's job."""
+"""The public hashes, derived from a plan's seed. They hide nothing: only the noise does."""
 
 from typing import NamedTuple
 

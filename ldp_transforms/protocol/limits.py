@@ -12,7 +12,7 @@ MAX_LENGTH_CLASSES = 64
 MAX_PLAN_BYTES = 2**20
 
 # A plan with length classes has a role for each pair of group and value length.
-MAX_ROLES = 2**22
+MAX_ROLES = 2**23
 
 # Eight bytes each, so a full sketch takes at most 2 GiB.
 MAX_COUNTERS = 2**28

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from statistics import NormalDist
 from typing import Any
 
 from . import checks, limits
 from .errors import BadInputError
-from .parameters import check_sketch_size
+from .parameters import Parameters, check_sketch_size
 from .planner import Design, hadamard_response, whole_values_only
 from .response import Response, keep_threshold
 from .roles import Tree, tree_level_count
@@ -81,8 +81,8 @@ def paper_design(
 
     if options.threshold_constant is None:
         # The paper leaves C_λ open. This λ′ is the smallest error that a query exceeds, in the
-        # normal approximation, with probability β′; sampling adds at most 1 to a report's variance.
-        variance = MEDIAN_VARIANCE * level_count * max(response.noise_variance, 1.0)
+        # normal approximation, with probability β′.
+        variance = MEDIAN_VARIANCE * level_count * error_variance(response)
         error_scale = -NormalDist().inv_cdf(per_query / 2) * math.sqrt(variance)
     else:
         # λ′ = (C_λ/ε) · √(n · log d · ln(n/β) / ln n), with log d / ln n written by the levels.
@@ -95,6 +95,22 @@ def paper_design(
     return Design(
         groups * level_count, response, Tree(digit_bits, level_count, groups, error_scale)
     )
+
+
+def paper_redesign(plan: Parameters, epsilon: float) -> Design:
+    """The same groups, buckets and oracle at another ε."""
+    old, roles = plan._response, plan._roles
+    oracle = "hrr" if old.bucket_bits == old.row_bits else "hadamard" if old.row_bits else "direct"
+    response = _response(oracle, epsilon, old.bucket_bits)
+    if isinstance(roles, Tree):
+        ratio = error_variance(response) / error_variance(old)
+        roles = replace(roles, error_scale=roles.error_scale * math.sqrt(ratio))
+    return Design(plan.group_count, response, roles)
+
+
+def error_variance(response: Response) -> float:
+    """What one report adds to a query's variance; splitting users into levels adds at most 1."""
+    return max(response.noise_variance, 1.0)
 
 
 def _response(oracle: str, epsilon: float, bucket_bits: int) -> Response:

@@ -11,7 +11,7 @@ from . import checks, limits, plan_json
 from .errors import BadInputError
 from .files import replace_atomically
 from .forecast import SHORT_BYTES, Forecast, forecast, smallest_count
-from .paper import PaperOptions, paper_design
+from .paper import PaperOptions, paper_design, paper_redesign
 from .parameters import FAILURE_PROBABILITIES, METHODS, Parameters
 from .planner import tuned_design
 from .values import INT_BYTES
@@ -76,7 +76,7 @@ class Plan(Parameters):
         elif paper_options:
             raise BadInputError(f"paper_options need method paper, got {method}")
         else:
-            design = tuned_design(epsilon, users, max_bytes, discovery)
+            design = tuned_design(epsilon, users, max_bytes, type_name, discovery)
         if seed is None:
             seed = secrets.randbits(64)
         return cls(
@@ -152,10 +152,12 @@ class Plan(Parameters):
     def _sees(self, epsilon: float, users: int, share: float, value_bytes: int) -> bool:
         share = checks.real_number("share", share, 1e-12, 1)
         length = checks.whole_number("value_bytes", value_bytes, 1, limits.MAX_VALUE_BYTES)
-        design = tuned_design(epsilon, users, self.max_bytes, self.discovery)
+        if self.method == "paper":
+            design = paper_redesign(self, epsilon)
+        else:
+            design = tuned_design(epsilon, users, self.max_bytes, self.value_type, self.discovery)
         plan = replace(
             self,
-            method="tuned",
             epsilon=epsilon,
             group_count=design.group_count,
             _response=design.response,

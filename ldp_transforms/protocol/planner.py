@@ -1,5 +1,6 @@
 """Derives the `tuned` method's parameters. Plans store them, so this may change freely."""
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -7,12 +8,16 @@ from .response import Response, keep_threshold
 from .roles import LengthClass, LengthClasses, Tree
 
 _MIN_GROUPS = 256
-_COUNTING_GROUPS = 64
+_COUNTING_GROUPS = 32
 _MIN_BUCKET_BITS = 10
 _MAX_COUNTER_BITS = 25
+_GROUPS_A_BYTE = 3.75
+
+_CLASS_BOUNDS = (2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 32, 48, 64, 96, 128, 256, 512)
+_MOST_SEARCHING = 0.85
 
 # Counters for each multiple of the noise in the number of users. More make collisions rarer.
-_DISCOVERY_ROOM = 128
+_DISCOVERY_ROOM = 64
 _COUNTING_ROOM = 512
 
 # Beyond this, collisions and sampling limit accuracy more than the privacy noise does.
@@ -25,10 +30,13 @@ class Design(NamedTuple):
     roles: LengthClasses | Tree
 
 
-def tuned_design(epsilon: float, users: int, max_bytes: int, discovery: bool) -> Design:
+def tuned_design(
+    epsilon: float, users: int, max_bytes: int, value_type: str, discovery: bool
+) -> Design:
     if discovery:
-        group_count = max(_MIN_GROUPS, 1 << (4 * max_bytes - 1).bit_length() - (max_bytes > 512))
-        roles = _length_classes(max_bytes, group_count)
+        # Every byte needs a few groups, or one collision could lead the search astray.
+        group_count = max(_MIN_GROUPS, 2 ** math.ceil(math.log2(_GROUPS_A_BYTE * max_bytes)))
+        roles = _length_classes(max_bytes, group_count, value_type == "str")
     else:
         group_count, roles = _COUNTING_GROUPS, whole_values_only(max_bytes)
     sizing = min(epsilon, _SIZING_EPSILON)
@@ -61,13 +69,19 @@ def whole_values_only(max_bytes: int) -> LengthClasses:
     return LengthClasses((LengthClass(max_bytes, ()),))
 
 
-def _length_classes(max_bytes: int, group_count: int) -> LengthClasses:
-    bounds = [2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 32, 48, 64, 128, 256, 512]
+def _length_classes(max_bytes: int, group_count: int, is_text: bool) -> LengthClasses:
     classes = []
-    for longest in [*(bound for bound in bounds if bound < max_bytes), max_bytes]:
+    for longest in [*(bound for bound in _CLASS_BOUNDS if bound < max_bytes), max_bytes]:
+        # The first and last bytes need no groups: the search tries all 256 of each.
         levels = longest - 2
-        searching = group_count * min(0.85, levels / (levels + 3))
-        ends = [round(searching * level / max(levels, 1)) for level in range(levels + 1)]
-        counts = [end - start for start, end in zip(ends, ends[1:], strict=False)]
-        classes.append(LengthClass(longest, (0, *counts) if counts else ()))
+        if levels < 1:
+            classes.append(LengthClass(longest, ()))
+            continue
+        # Groups that see the whole value serve the check and the count too, so the search gets
+        # only what it needs. Text needs less than random bytes, since a prior can learn it.
+        share = 0.12 * levels**0.6 if is_text else levels / (levels + 3)
+        searching = group_count * min(share, _MOST_SEARCHING)
+        ends = [round(searching * level / levels) for level in range(levels + 1)]
+        counts = [end - start for start, end in itertools.pairwise(ends)]
+        classes.append(LengthClass(longest, (0, *counts)))
     return LengthClasses(tuple(classes))

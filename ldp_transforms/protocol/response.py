@@ -29,7 +29,7 @@ def keep_threshold(epsilon: float, symbol_bits: int) -> int:
     # 1 + pK / (1 - p). Both e^epsilon and p are rounded down, so the odds never exceed e^epsilon.
     context = decimal.Context(prec=60)
     odds = Fraction(context.next_minus(context.exp(decimal.Decimal(epsilon))))
-    return math.floor(KEEP_DRAWS * (odds - 1) / (odds - 1 + 2**symbol_bits))
+    return math.floor(KEEP_DRAWS * (odds - 1) / (odds - 1 + (1 << symbol_bits)))
 
 
 def times_alpha(element: int, row_bits: int) -> int:

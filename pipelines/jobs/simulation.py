@@ -63,7 +63,7 @@ class Trial:
             taken = generator.binomial(left, 1 / blocks_left)
             left -= taken
             rows = np.repeat(np.arange(len(taken)), taken)
-            counters.add_cells(randomizer.encoded_cells(encoded[rows]))
+            counters.add_cells(randomizer.cells(encoded[rows]))
             on_block(len(rows))
         return cls(Sketch._of(plan, counters), truth)
 
