@@ -1,5 +1,6 @@
 """From sketches to heavy hitters and counts."""
 
+import uuid
 from collections.abc import Callable, Iterable, Iterator
 from operator import methodcaller
 from typing import Any, ClassVar
@@ -22,6 +23,11 @@ class AnyHeavyHitter(HeavyHitter):
 
     __slots__ = ()
     __annotations__ = HeavyHitter.__annotations__ | {"value": Any}
+
+
+# Older releases of Beam let a subclass inherit the id, and so the schema, of HeavyHitter.
+for _result_type in {AnyHeavyHitter, *RESULT_TYPES.values()} - {HeavyHitter}:
+    _result_type._beam_schema_id = str(uuid.uuid5(uuid.NAMESPACE_URL, repr(_result_type)))
 
 
 class _Ask(Transform):
