@@ -19,7 +19,7 @@ EXAMPLES = """
 ldp-transforms find words.txt --epsilon 4
 ldp-transforms find 'visits/*.csv.gz' --column url --user-column user --epsilon 2
 ldp-transforms find 'reports/*.log' --plan plan.json --format jsonl > monday.jsonl
-ldp-transforms find 'sketches/*.avro' --hints monday.jsonl --output trends.html
+ldp-transforms find 'sketches/*.avro' --hints last-week.jsonl --output trends.html
 """
 
 

@@ -56,12 +56,11 @@ def run(args: argparse.Namespace) -> None:
     if args.share:
         length = _value_bytes(args, plan)
         sized = replace(plan, expected_users=record["users"])
-        record |= {
-            "share": args.share,
-            "value_bytes": length,
-            "users_needed": sized.users_needed(args.share, length),
-            "epsilon_needed": sized.epsilon_needed(args.share, length),
-        }
+        record |= {"share": args.share, "value_bytes": length}
+        if args.plan or args.epsilon is not None:
+            record["users_needed"] = _users_needed(sized, args.share, length)
+        if args.plan or users:
+            record["epsilon_needed"] = sized.epsilon_needed(args.share, length)
     text = json.dumps(record) + "\n" if args.format == "jsonl" else describe_plan(record)
     if args.output == "-":
         say(*text.splitlines())
@@ -90,11 +89,20 @@ def _missing_setting(args: argparse.Namespace) -> dict[str, Any]:
         raise BadInputError(
             f"no epsilon shows a --share of {args.share:g} among {args.expected_users:,} users"
         )
-    if users := draft.users_needed(args.share, length):
+    if users := _users_needed(draft, args.share, length):
         return {"expected_users": users}
     raise BadInputError(
         f"a --share of {args.share:g} needs over {limits.MAX_USERS:,} users at this epsilon"
     )
+
+
+def _users_needed(plan: Plan, share: float, length: int) -> int | None:
+    """Rounded up to three digits, since a forecast is no more exact than that."""
+    users = plan.users_needed(share, length)
+    if users is None:
+        return None
+    step = 10 ** max(len(str(users)) - 3, 0)
+    return int(-(-users // step) * step)
 
 
 def _value_bytes(args: argparse.Namespace, plan: Plan) -> int:

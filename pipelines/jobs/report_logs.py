@@ -1,4 +1,4 @@
-"""Telling a log of base64 reports from raw values, by its first records."""
+"""Telling a log of base64 reports from raw values, by a sample of its records."""
 
 import base64
 import enum
@@ -17,6 +17,8 @@ _HEADER_LETTERS = 10
 _ANY_REPORT = r"^\s*A[Q-Za-f][A-Za-z0-9+/_-]{14}\s*$"
 # A few values that equal a report must not turn a file of values into a log.
 _CLEAR_REPORTS, _CLEAR_SHARE = 100, 0.05
+_SAMPLE_BYTES = 2**15
+_LINE_FORMATS = ("text", "csv", "jsonl")
 
 
 class Content(enum.Enum):
@@ -28,9 +30,7 @@ class Content(enum.Enum):
 
 
 def content_of(file: InputFile, plan: Plan | None) -> Content:
-    block = next(read_blocks(file, "bytes"), None)
-    cells = pa.array([], pa.binary()) if block is None else block["value"].combine_chunks()
-    lines = cells.filter(pc.greater(pc.binary_length(cells), 0))
+    lines = _sample(file)
     if not len(lines):
         return Content.BLANK
     reports = lines.filter(pc.match_substring_regex(lines, _ANY_REPORT))
@@ -46,6 +46,18 @@ def content_of(file: InputFile, plan: Plan | None) -> Content:
     # Random ids can have a report's shape, but only reports share their beginning as well.
     shared = sum(count for count in headers.to_pylist() if count > 1 or len(lines) == 1)
     return Content.OTHER_PLAN if 2 * shared >= len(lines) else Content.VALUES
+
+
+def _sample(file: InputFile) -> pa.Array:
+    """Records that are not blank, from the start and, where that is cheap, the middle and end."""
+    ranges = [(0, file.size)]
+    if file.splittable and file.format in _LINE_FORMATS and file.size > 3 * _SAMPLE_BYTES:
+        last = file.size - _SAMPLE_BYTES
+        ranges = [(start, start + _SAMPLE_BYTES) for start in (0, last // 2, last)]
+    blocks = (next(read_blocks(file, "bytes", *each), None) for each in ranges)
+    chunks = [chunk for block in blocks if block for chunk in block["value"].chunks]
+    cells = pa.chunked_array(chunks, pa.binary()).combine_chunks()
+    return cells.filter(pc.greater(pc.binary_length(cells), 0))
 
 
 def _holding(lines: pa.Array, text: str) -> int:

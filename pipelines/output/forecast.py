@@ -1,5 +1,6 @@
 """A plan and its forecast, for programs and for people."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from ldp_transforms.protocol.plan import Plan
@@ -36,7 +37,9 @@ def describe_plan(record: dict[str, Any]) -> str:
             count = record[f"{size}_count"]
             share = show_share(count, users) if count <= users else "more than there are"
             length = counted(record[f"{size}_bytes"], "byte")
-            facts[f"Finds a value of {length}"] = f"from a count of about {count:,} ({share})"
+            facts[f"Finds a value of {length}"] = (
+                f"half of the time at a count of {count:,} ({share})"
+            )
     else:
         facts["Finds"] = "no unknown value: it only counts values that you list"
     facts["Error of a count"] = f"about {record['count_error']:,} (one standard deviation)"
@@ -49,16 +52,19 @@ def describe_plan(record: dict[str, Any]) -> str:
     return "".join(f"{line}\n" for line in lines)
 
 
-def _needs(record: dict[str, Any]) -> list[str]:
-    users, epsilon = record["users_needed"], record["epsilon_needed"]
-    return [
+def _needs(record: dict[str, Any]) -> Iterator[str]:
+    yield (
         f"To see a value of {counted(record['value_bytes'], 'byte')} that "
-        f"{100 * record['share']:g}% of users hold, half of the time:",
-        f"  at epsilon {record['epsilon']:g}, "
-        + (f"you need {counted(users, 'user')}" if users else "no number of users is enough"),
-        f"  with {counted(record['users'], 'user')}, "
-        + (f"you need epsilon {epsilon:g}" if epsilon else "no epsilon is enough"),
-    ]
+        f"{100 * record['share']:g}% of users hold, half of the time:"
+    )
+    if "users_needed" in record:
+        users = record["users_needed"]
+        need = f"you need {counted(users, 'user')}" if users else "no number of users is enough"
+        yield f"  at epsilon {record['epsilon']:g}, {need}"
+    if "epsilon_needed" in record:
+        epsilon = record["epsilon_needed"]
+        need = f"you need epsilon {epsilon:g}" if epsilon else "no epsilon is enough"
+        yield f"  with {counted(record['users'], 'user')}, {need}"
 
 
 def _size(size: int) -> str:

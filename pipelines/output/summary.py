@@ -31,12 +31,13 @@ def sensitivity(result: Result) -> str:
     forecast = result.forecast
     if not result.searched:
         return (
-            f"The count of a rare value has a standard error of about {forecast.count_error:,}, "
+            f"A rare, short value's count has a standard error of about {forecast.count_error:,}, "
             "so it can come out below zero."
         )
-    lead = "Smallest visible count:" if result.hitters else "A value would have needed a count of"
+    is_empty = not (result.hitters or result.left_out)
+    lead = "A value would have needed a count of" if is_empty else "Smallest visible count:"
     text = f"{lead} about {_count_and_share(forecast.short_count, result.reports)}"
-    if forecast.long_bytes > forecast.short_bytes:
+    if forecast.long_count > forecast.short_count:
         long = _count_and_share(forecast.long_count, result.reports)
         text += f" for {forecast.short_bytes} bytes, {long} for {forecast.long_bytes} bytes"
     return f"{text}."
@@ -50,7 +51,7 @@ def scorecard(result: Result) -> str:
         for row in result.rows
         if row.hitter
     )
-    coverage = f"{covered:,} of {counted(len(result.hitters), 'interval')} hold the true count."
+    coverage = f"Intervals that hold the true count: {covered:,} of {len(result.hitters):,}."
     if not result.searched:
         return coverage
     return (

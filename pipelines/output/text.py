@@ -78,7 +78,7 @@ def show_share(count: float, reports: int) -> str:
     """A percentage with at least two digits that matter."""
     percent = 100 * count / max(reports, 1)
     decimals = 2
-    while 0 < abs(percent) < 10 ** (1 - decimals) and decimals < 10:
+    while 0 < abs(percent) < 0.995 * 10 ** (1 - decimals) and decimals < 10:
         decimals += 1
     return f"{percent:.{decimals}f}%"
 

@@ -57,8 +57,8 @@ def test_a_closed_pipe_ends_it_silently():
 def test_a_terminal_shows_progress_and_ctrl_c_leaves_nothing(workers):
     # Hard links make a job of 800 million records, far more than is read before the signal.
     Path("in").mkdir()
-    Path("in/0").write_bytes(b"a\n" * 4_000_000)
-    for number in range(1, 200):
+    Path("in/0").write_bytes(b"a\n" * 16_000_000)
+    for number in range(1, 50):
         os.link("in/0", f"in/{number}")
     screen, terminal = pty.openpty()
     words = f"randomize in --plan plan.json --output out/day --workers {workers}".split()

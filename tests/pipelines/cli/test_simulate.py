@@ -1,4 +1,4 @@
-"""Every run here is seeded."""
+"""Runs here are seeded, unless a test says otherwise."""
 
 from pathlib import Path
 
@@ -28,11 +28,13 @@ def test_it_shows_found_and_missed_values_beside_the_truth(run):
 
 
 @pytest.mark.usefixtures("words")
-def test_only_a_seed_makes_it_repeatable(run, plan):
-    first, again, other = (run(f"simulate words.txt {SURE} --seed {n}").out for n in (0, 0, 1))
+def test_only_a_seed_makes_it_repeatable(run):
+    line = "simulate words.txt --epsilon 1 --counting-only"
+    first, again, other = (run(f"{line} --seed {seed}").out for seed in (0, 0, 1))
     assert first == again != other
     assert "NOT private" in first
-    # Three counts with a spread of dozens each agree in three runs far less than once in 10^6.
+    # Three counts with a spread of hundreds each agree in three runs far less than once in 10^6.
+    run("plan --epsilon 1 --users 24k --counting-only --output plan.json")
     assert len({run("simulate words.txt --plan plan.json").out for _ in range(3)}) > 1
 
 

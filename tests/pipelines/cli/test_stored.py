@@ -76,11 +76,11 @@ def test_logs_reports_and_sketches_add_up(run, plan, reports, sketch):
     assert Sketch.load("all.avro") == sketch_of(plan, reports * 2 + stored_reports("stored*"))
 
 
-def test_find_takes_a_log_for_reports(run, reports, sketch):
-    write_lines("collector.txt", log_lines(reports))
+def test_find_knows_a_log_even_after_many_other_lines(run, reports, sketch):
+    write_lines("collector.txt", ["the collector is starting"] * 60_000 + log_lines(reports))
     outcome = run("find collector.txt --plan plan.json --format jsonl")
     assert outcome.out == run("find day.avro --format jsonl").out
-    assert "1 file of base64 reports" in outcome.err
+    assert "1 file of base64 reports.\nSkipped bad reports: 60,000 wrong_length." in outcome.err
 
 
 def test_bad_reports_are_counted_by_reason_and_change_nothing(run, reports, sketch):

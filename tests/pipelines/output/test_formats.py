@@ -131,4 +131,6 @@ def test_a_simulation_tells_found_from_invented_and_missed():
         "b,8500,8100,9600,false,0,invented",
         "a,,,,true,40,missed",
     ]
-    assert "1 found, 1 invented, 1 missed. 1 of 2 intervals" in render(result, "table")
+    assert "1 found, 1 invented, 1 missed. Intervals that hold the true count: 1 of 2" in render(
+        result, "table"
+    )
