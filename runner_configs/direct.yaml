@@ -5,7 +5,7 @@
 
 # Not "DirectRunner": that name means Prism where Prism can be downloaded, and this runner where
 # it cannot. The workers run in your Python environment, so they already have this package.
-runner: FnApiRunner
+runner: apache_beam.runners.portability.fn_api_runner.FnApiRunner
 
 # To use several cores. Each process takes a second or two to start.
 # direct_num_workers: 2

@@ -1,12 +1,12 @@
 """The pipeline of a stream: read, add up each window, write its files, commit."""
 
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import apache_beam as beam
-from apache_beam.transforms import trigger, window
-from apache_beam.transforms.userstate import ReadModifyWriteStateSpec
+from apache_beam.transforms import trigger, userstate, window
+from apache_beam.transforms.timeutil import TimeDomain
 from apache_beam.typehints import Tuple
 
 from ldp_transforms import BuildSketch, Randomize, Sketch
@@ -15,13 +15,13 @@ from ldp_transforms.beam.summing import sketch_cells
 
 from .job import Job
 from .messages import as_report, as_value
-from .reading import MARKS, CatchUp, Follow
-from .source import Marks, Source, merge_marks
+from .progress import Progress
+from .reading import PROGRESS, CatchUp, Follow
+from .source import Marks, Source
 
-# The marks that a run has reached, and the windows that it has written.
-_Progress = tuple[Marks, set[str]]
-
-_TOTAL = beam.DoFn.StateParam(ReadModifyWriteStateSpec("total", SketchCoder()))
+_TOTAL = userstate.ReadModifyWriteStateSpec("total", SketchCoder())
+_EXPIRY = userstate.TimerSpec("expiry", TimeDomain.WATERMARK)
+_TOTAL_PARAM, _EXPIRY_PARAM = beam.DoFn.StateParam(_TOTAL), beam.DoFn.TimerParam(_EXPIRY)
 
 
 def count_source(pipeline: Any, source: Source, marks: Marks, job: Job, *, follow: bool) -> None:
@@ -30,23 +30,18 @@ def count_source(pipeline: Any, source: Source, marks: Marks, job: Job, *, follo
     blocks, moved = (
         pipeline
         | "Shards" >> beam.Create(source.shards(marks).items()).with_output_types(Any)
-        | "Read" >> read.with_outputs(MARKS, main="cells")
+        | "Read" >> read.with_outputs(PROGRESS, main="cells")
     )
     # Beam leaves the outputs of a ParDo with tags marked as bounded.
     blocks.is_bounded = moved.is_bounded = not follow
-    sketches = sketch_cells(blocks | "Window" >> _windows(job, follow), job.plan)
-    totals = _running_totals(sketches) if follow else sketches
-    written = totals | "Publish" >> beam.FlatMap(_publish, job, job.folder.post)
-    progress = [
-        moved | "Marks" >> beam.Map(lambda marks: (marks, set())) | "AllMarks" >> _until_the_end(),
-        written
-        | "Windows" >> beam.Map(lambda stem: ({}, {stem}))
-        | "AllWindows" >> _until_the_end(),
-    ]
+    panes = sketch_cells(blocks | "Window" >> _windows(job, follow), job.plan)
+    written = _totals(panes, job, follow) | "Publish" >> beam.FlatMap(
+        _publish, job, job.folder.post
+    )
     _ = (
-        progress
+        [moved | "AllRead" >> _until_the_end(), written | "AllWritten" >> _until_the_end()]
         | beam.Flatten()
-        | "Progress" >> beam.CombineGlobally(_merge_progress).without_defaults()
+        | "Progress" >> beam.CombineGlobally(Progress.merged).without_defaults()
         | "Commit" >> beam.Map(_commit, job)
     )
 
@@ -55,11 +50,11 @@ def count_messages(messages: Any, job: Job) -> None:
     """Counts timestamped message bodies from a source that keeps its own place, like Pub/Sub."""
     windowed = messages | "Window" >> _windows(job, follow=True)
     if job.may_be_raw:
-        reports = windowed | beam.Map(as_value, job.plan.value_type).with_output_types(Any)
-        reports |= Randomize(job.plan)
+        values = windowed | beam.Map(as_value, job.plan.value_type).with_output_types(Any)
+        reports = values | Randomize(job.plan)
     else:
         reports = windowed | beam.Map(as_report).with_output_types(Any)
-    totals = _running_totals(reports | BuildSketch(job.plan))
+    totals = _totals(reports | BuildSketch(job.plan), job, follow=True)
     _ = totals | "Publish" >> beam.FlatMap(_publish, job, logging.info)
 
 
@@ -67,6 +62,7 @@ def _windows(job: Job, follow: bool) -> Any:
     windows = window.FixedWindows(job.window_seconds)
     if not follow:
         return beam.WindowInto(windows)
+    # Accumulating panes would make Flink keep every block, and add them all up for each pane.
     soon = trigger.AfterProcessingTime(job.update_seconds)
     return beam.WindowInto(
         windows,
@@ -76,31 +72,51 @@ def _windows(job: Job, follow: bool) -> Any:
     )
 
 
-def _running_totals(panes: Any) -> Any:
-    """Accumulating panes would make Flink keep every block, and add them all up for each pane."""
-    keyed = panes | "OneKey" >> beam.WithKeys(0).with_output_types(Tuple[int, Sketch])
-    return keyed | "RunningTotal" >> beam.ParDo(_RunningTotal()).with_output_types(Sketch)
+def _totals(panes: Any, job: Job, follow: bool) -> Any:
+    """For each pane, the start of its window and all that the window has counted so far."""
+    keyed = panes | "KeyByWindow" >> beam.Map(_with_start).with_output_types(Tuple[int, Sketch])
+    if not follow:
+        return keyed
+    # Prism forgets the state of a window at its end, whatever the allowed lateness.
+    return (
+        keyed
+        | "OneWindow" >> _until_the_end()
+        | "RunningTotal" >> beam.ParDo(_RunningTotal(job)).with_output_types(Tuple[int, Sketch])
+    )
+
+
+def _with_start(pane: Sketch, bounds: Any = beam.DoFn.WindowParam) -> Any:
+    return int(bounds.start), pane
 
 
 class _RunningTotal(beam.DoFn):
-    def process(self, element, state=_TOTAL):  # type: ignore[no-untyped-def]  # Beam reads hints.
-        _, pane = element
-        if pane.report_count:
-            total = Sketch(pane.plan)
-            for part in (state.read() or Sketch(pane.plan), pane):
-                total.merge(part)
-            state.write(total)
-            yield total
+    def __init__(self, job: Job) -> None:
+        super().__init__()
+        # One window longer than any pane can come.
+        self._lifetime = 2 * job.window_seconds + job.lateness_seconds
+
+    def process(self, element, state=_TOTAL_PARAM, expiry=_EXPIRY_PARAM):  # type: ignore[no-untyped-def]
+        start, pane = element
+        # A new sketch, since one that was given out or stored must not change.
+        total = Sketch(pane.plan)
+        for part in (state.read() or Sketch(pane.plan), pane):
+            total.merge(part)
+        state.write(total)
+        expiry.set(start + self._lifetime)
+        yield start, total
+
+    @userstate.on_timer(_EXPIRY)
+    def forget(self, state=_TOTAL_PARAM):  # type: ignore[no-untyped-def]
+        state.clear()
 
 
-def _publish(
-    sketch: Sketch, job: Job, tell: Any, bounds: Any = beam.DoFn.WindowParam
-) -> Iterator[str]:
+def _publish(total: Any, job: Job, tell: Callable[[str], None]) -> Iterator[Progress]:
+    start, sketch = total
     # A runner can repeat work after the commit, and the job of an earlier command can live on.
     if job.folder.is_owned():
-        stem, note = job.publish(int(bounds.start), sketch)
+        stem, note = job.publish(start, sketch)
         tell(note)
-        yield stem
+        yield Progress(written={stem: sketch.report_count})
 
 
 def _until_the_end() -> Any:
@@ -111,14 +127,7 @@ def _until_the_end() -> Any:
     )
 
 
-def _merge_progress(parts: Iterable[_Progress]) -> _Progress:
-    marks: Marks = {}
-    windows: set[str] = set()
-    for more_marks, more_windows in parts:
-        merge_marks(marks, more_marks.items())
-        windows |= more_windows
-    return marks, windows
-
-
-def _commit(progress: _Progress, job: Job) -> None:
-    job.folder.commit(*progress)
+def _commit(progress: Progress, job: Job) -> None:
+    if job.folder.is_owned():
+        progress.check()
+        job.folder.commit(progress.marks, progress.written)

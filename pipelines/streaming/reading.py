@@ -13,10 +13,11 @@ from apache_beam.transforms.window import TimestampedValue
 from apache_beam.utils.timestamp import Duration, Timestamp
 
 from .job import Job
+from .progress import Progress
 from .source import Marks, Poll, Source
 
-# The tag of the marks that moved. A shard's last word is an empty one, so there is always one.
-MARKS = "marks"
+# The tag of what was read. A shard ends with an empty one, so that even an idle run commits.
+PROGRESS = "progress"
 
 # A backlog is cut into passes of this length, so that results appear while it is read.
 _PASS_SECONDS = 60
@@ -43,7 +44,8 @@ class _ReadShard(beam.DoFn):
         for seconds, cells in poll.blocks:
             yield TimestampedValue(cells, math.floor(seconds))
         if poll.marks:
-            yield TaggedOutput(MARKS, poll.marks)
+            read = sum(len(cells) for _, cells in poll.blocks)
+            yield TaggedOutput(PROGRESS, Progress(poll.marks, read))
 
 
 def waiting_note(error: ConnectionError) -> str:
@@ -63,7 +65,7 @@ class CatchUp(_ReadShard):
             if poll.caught_up or (time.monotonic() > deadline and not self._job.folder.stop_time()):
                 break
             time.sleep(0 if poll.marks else _IDLE_SECONDS)
-        yield TaggedOutput(MARKS, {})
+        yield TaggedOutput(PROGRESS, Progress())
 
 
 class _MarksTracker(RestrictionTracker):
@@ -134,7 +136,7 @@ class Follow(_ReadShard):
             return
         yield from self._outputs(poll)
         if stop_time and poll.caught_up and started - self._source.delay >= stop_time:
-            yield TaggedOutput(MARKS, {})
+            yield TaggedOutput(PROGRESS, Progress())
             tracker.try_claim(None)
             return
         estimator.set_watermark(Timestamp(math.floor(max(passed, poll.watermark or 0))))

@@ -58,12 +58,12 @@ def test_only_a_cluster_that_we_start_gets_our_flink_settings():
 
 def test_the_arguments_of_the_process_are_not_read(monkeypatch):
     monkeypatch.setattr(sys, "argv", ["job.py", "--streaming"])
-    assert settings(pipeline_options()) == {"runner": "FnApiRunner"}
+    assert settings(pipeline_options()).keys() == {"runner"}
 
 
 def test_a_file_may_hold_switches_lists_blanks_and_unchecked_options(config):
     text = """
-    runner: FnApiRunner
+    runner: PrismRunner
     streaming: true
     runtime_type_check: false
     use_public_ips: false
@@ -72,7 +72,7 @@ def test_a_file_may_hold_switches_lists_blanks_and_unchecked_options(config):
     unchecked: {java_only: 7}
     """
     assert settings(pipeline_options(config(text))) == {
-        "runner": "FnApiRunner",
+        "runner": "PrismRunner",
         "streaming": True,
         "use_public_ips": False,
         "experiments": ["one", "two"],

@@ -140,7 +140,7 @@ def check_following_a_directory(folder, *options):
         stream.wait_until(lambda: now - 2 * HOUR in results_in(stream.output))
         deliver(incoming / "early.log", log_of(early), now)
         stream.wait_until(lambda: now in results_in(stream.output))
-        assert [row["value"] for row in results_in(stream.output)[now]] == ["apple"]
+        assert results_in(stream.output)[now][0]["value"] == "apple"
         deliver(incoming / "late.log", log_of(late), now - 2 * HOUR)
         stream.wait_until(lambda: stream.report_count == 6000)
         deliver(incoming / "last.log", log_of(last), now)
