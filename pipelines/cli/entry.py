@@ -1,7 +1,7 @@
 """From the command line to a command, and from its errors to an exit status."""
 
-import atexit
 import gc
+import logging
 import os
 import sys
 from collections.abc import Callable, Sequence
@@ -40,10 +40,14 @@ _INTERRUPTED, _BROKEN_PIPE = 130, 141
 def main(argv: Sequence[str] | None = None) -> int:
     """Runs one command line, and returns its exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
-    # At exit, collecting the objects of Beam's modules would only take time.
-    atexit.register(gc.freeze)
     with library_logs("--verbose" in words):
-        return exit_status(lambda: _run(words))
+        status = exit_status(lambda: _run(words))
+    if argv is None:
+        # The process ends here. Beam would warn as it stops its servers, and collecting the
+        # objects of its modules would only take time.
+        logging.disable()
+        gc.freeze()
+    return status
 
 
 def exit_status(action: Callable[[], None]) -> int:
