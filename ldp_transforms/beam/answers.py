@@ -26,6 +26,7 @@ class AnyHeavyHitter(HeavyHitter):
 
 
 # Older releases of Beam let a subclass inherit the id, and so the schema, of HeavyHitter.
+_result_type: Any
 for _result_type in {AnyHeavyHitter, *RESULT_TYPES.values()} - {HeavyHitter}:
     _result_type._beam_schema_id = str(uuid.uuid5(uuid.NAMESPACE_URL, repr(_result_type)))
 
