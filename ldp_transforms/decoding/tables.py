@@ -130,10 +130,12 @@ class Tables:
             least = np.float32(2 * clip_width(noise, self.oracle.unit))
             # Only what is too high to be the echoes of a few others is surely a bucket's own.
             highest = cells.max(axis=1, keepdims=True)
-            new = cells * (cells > np.maximum(least, highest * (3 / 2**response.row_bits)))
+            is_peak = cells > np.maximum(least, highest * (3 / 2**response.row_bits))
+            # Earlier peaks are measured again, now that the echoes under them are gone.
+            new = cells * (is_peak | (peaks != 0))
             cells -= self.oracle.expected_tables(new)
             peaks += new
-            if noise < 1.5 * self.noise and highest.max() * 3 / 2**response.row_bits <= least:
+            if not is_peak.any():
                 break
         cells += peaks
         places = np.flatnonzero(peaks)

@@ -1,24 +1,40 @@
 """What a plan will be able to see, before any report is made."""
 
 import math
+from statistics import NormalDist
 from typing import NamedTuple
 
 from . import limits
+from .paper import MEDIAN_VARIANCE
 from .parameters import Parameters
 from .reports import REPORT_BYTES
+from .response import Response
+from .roles import LengthClasses, Tree
 
 SHORT_BYTES = 4
+
+# The figures are for values of random letters, or of random bytes where values are not text.
+_TEXT_NATS, _BINARY_NATS = math.log(26), math.log(256)
+
+# Fitted to simulations of such values; benchmarks/forecast.py compares the two.
+_CHECK_NATS = 3.0
+_BEAM_NATS = 16.0
+_PATH_FACTOR = 1.48
+_PATH_SKEW = 0.65
 
 
 class Forecast(NamedTuple):
     """A plan's expected accuracy and sizes for some number of reports.
 
+    Words and URLs, which resemble each other, are found at somewhat smaller counts than these.
+
     Attributes:
         users: the number of reports that the figures are for.
         short_bytes: the length of a "short" value.
-        short_count: a short value with this count is found half of the time.
+        short_count: a short value of random letters with this count is found half of the time.
+            For a plan without discovery, the count whose interval excludes 0 half of the time.
         long_bytes: the length of a "long" value: the plan's `max_bytes`.
-        long_count: the same for a long value that is like no other common one.
+        long_count: the same for a long value.
         count_error: the standard deviation of a rare short value's estimated count.
         report_bytes: the size of one report.
         sketch_bytes: the memory that a full sketch takes.
@@ -44,14 +60,13 @@ class Forecast(NamedTuple):
 
 def forecast(plan: Parameters, users: int) -> Forecast:
     short = min(SHORT_BYTES, plan.max_bytes)
-    whole_share = 1 - plan._roles.first_whole_group(short) / plan.group_count
     return Forecast(
         users=users,
         short_bytes=short,
         short_count=smallest_count(plan, users, short),
         long_bytes=plan.max_bytes,
         long_count=smallest_count(plan, users, plan.max_bytes),
-        count_error=math.ceil(math.sqrt(users * plan._response.noise_variance / whole_share)),
+        count_error=math.ceil(_count_error(plan, users, short)),
         report_bytes=REPORT_BYTES,
         sketch_bytes=plan.counter_count * limits.COUNTER_BYTES,
     )
@@ -59,5 +74,56 @@ def forecast(plan: Parameters, users: int) -> Forecast:
 
 def smallest_count(plan: Parameters, users: int, length: int) -> int:
     """The count at which a value of `length` bytes is found half of the time."""
-    noise = math.sqrt(users * plan._response.noise_variance)
-    return math.ceil(noise * math.sqrt(2 * (4 + 4 * length)) + 10)
+    if not plan.discovery:
+        return max(1, math.ceil(1.96 * _count_error(plan, users, length)))
+    count = _smallest_among(plan, users, length)
+    # Too few users to hold the value: the answer is how many, all holding it, would be enough.
+    for _ in range(64):
+        if count <= users * 1.001:
+            break
+        users = math.ceil(count)
+        count = _smallest_among(plan, users, length)
+    return max(1, math.ceil(count))
+
+
+def _count_error(plan: Parameters, users: int, length: int) -> float:
+    whole_share = 1 - plan._roles.first_whole_group(length) / plan.group_count
+    factor = MEDIAN_VARIANCE if plan.method == "paper" else 1
+    return math.sqrt(factor * users * plan._response.noise_variance / whole_share)
+
+
+def _smallest_among(plan: Parameters, users: int, length: int) -> float:
+    users = max(users, 1)
+    if isinstance(plan._roles, Tree):
+        return _tree_count(plan, plan._roles, users)
+    return _search_count(plan, plan._roles, users, length)
+
+
+def _tree_count(plan: Parameters, tree: Tree, users: int) -> float:
+    """2λ′, plus the worst luck that a path through all the levels typically has."""
+    threshold = 2 * tree.error_scale * math.sqrt(users)
+    variance = users * plan._response.noise_variance + threshold * plan._response.holder_variance
+    luck = NormalDist().inv_cdf(0.5 ** (1 / tree.level_count))
+    return threshold + luck * math.sqrt(MEDIAN_VARIANCE * tree.level_count * variance)
+
+
+def _search_count(plan: Parameters, classes: LengthClasses, users: int, length: int) -> float:
+    a_byte = _TEXT_NATS if plan.value_type == "str" else _BINARY_NATS
+    # All groups together must pay for the value's surprise and for the check.
+    nats = a_byte * length + _CHECK_NATS - math.log(plan.failure_probability)
+    count = _count_for(plan._response, users, nats, 1 / 3)
+    length_class = classes.classes[classes.index_of(length)]
+    if searching := length_class.first_whole_group(length) / plan.group_count:
+        # The prefix groups alone must keep the path in the beam, through its worst stretch.
+        levels = min(length, len(length_class.prefix_groups))
+        nats = max(0, _PATH_FACTOR * a_byte * levels - _BEAM_NATS) / searching
+        count = max(count, _count_for(plan._response, users, nats, _PATH_SKEW))
+    return count
+
+
+def _count_for(response: Response, users: int, nats: float, skew: float) -> float:
+    """How many holders raise a value's support that many nats above chance."""
+    chance = 2.0**-response.symbol_bits
+    # Bernstein's form: the first term is the normal law's; the second counts where support is rare.
+    support = math.sqrt(2 * nats * users * chance * (1 - chance)) + skew * nats * (1 - 2 * chance)
+    return support / (response.keep_probability * (1 - chance))

@@ -10,6 +10,7 @@ from .roles import LengthClass, LengthClasses, Tree
 _MIN_GROUPS = 256
 _COUNTING_GROUPS = 32
 _MIN_BUCKET_BITS = 10
+_ECHO_BUCKET_BITS = 13
 _MAX_COUNTER_BITS = 25
 _GROUPS_A_BYTE = 3.75
 
@@ -43,9 +44,14 @@ def tuned_design(
     noise = math.sqrt(4 * users * math.exp(sizing)) / math.expm1(sizing)
     counters = (_DISCOVERY_ROOM if discovery else _COUNTING_ROOM) * users / noise
     counter_bits = min(_MAX_COUNTER_BITS, math.ceil(math.log2(counters)))
+    symbol_bits = best_symbol_bits(sizing, _MAX_COUNTER_BITS)
+    # With fewer row bits than symbol bits a common value echoes in other buckets. Either avoid
+    # that, or have buckets enough that the decoder can tell the echoes apart.
+    quiet_bits = min(2 * symbol_bits, _ECHO_BUCKET_BITS, users.bit_length() - 2)
     bucket_bits = max(
         _MIN_BUCKET_BITS,
-        best_symbol_bits(sizing, _MAX_COUNTER_BITS),
+        symbol_bits,
+        quiet_bits,
         counter_bits - (group_count - 1).bit_length(),
     )
     return Design(group_count, hadamard_response(epsilon, bucket_bits), roles)
