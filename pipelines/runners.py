@@ -51,8 +51,10 @@ def pipeline_options(config: str | Path = "direct", flags: Sequence[str] = ()) -
     unchecked = settings.pop("unchecked", None) or {}
     if not isinstance(unchecked, dict):
         raise BadInputError(f"runner config {config}: unchecked must hold `option: value` lines")
-    configured = parser.flags_for(settings, f"runner config {config}")
     parser.check(flags)
+    given = {flag.partition("=")[0] for flag in flags}
+    kept = {name: value for name, value in settings.items() if f"--{name}" not in given}
+    configured = parser.flags_for(kept, f"runner config {config}")
     passed_on = [f"--{name}={_text(value)}" for name, value in unchecked.items()]
 
     all_flags = [*configured, *passed_on, *flags]

@@ -1,8 +1,10 @@
 # Apache Flink. As it stands, this file starts a cluster inside Beam's job server on this machine.
 # That needs Java, but no Docker. The cluster's own settings are in flink-conf.yaml.
 runner: FlinkRunner
-flink_version: "1.20"
 parallelism: 2
+
+# A release of Beam knows only some versions of Flink, and names them if this is not one.
+flink_version: "1.20"
 
 # The workers are threads of the process that starts the job, so they already have this package.
 environment_type: LOOPBACK

@@ -1,7 +1,6 @@
 """The pipeline of a stream: read, add up each window, write its files, commit."""
 
 import logging
-from collections.abc import Callable, Iterator
 from typing import Any
 
 import apache_beam as beam
@@ -41,7 +40,8 @@ def count_source(pipeline: Any, source: Source, marks: Marks, job: Job, *, follo
     _ = (
         [moved | "AllRead" >> _until_the_end(), written | "AllWritten" >> _until_the_end()]
         | beam.Flatten()
-        | "Progress" >> beam.CombineGlobally(Progress.merged).without_defaults()
+        | "Progress"
+        >> beam.CombineGlobally(lambda parts: Progress.merged(parts)).without_defaults()
         | "Commit" >> beam.Map(_commit, job)
     )
 
@@ -110,7 +110,8 @@ class _RunningTotal(beam.DoFn):
         state.clear()
 
 
-def _publish(total: Any, job: Job, tell: Callable[[str], None]) -> Iterator[Progress]:
+# Beam reads these hints, and its older releases trip over those of collections.abc.
+def _publish(total: Any, job: Job, tell: Any) -> Any:
     start, sketch = total
     # A runner can repeat work after the commit, and the job of an earlier command can live on.
     if job.folder.is_owned():

@@ -3,8 +3,10 @@
 # Prism and some of Beam's gRPC servers listen on every address, and no option changes that.
 set -euo pipefail
 
-if unshare --net --map-root-user ip link set lo up 2>/dev/null; then
-  exec unshare --net --map-root-user sh -c 'ip link set lo up && exec "$@"' sh "$@"
+# With processes of its own too, no server outlives the command, even if that is killed.
+apart=(unshare --map-root-user --net --pid --fork --kill-child --mount-proc)
+if "${apart[@]}" ip link set lo up 2>/dev/null; then
+  exec "${apart[@]}" sh -c 'ip link set lo up && "$@"; exit' sh "$@"
 fi
 echo "$0: no network namespace to be had; some test servers will listen on every address" >&2
 exec "$@"

@@ -1,9 +1,10 @@
 #!/usr/bin/env bash
-# Runs the tests of the transforms, runner configs and streams on the oldest Beam in setup.py.
+# Runs the tests that lean on Beam and Arrow with the oldest dependencies that setup.py allows.
 set -euo pipefail
 cd "$(dirname "$0")/../.."
 
-oldest=$(sed -n 's/.*"apache-beam>=\([0-9.]*\)".*/\1/p' setup.py)
-python=$(scripts/engines/environment.sh oldest "apache-beam==$oldest" pytest-xdist)
-scripts/engines/loopback-only.sh "$python" -m pytest --numprocesses 2 \
+oldest=$(sed -n '/install_requires/,/\]/s/.*"\(.*\)>=\(.*\)".*/\1==\2/p' setup.py)
+# shellcheck disable=SC2086  # One word for each requirement.
+python=$(scripts/engines/environment.sh oldest $oldest 'apache-beam[dataframe]' pytest-xdist)
+scripts/engines/loopback-only.sh "$python" -m pytest --numprocesses 2 --disable-warnings \
   tests/beam tests/pipelines/test_runners.py tests/pipelines/streaming/test_driver.py
