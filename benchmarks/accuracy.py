@@ -7,7 +7,7 @@ noise. Each part prints a Markdown table.
 import argparse
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from statistics import NormalDist
 from typing import Any, NamedTuple
 
@@ -16,9 +16,7 @@ import numpy as np
 from ldp_transforms import HeavyHitter, Plan
 
 from .data import Population, real, sketch_of, zipf
-from .tables import print_table
-
-Rows = Iterator[dict[str, Any]]
+from .tables import Rows, print_table
 
 
 class Run(NamedTuple):

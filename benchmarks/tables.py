@@ -1,7 +1,9 @@
 """Results as the Markdown tables that the docs show."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
+
+Rows = Iterator[dict[str, Any]]
 
 
 def print_table(rows: Iterable[dict[str, Any]]) -> None:
@@ -10,3 +12,15 @@ def print_table(rows: Iterable[dict[str, Any]]) -> None:
         lines = [row.values()] if number else [row, ["---"] * len(row), row.values()]
         for cells in lines:
             print(f"| {' | '.join(map(str, cells))} |", flush=True)
+
+
+def ratio_row(work: str, beside: str, unit: str, ours: float, theirs: float) -> dict[str, Any]:
+    def shown(number: float) -> str:
+        return f"{float(f'{number:.3g}'):,g}"
+
+    measured = f"{shown(ours)} and {shown(theirs)} {unit}"
+    return {"work": work, "beside": beside, "measured": measured, "ratio": shown(ours / theirs)}
+
+
+def rate_row(work: str, beside: str, ours: float, theirs: float) -> dict[str, Any]:
+    return ratio_row(work, beside, "million a second", ours / 1e6, theirs / 1e6)
