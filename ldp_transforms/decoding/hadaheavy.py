@@ -13,7 +13,7 @@ from ..kernels.randomize import addresses
 from ..kernels.values import PADDING
 from ..protocol import roles
 from ..protocol.hashing import DIGEST_DOMAIN
-from ..protocol.paper import MEDIAN_VARIANCE, error_variance
+from ..protocol.paper import MEDIAN_VARIANCE, error_variance, rare_count_variance
 from ..protocol.parameters import Parameters
 from ..protocol.values import Encoded
 from .intervals import Bounds, Estimates, selected_bounds, variance_slope
@@ -48,12 +48,7 @@ def median_counts_on_the_fly(
 def _with_variance(plan: Parameters, report_count: int, counts: Array) -> Estimates:
     response = plan._response
     share = 1 - plan._roles.first_whole_group(plan.max_bytes) / plan.group_count
-    noise = report_count * response.noise_variance / share
-    # A median does not average away the steps between the estimates that a group can give, nor
-    # the other values in a bucket: at most about n/m of them in the median group.
-    steps = (plan.group_count * BaseOracle(response).unit) ** 2 / 12
-    collisions = (report_count / 2**response.bucket_bits) ** 2
-    base = np.full(len(counts), MEDIAN_VARIANCE * noise + steps + collisions)
+    base = np.full(len(counts), rare_count_variance(plan, report_count))
     # Dividing by the expected group size, not the real one, leaves all the sampling noise in.
     slope = MEDIAN_VARIANCE * variance_slope(response, share, np.zeros(len(counts)))
     return Estimates(counts, base, slope)
@@ -88,7 +83,7 @@ def search_tree(tables: Tables, tree: roles.Tree) -> tuple[list[Encoded], Bounds
 
 
 def _excess_noise(tables: Tables) -> float:
-    """1, unless the tables are far noisier than independent reports make them.
+    """1, unless the tables are far noisier than λ′ allows for.
 
     The paper's λ′ assumes one report a user; repeated reports would otherwise invent values.
     """

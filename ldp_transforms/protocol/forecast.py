@@ -5,7 +5,7 @@ from statistics import NormalDist
 from typing import NamedTuple
 
 from . import limits
-from .paper import MEDIAN_VARIANCE
+from .paper import MEDIAN_VARIANCE, count_step, rare_count_variance
 from .parameters import Parameters
 from .reports import REPORT_BYTES
 from .response import Response
@@ -21,6 +21,9 @@ _CHECK_NATS = 3.0
 _BEAM_NATS = 16.0
 _PATH_FACTOR = 1.48
 _PATH_SKEW = 0.65
+
+# With fewer reports than this in a cell, the steps between whole numbers shape a median.
+_FEW_REPORTS = 16
 
 
 class Forecast(NamedTuple):
@@ -87,9 +90,28 @@ def smallest_count(plan: Parameters, users: int, length: int) -> int:
 
 
 def _count_error(plan: Parameters, users: int, length: int) -> float:
+    if plan.method == "paper":
+        return _median_error(plan, users)
     whole_share = 1 - plan._roles.first_whole_group(length) / plan.group_count
-    factor = MEDIAN_VARIANCE if plan.method == "paper" else 1
-    return math.sqrt(factor * users * plan._response.noise_variance / whole_share)
+    return math.sqrt(users * plan._response.noise_variance / whole_share)
+
+
+def _median_error(plan: Parameters, users: int) -> float:
+    response = plan._response
+    in_cell = users / plan.counter_count
+    if response.row_bits or in_cell >= _FEW_REPORTS:
+        return math.sqrt(rare_count_variance(plan, users))
+    # With no rows, a rare value's support is one cell's count of false reports: a Poisson number.
+    groups = plan.group_count - plan._roles.first_whole_group(plan.max_bytes)
+    mean = in_cell * (1 - response.keep_probability)
+    chance, one_at_most, median_below, square = math.exp(-mean), 0.0, 0.0, 0.0
+    for support in range(4 * _FEW_REPORTS):
+        one_at_most += chance
+        spread = math.sqrt(max(one_at_most * (1 - one_at_most), 1e-12) / groups)
+        median_at_most = NormalDist(0.5, spread).cdf(one_at_most)
+        square += (median_at_most - median_below) * (support - in_cell) ** 2
+        chance, median_below = chance * mean / (support + 1), median_at_most
+    return count_step(plan) * math.sqrt(square)
 
 
 def _smallest_among(plan: Parameters, users: int, length: int) -> float:
@@ -102,7 +124,9 @@ def _smallest_among(plan: Parameters, users: int, length: int) -> float:
 def _tree_count(plan: Parameters, tree: Tree, users: int) -> float:
     """2λ′, plus the worst luck that a path through all the levels typically has."""
     threshold = 2 * tree.error_scale * math.sqrt(users)
-    variance = users * plan._response.noise_variance + threshold * plan._response.holder_variance
+    noise, own = plan._response.noise_variance, plan._response.holder_variance
+    holders = min(threshold, users)
+    variance = (users - holders) * noise + holders * (own + 1 - holders / users)
     luck = NormalDist().inv_cdf(0.5 ** (1 / tree.level_count))
     return threshold + luck * math.sqrt(MEDIAN_VARIANCE * tree.level_count * variance)
 

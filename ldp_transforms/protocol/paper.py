@@ -9,7 +9,7 @@ from typing import Any
 from . import checks, limits
 from .errors import BadInputError
 from .parameters import Parameters, check_sketch_size
-from .planner import Design, hadamard_response, whole_values_only
+from .planner import Design, best_symbol_bits, whole_values_only
 from .response import Response, keep_threshold
 from .roles import Tree, tree_level_count
 
@@ -109,8 +109,29 @@ def paper_redesign(plan: Parameters, epsilon: float) -> Design:
 
 
 def error_variance(response: Response) -> float:
-    """What one report adds to a query's variance; splitting users into levels adds at most 1."""
-    return max(response.noise_variance, 1.0)
+    """The most that one report adds to a query's variance, whatever the string's count."""
+    # A string held by a share x has its holders' own noise, and x(1 - x) from their chance split
+    # among the groups. For HRR the worst x is 0; for the wider oracles it can be 1.
+    slope = response.holder_variance - response.noise_variance + 1
+    worst = min(max(slope / 2, 0), 1)
+    return response.noise_variance + worst * (slope - worst)
+
+
+def rare_count_variance(plan: Parameters, users: int) -> float:
+    """The mean squared error of HadaOracle's median, for a value that few users hold."""
+    response = plan._response
+    groups = plan.group_count - plan._roles.first_whole_group(plan.max_bytes)
+    noise = users * response.noise_variance * plan.group_count / groups
+    # A median does not average away the steps between the estimates that a group can give, nor
+    # the other values in a bucket: at most about n/m of them in the median group.
+    collisions = users / (1 << response.bucket_bits)
+    return MEDIAN_VARIANCE * noise + count_step(plan) ** 2 / 12 + collisions**2
+
+
+def count_step(plan: Parameters) -> float:
+    """What one more supporting report adds to a group's estimate of a whole count."""
+    response = plan._response
+    return plan.group_count / (response.keep_probability * (1 - 1 / (1 << response.symbol_bits)))
 
 
 def _response(oracle: str, epsilon: float, bucket_bits: int) -> Response:
@@ -118,4 +139,8 @@ def _response(oracle: str, epsilon: float, bucket_bits: int) -> Response:
         return Response(bucket_bits, bucket_bits, 1, keep_threshold(epsilon, 1))
     if oracle == "direct":
         return Response(bucket_bits, 0, bucket_bits, keep_threshold(epsilon, bucket_bits))
-    return hadamard_response(epsilon, bucket_bits)
+    # With more symbol bits than row bits, common values echo in so many buckets that a median of
+    # the groups is biased by several times its noise.
+    symbol_bits = best_symbol_bits(epsilon, max(1, bucket_bits // 2))
+    threshold = keep_threshold(epsilon, symbol_bits)
+    return Response(bucket_bits, bucket_bits - symbol_bits, symbol_bits, threshold)

@@ -5,7 +5,7 @@ import math
 import pytest
 
 from ldp_transforms import Plan
-from tests.populations import rare, sketched
+from tests.populations import rare, sketched, words
 
 USERS = 400_000
 
@@ -48,6 +48,27 @@ def test_every_type_of_value_comes_back_whole(value_type, counts, expected):
         dict.fromkeys(counts, 50_000), method="paper", max_bytes=4, value_type=value_type
     )
     assert {(each.value, each.truncated) for each in sketch.heavy_hitters()} == expected
+
+
+@pytest.mark.parametrize("oracle", ["hrr", "hadamard", "direct"])
+def test_lambda_allows_for_the_noise_of_a_common_value(oracle):
+    options = {"method": "paper", "max_bytes": 4, "paper_options": {"oracle": oracle}}
+    error = Plan.create(4, USERS, **options)._roles.error_scale * math.sqrt(USERS)
+    sketches = (sketched({"all": USERS}, seed, **options) for seed in range(8))
+    misses = [sketch.estimate(["all"])[0].count - USERS for sketch in sketches]
+    # λ′ is over five deviations.
+    assert math.hypot(*misses) / math.sqrt(len(misses)) < error / 3
+
+
+@pytest.mark.parametrize(("oracle", "epsilon"), [("hrr", 1), ("hadamard", 6), ("direct", 6)])
+def test_absent_values_have_the_forecast_error_and_honest_intervals(oracle, epsilon):
+    counts = {f"v{rank}": 130_000 // rank for rank in range(1, 1000)}
+    options = {"method": "paper", "max_bytes": 4, "paper_options": {"oracle": oracle}}
+    sketch = sketched(counts, epsilon=epsilon, **options)
+    estimates = sketch.estimate(words(2000, 4))
+    error = math.hypot(*(each.count for each in estimates)) / math.sqrt(len(estimates))
+    assert sketch.plan.forecast().count_error == pytest.approx(error, rel=0.25)
+    assert sum(each.low <= 0 <= each.high for each in estimates) > 0.93 * len(estimates)
 
 
 def test_the_literal_constants_work_where_they_fit():
