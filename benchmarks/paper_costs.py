@@ -1,0 +1,71 @@
+"""The server's CPU time and memory under one plan of `method="paper"`."""
+
+import math
+import time
+import tracemalloc
+from collections.abc import Callable
+
+import numpy as np
+
+from ldp_transforms import Plan, Sketch
+from ldp_transforms.decoding.hadaheavy import median_counts, median_counts_on_the_fly
+from ldp_transforms.decoding.tables import Tables
+from ldp_transforms.kernels.randomize import BlockRandomizer
+
+from .data import Population
+from .paper_report import Row
+
+_BLOCK = 2**20
+
+
+def _seconds(work: Callable[[], object]) -> float:
+    start = time.process_time()
+    work()
+    return time.process_time() - start
+
+
+def _one_run(plan: Plan, population: Population, seed: int) -> Row:
+    generator = np.random.default_rng([seed, plan.expected_users])
+    randomizer = BlockRandomizer(plan, insecure_bytes=generator.bytes)
+    block = population.sample(min(plan.expected_users, _BLOCK), generator)
+    sketch, randomising, counting = Sketch(plan), 0.0, 0.0
+    for _ in range(plan.expected_users // len(block)):
+        start = time.process_time()
+        cells = randomizer.cells(block)
+        sent = time.process_time()
+        sketch._counters.add_cells(cells)
+        randomising += sent - start
+        counting += time.process_time() - sent
+    decoding = _seconds(sketch.heavy_hitters)
+
+    counters = sketch._counters
+    tables, values = Tables(plan, counters), list(map(plan._codec.encode, population.values))
+    by_fwht = min(_seconds(lambda: median_counts(tables, values)) for _ in range(5)) / len(values)
+    on_the_fly = _seconds(lambda: median_counts_on_the_fly(plan, counters, values[:20])) / 20
+    if not np.allclose(
+        median_counts(tables, values[:20]).counts,
+        median_counts_on_the_fly(plan, counters, values[:20]).counts,
+        rtol=1e-4,
+        atol=1e-3 * math.sqrt(plan.expected_users),
+    ):
+        raise AssertionError("the two kinds of query disagree")
+
+    tracemalloc.start()
+    sketch.heavy_hitters()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return {
+        "randomise, ms": 1e3 * randomising,
+        "count, ms": 1e3 * counting,
+        "FWHT and search, ms": 1e3 * decoding,
+        "sketch, MiB": counters.dense().nbytes / 2**20,
+        "decoder's peak, MiB": peak / 2**20,
+        "query after FWHT, µs": 1e6 * by_fwht,
+        "query on the fly, µs": 1e6 * on_the_fly,
+    }
+
+
+def costs(plan: Plan, population: Population, seeds: range) -> Row:
+    """The least of each cost over the runs, since other work on a machine only adds to a time."""
+    runs = [_one_run(plan, population, seed) for seed in seeds]
+    return {name: min(run[name] for run in runs) for name in runs[0]}
