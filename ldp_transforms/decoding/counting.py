@@ -18,7 +18,7 @@ def cell_deviation(tables: Tables) -> float:
     sample = tables.cells[:, : max(1, _SAMPLE_CELLS // tables.plan.group_count)]
     deviation = tables.noise
     for _ in range(6):
-        width = float(clip_width(deviation, tables.oracle.unit))
+        width = float(clip_width(deviation, tables.unit))
         deviation = float(np.clip(sample, -width, width).std())
     return max(deviation, tables.noise)
 
@@ -29,7 +29,7 @@ class RobustCounter:
     def __init__(self, tables: Tables) -> None:
         self._tables = tables
         self._deviation = cell_deviation(tables)
-        narrowest = float(clip_width(self._deviation, tables.oracle.unit))
+        narrowest = float(clip_width(self._deviation, tables.unit))
         # Collisions are rare and large one way, and small the other, so clipping moves the mean.
         # Common values are clipped at a greater width, so the moments are kept for several.
         self._widths = narrowest * 2.0 ** np.arange(_WIDTH_DOUBLINGS)
@@ -65,13 +65,13 @@ class RobustCounter:
         means, squares = self._means[first:], self._squares[first:]
         for _ in range(5):
             own = np.maximum(counts, 0) * (1 + response.holder_variance) * shares.mean()
-            width = clip_width(np.sqrt(self._deviation**2 + own), tables.oracle.unit)
+            width = clip_width(np.sqrt(self._deviation**2 + own * tables.repeats), tables.unit)
             residuals = np.clip(cells - np.outer(counts, shares), -width[:, None], width[:, None])
             centre = np.interp(width, self._widths, means.sum(axis=0))
             counts += (residuals.sum(axis=1) - centre) / share
         observed = np.interp(width, self._widths, (squares - means**2).sum(axis=0))
-        base = np.maximum(observed, reports * share * response.noise_variance)
-        slope = variance_slope(response, share, counts / reports)
+        base = np.maximum(observed, reports * share * response.noise_variance * tables.repeats)
+        slope = variance_slope(response, share, counts / reports) * tables.repeats
         return Estimates(counts, base / share**2, slope)
 
 

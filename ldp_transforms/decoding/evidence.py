@@ -34,7 +34,7 @@ class Evidence:
         # How many values could each have as many users as the noise of a count.
         self.capacity = (tables.report_count / plan._response.noise_variance) ** 0.5
         lowest = -_LOWEST_DEVIATIONS * deviation
-        self.step = (float(clip_width(deviation, tables.oracle.unit)) - lowest) / (_LEVELS - 1)
+        self.step = (float(clip_width(deviation, tables.unit)) - lowest) / (_LEVELS - 1)
         width = tables.cells.shape[1]
         self._stride = width + BYTE_VALUES
         self._levels = np.zeros((plan.group_count + 1, self._stride), np.uint8)

@@ -13,16 +13,16 @@ from ..kernels.randomize import addresses
 from ..kernels.values import PADDING
 from ..protocol import roles
 from ..protocol.hashing import DIGEST_DOMAIN
-from ..protocol.paper import MEDIAN_VARIANCE, error_variance, rare_count_variance
+from ..protocol.paper import MEDIAN_VARIANCE, rare_count_variance
 from ..protocol.parameters import Parameters
 from ..protocol.values import Encoded
 from .intervals import Bounds, Estimates, selected_bounds, variance_slope
 from .oracle import BaseOracle
-from .tables import Tables, buckets_of, median_deviation, passes
+from .repeats import repeat_factor
+from .tables import Tables, buckets_of, passes
 
 # The most children that one level looks at, whatever the reports hold.
 _MOST_CHILDREN = 2**24
-_MOST_EXCESS = 1.5
 
 
 def median_counts(tables: Tables, values: Sequence[Encoded]) -> Estimates:
@@ -31,7 +31,7 @@ def median_counts(tables: Tables, values: Sequence[Encoded]) -> Estimates:
     counts = np.zeros(len(values))
     for part in passes(len(values), plan.group_count - first):
         counts[part] = plan.group_count * np.median(tables.read(values[part], first), axis=1)
-    return _with_variance(plan, tables.report_count, counts)
+    return _with_variance(plan, tables.report_count, tables.repeats, counts)
 
 
 def median_counts_on_the_fly(
@@ -39,25 +39,27 @@ def median_counts_on_the_fly(
 ) -> Estimates:
     """The same as `median_counts` with no FWHT, which is quicker for a few values."""
     first = plan._roles.first_whole_group(plan.max_bytes)
-    by_group = counters.dense().reshape(plan.group_count, -1)[first:]
+    dense = counters.dense()
+    by_group = dense.reshape(plan.group_count, -1)[first:]
     oracle = BaseOracle(plan._response)
     medians = [np.median(oracle.query(by_group, row)) for row in buckets_of(plan, values, first)]
-    return _with_variance(plan, counters.total, plan.group_count * np.array(medians, float))
+    counts = plan.group_count * np.array(medians, float)
+    return _with_variance(plan, counters.total, repeat_factor(plan, dense), counts)
 
 
-def _with_variance(plan: Parameters, report_count: int, counts: Array) -> Estimates:
+def _with_variance(plan: Parameters, report_count: int, repeats: float, counts: Array) -> Estimates:
     response = plan._response
     share = 1 - plan._roles.first_whole_group(plan.max_bytes) / plan.group_count
     base = np.full(len(counts), rare_count_variance(plan, report_count))
     # Dividing by the expected group size, not the real one, leaves all the sampling noise in.
     slope = MEDIAN_VARIANCE * variance_slope(response, share, np.zeros(len(counts)))
-    return Estimates(counts, base, slope)
+    return Estimates(counts, base * repeats, slope * repeats)
 
 
 def search_tree(tables: Tables, tree: roles.Tree) -> tuple[list[Encoded], Bounds]:
     """Keeps, level by level, the children whose estimate is at least 2λ′."""
     plan = tables.plan
-    threshold = 2 * tree.error_scale * math.sqrt(tables.report_count) * _excess_noise(tables)
+    threshold = 2 * tree.error_scale * math.sqrt(tables.report_count * tables.repeats)
     # At most n/λ′ prefixes really have λ′ holders, so this cuts only when the guarantee has failed.
     most = min(math.ceil(2 * tables.report_count / threshold), _MOST_CHILDREN >> tree.digit_bits)
     codes = [0]
@@ -80,17 +82,6 @@ def search_tree(tables: Tables, tree: roles.Tree) -> tuple[list[Encoded], Bounds
     ]
     thresholds = np.full(len(values), threshold)
     return values, selected_bounds(median_counts(tables, values), thresholds, tables.report_count)
-
-
-def _excess_noise(tables: Tables) -> float:
-    """1, unless the tables are far noisier than λ′ allows for.
-
-    The paper's λ′ assumes one report a user; repeated reports would otherwise invent values.
-    """
-    plan = tables.plan
-    expected = tables.report_count / plan.group_count * error_variance(plan._response)
-    excess = median_deviation(tables.cells) / math.sqrt(expected)
-    return excess if excess > _MOST_EXCESS else 1.0
 
 
 def _code_bytes(plan: Parameters, code: int) -> bytes:

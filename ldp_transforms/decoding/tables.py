@@ -13,6 +13,7 @@ from ..kernels.values import ValueBlock
 from ..protocol.parameters import Parameters
 from ..protocol.values import Encoded
 from .oracle import BaseOracle
+from .repeats import repeat_factor
 
 # Cells a pass: few enough that the temporary arrays stay in the processor's cache.
 _PASS_CELLS = 2**17
@@ -30,7 +31,7 @@ def clip_width(deviation: Array | float, unit: float) -> Array:
     return np.asarray(_CLIP_DEVIATIONS * deviation + _CLIP_REPORTS * unit)
 
 
-def median_deviation(cells: Array) -> float:
+def _median_deviation(cells: Array) -> float:
     """The standard deviation that a sample's median size implies, were the cells normal."""
     sample = cells[:, : max(1, _SAMPLE_CELLS // len(cells))]
     return float(np.median(np.abs(sample))) / NormalDist().inv_cdf(0.75)
@@ -56,6 +57,8 @@ class Tables:
     Attributes:
         cells: the estimates, one row a group.
         shares: the part of all reports that each group got.
+        repeats: how many times the variance is that of independent reports.
+        unit: what one report, with its repeats, adds to a cell.
         noise: the standard deviation of the privacy noise in one cell.
         subtracted: how many holders of each value have been taken out.
     """
@@ -64,10 +67,13 @@ class Tables:
         self.plan = plan
         self.oracle = BaseOracle(plan._response)
         self.report_count = counters.total
-        self.noise = math.sqrt(counters.total / plan.group_count * plan._response.noise_variance)
         self.subtracted: dict[Encoded, float] = {}
         self._peaks: dict[int, tuple[Indices, Array]] = {}
         by_group = counters.dense().reshape(plan.group_count, -1)
+        self.repeats = repeat_factor(plan, by_group)
+        self.unit = self.oracle.unit * self.repeats
+        variance = plan._response.noise_variance * self.repeats
+        self.noise = math.sqrt(counters.total / plan.group_count * variance)
         self.shares = by_group.sum(axis=1) / max(counters.total, 1)
         self.cells = np.empty((plan.group_count, 1 << plan._response.bucket_bits), np.float32)
         for part in self.group_passes():
@@ -125,9 +131,9 @@ class Tables:
             return
         cells, peaks = self.cells[part], np.zeros_like(self.cells[part])
         for _ in range(_ECHO_PASSES):
-            noise = max(self.noise, median_deviation(cells))
+            noise = max(self.noise, _median_deviation(cells))
             # Well clear of the noise: picking out lucky cells would bias their neighbours.
-            least = np.float32(2 * clip_width(noise, self.oracle.unit))
+            least = np.float32(2 * clip_width(noise, self.unit))
             # Only what is too high to be the echoes of a few others is surely a bucket's own.
             highest = cells.max(axis=1, keepdims=True)
             is_peak = cells > np.maximum(least, highest * (3 / 2**response.row_bits))

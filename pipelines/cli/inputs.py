@@ -12,7 +12,7 @@ from ..output.text import counted
 from ..readers.input_file import InputFile
 from ..readers.options import add_read_arguments, read_options
 from .lists import renaming_options
-from .notes import bad_report_counts, job_notes, source_notes
+from .notes import bad_report_counts, job_notes, repeat_notes, source_notes
 from .plans import check_options_fit, coarse_size, create_plan, load_plan
 from .running import add_runner_arguments, beam_options, running_job
 from .terminal import say
@@ -119,6 +119,8 @@ def collect_sketch(args: argparse.Namespace, inputs: Inputs) -> "Sketch":
             f"({reasons or 'the input is empty'}){advice}"
         )
     say(*source_notes(sources), *job_notes(counters))
+    if not sources.values:
+        say(*repeat_notes(sketch))
     if sketch.report_count > _MISFIT * plan.expected_users:
         users = counted(plan.expected_users, "user")
         say(f"The plan expects {users}; one made for this many would see more.")

@@ -6,9 +6,12 @@ from typing import TYPE_CHECKING
 from ..output.text import counted
 
 if TYPE_CHECKING:
+    from ldp_transforms import Sketch
+
     from ..jobs.sources import Sources
 
 _BAD_REPORTS = "bad_reports_"
+_NOTABLE_REPEATS = 1.1
 
 
 def source_notes(sources: "Sources") -> list[str]:
@@ -25,11 +28,20 @@ def source_notes(sources: "Sources") -> list[str]:
     first_paths: dict[bytes, str] = {}
     for file in [*sources.reports, *sources.sketches]:
         if (first := first_paths.setdefault(file.sync, file.path)) != file.path:
-            notes.append(
-                f"Warning: {file.path} is a copy of {first}. Its reports count twice, "
-                "so the intervals are too narrow and values may be invented."
-            )
+            notes.append(f"Warning: {file.path} is a copy of {first}. Its reports count twice.")
     return notes
+
+
+def repeat_notes(sketch: "Sketch") -> list[str]:
+    from ldp_transforms.decoding.repeats import repeat_factor
+
+    factor = repeat_factor(sketch.plan, sketch._counters.dense())
+    if factor < _NOTABLE_REPEATS:
+        return []
+    return [
+        f"Warning: a report comes about {factor:.1f} times on average, as with device secrets or "
+        "overlapping files. Counts include the repeats, intervals are wider, and less is found."
+    ]
 
 
 def bad_report_counts(counters: Counter[str]) -> str:

@@ -200,6 +200,12 @@ def test_a_copy_of_a_stored_file_is_pointed_out(run):
     assert "twin.avro is a copy of day.avro" in run("aggregate '*.avro' --output out.avro").err
 
 
+@pytest.mark.usefixtures("sketch")
+def test_overlapping_sketches_are_pointed_out(run):
+    assert "Warning" not in run("aggregate day.avro --output week.avro").err
+    assert "a report comes about" in run("find day.avro week.avro").err
+
+
 def test_every_file_may_be_on_an_object_store(run):
     root = f"{object_store.ROOT}/commands"
     object_store.OBJECTS[f"{root}/words.txt"] = "\n".join(values_of(COUNTS)).encode()
