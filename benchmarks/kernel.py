@@ -59,4 +59,5 @@ def peer_rate(users: int) -> float:
     words = real("brown_words", LETTERS)
     counts = words.draw(users, np.random.default_rng(0))
     request = {"epsilon": EPSILON, "words": words.values, "counts": counts, "widths": []}
-    return users / float(ask_peer("discover", 0, method="PEM", oracle=HCMS, **request)["collecting"])
+    answer = ask_peer("discover", 0, method="PEM", oracle=HCMS, **request)
+    return users / float(answer["collecting"])

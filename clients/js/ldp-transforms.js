@@ -258,12 +258,14 @@ function hashedText(plan) {
 function encode(plan, value) {
   if (value === null || value === undefined || Number.isNaN(value)) return NO_VALUE;
   if (plan.value_type === "str" && typeof value === "string") return encodeText(plan, value);
-  if (plan.value_type === "int" && (typeof value === "bigint" || Number.isSafeInteger(value))) {
-    return encodeInteger(BigInt(value));
+  if (plan.value_type === "int" && typeof value === "bigint") return encodeInteger(value);
+  // Not an error: a device that stays silent for some numbers has revealed something of them.
+  if (plan.value_type === "int" && typeof value === "number") {
+    return Number.isSafeInteger(value) ? encodeInteger(BigInt(value)) : NO_VALUE;
   }
   const bytes = plan.value_type === "bytes" && asBytes(value);
   if (bytes) return cut(bytes, plan.max_bytes);
-  const wanted = { str: "a string", bytes: "a Uint8Array", int: "a BigInt or a safe integer" };
+  const wanted = { str: "a string", bytes: "a Uint8Array", int: "a BigInt or a number" };
   throw new TypeError(`this plan needs ${wanted[plan.value_type]}, got type ${typeof value}`);
 }
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import apache_beam as beam
 import numpy as np
+from apache_beam.options.pipeline_options import DebugOptions
 from apache_beam.pvalue import TaggedOutput
 from apache_beam.typehints import Tuple
 
@@ -31,9 +32,19 @@ def checked_key_type(values: Any, plan: Plan, fields: Fields) -> Any:
             'a plan with partitioning="permutation" needs bounded input; create the plan with '
             'partitioning="independent" for a stream'
         )
+    _forbid_sampling(values.pipeline.options.view_as(DebugOptions))
     key_type, value_type = hints.field_hints(fields, values.element_type)
     hints.check_values(value_type, plan.value_type)
     return key_type
+
+
+def _forbid_sampling(options: Any) -> None:
+    """Dataflow stores the elements that it samples, and by default samples those that raise."""
+    if options.lookup_experiment("enable_data_sampling"):
+        raise BadInputError(
+            "the experiment enable_data_sampling would store raw values; run without it"
+        )
+    options.add_experiment("disable_always_on_exception_sampling")
 
 
 def value_cells(values: Any, plan: Plan, fields: Fields) -> Any:

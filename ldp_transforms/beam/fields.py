@@ -58,9 +58,9 @@ class Field:
                 raise self.unknown(element.schema.names)
             picked = element.column(selector)
         elif isinstance(element, Mapping):
-            picked = element.get(selector, _ABSENT)
+            picked = self._call(element.get, selector, _ABSENT)
         else:
-            picked = getattr(element, selector, _ABSENT)
+            picked = self._call(getattr, element, selector, _ABSENT)
         # A method, such as the `title` of a str, is no field, and it holds the whole element.
         if picked is not _ABSENT and not callable(picked):
             return picked
@@ -82,15 +82,15 @@ class Field:
             )
         return table.column(0)
 
-    def _call(self, function: Callable[[Any], Any], element: Any) -> Any:
+    def _call(self, function: Callable[..., Any], *arguments: Any) -> Any:
         try:
-            return function(element)
+            return function(*arguments)
         except Exception as error:
             frame = traceback.extract_tb(error.__traceback__)[:2][-1]
             cause = f"{type(error).__name__} at {frame.filename}:{frame.lineno}"
         # Raised out here, so that the first error, which may quote the record, is not chained.
         raise BadInputError(
-            f"the function given as {self.option} raised {cause}; its message is left out, "
+            f"getting {self.option} from a record raised {cause}; its message is left out, "
             "since it may show a record"
         )
 

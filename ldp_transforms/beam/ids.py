@@ -1,5 +1,6 @@
 """Users' and reports' ids as fixed-width digests, and the choice of one report for each."""
 
+import hashlib
 import numbers
 import os
 import uuid
@@ -22,6 +23,7 @@ ID_BYTES = CANDIDATE["id"].itemsize
 # The uses of a plan's seed for the two halves of a digest, apart from the protocol's own.
 _ID_DOMAINS = (0x100, 0x101)
 _WHOLE_BYTES = ValueCodec("bytes", 2**62, fold_case=False)
+_LONGEST_VECTORISED = 1024
 
 
 def candidates(seed: int, field: Field, ids: Any, cells: Cells) -> Array:
@@ -32,9 +34,13 @@ def candidates(seed: int, field: Field, ids: Any, cells: Cells) -> Array:
     """
     block = _encode(field, ids)
     rows = np.empty(len(cells), CANDIDATE)
+    lengths = np.minimum(block.lengths, _LONGEST_VECTORISED)
     for half, domain in enumerate(_ID_DOMAINS):
-        keys = derived_keys(seed, domain, block.lengths)
-        rows["id"][:, half] = digests(keys, block.data, block.starts, block.lengths << 3)
+        keys = derived_keys(seed, domain, lengths)
+        rows["id"][:, half] = digests(keys, block.data, block.starts, lengths << 3)
+    for row in np.flatnonzero(block.lengths > lengths):
+        whole = block.data[block.starts[row] :][: block.lengths[row]]
+        rows["id"][row] = np.frombuffer(hashlib.sha256(whole.data).digest()[:ID_BYTES], "<u8")
     rows["priority"] = np.frombuffer(os.urandom(4 * len(rows)), np.uint32)
     rows["cell"] = cells
     if len(missing := np.flatnonzero(block.lengths == 0)):

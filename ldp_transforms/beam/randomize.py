@@ -38,6 +38,11 @@ class ValuesTransform(Transform):
         self._fields = Fields(self._fields.value, self._fields.identity, field)
 
     def _refuse_shuffling(self, field: Field) -> None:
+        if isinstance(field.selector, str) and not self._fields.value:
+            raise BadInputError(
+                f"{field.option} names a field, so name the one to count with value=; "
+                f"they must differ, since {field.option} is not kept private"
+            )
         if field and field.selector == self._fields.value.selector:
             raise BadInputError(
                 f"{field.option} and value must differ, since {field.option} is not kept private"

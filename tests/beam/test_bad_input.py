@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 import pytest
+from apache_beam.runners.worker.data_sampler import DataSampler
 
 from ldp_transforms import (
     BuildSketch,
@@ -26,6 +27,12 @@ class Visit(NamedTuple):
     cups: int
 
 
+class Order:
+    @property
+    def cups(self):
+        return int(SECRET)
+
+
 @pytest.mark.parametrize(
     ("create", "message"),
     [
@@ -37,6 +44,7 @@ class Visit(NamedTuple):
         (lambda: EstimateCounts("tea"), "values must be a list"),
         (lambda: Randomize(PLAN, value="a", user_id="a"), "user_id and value must differ"),
         (lambda: FindHeavyHitters.PerKey(PLAN, key="a", value="a"), "key and value must differ"),
+        (lambda: Randomize.PerKey(PLAN, key="a"), "name the one to count with value="),
     ],
 )
 def test_bad_options(create, message):
@@ -83,17 +91,28 @@ def test_a_hint_that_may_be_right_passes(job, hint):
         (pa.array([SECRET.encode()]), FindHeavyHitters(PLAN), "type Arrow binary came"),
         ({SECRET: 1}, FindHeavyHitters(PLAN, value="drink"), "'drink' is not a field of a dict"),
         (SECRET, FindHeavyHitters(PLAN, value=lambda text: int(text)), "ValueError at .*_input.py"),
-        (SECRET, Randomize.PerKey(PLAN, key="title"), "'title' is not a field of a str"),
+        (Order(), Randomize(PLAN, value="cups"), "ValueError at .*_input.py"),
+        (SECRET, Randomize.PerKey(PLAN, key="title", value=str), "'title' is not a field of a str"),
         (SECRET, Randomize(PLAN, user_id=lambda text: [text]), "id of type list"),
         (SECRET, FindHeavyHitters.PerKey(PLAN), "pairs"),
         (pa.table({"a": [SECRET], "b": [1]}), Randomize(PLAN), "name one with value="),
         (pa.table({"a": [SECRET]}), Randomize(PLAN, value="b"), "not among the fields"),
         (SECRET, ExtractHeavyHitters(), "takes sketches"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_a_mistake_at_run_time_never_shows_the_record(job, caplog, element, transform, message):
     job.create([element], Any) | transform
     with pytest.raises(Exception, match=message) as caught:
         job.run()
     assert SECRET not in "".join(traceback.format_exception(caught.value)) + caplog.text
+
+
+@pytest.mark.parametrize("transform", [Randomize, FindHeavyHitters])
+def test_a_runner_may_not_sample_raw_values(new_job, transform):
+    job = new_job("--experiments=enable_always_on_exception_sampling")
+    assert DataSampler.create(job.pipeline.options)
+    job.create([SECRET]) | transform(PLAN)
+    assert not DataSampler.create(job.pipeline.options)
+    with pytest.raises(BadInputError, match="would store raw values"):
+        new_job("--experiments=enable_data_sampling").create([SECRET]) | transform(PLAN)

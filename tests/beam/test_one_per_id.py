@@ -171,3 +171,9 @@ def test_different_ids_stay_apart():
     ids = ["a", "A", "a\0", "x" * 2000, "x" * 2000 + "y", "\ud800", ("a", "b"), ("ab", "")]
     ids += [uuid.UUID(int=1), 2**70, *range(50_000)]
     assert len(set(digests(ids))) == len(ids)
+
+
+def test_long_ids_differ_by_any_byte():
+    ids = [b"x" * length + end for length in (0, 1023, 1024, 2050, 70_000) for end in (b"a", b"b")]
+    assert len(set(digests(ids))) == len(ids)
+    assert digests(ids) == digests(pa.array(ids[::-1]))[::-1]

@@ -75,8 +75,15 @@ test("takes every spelling of a value alike", async () => {
   }
 });
 
+test("reports no value for a number that is no safe integer", async () => {
+  const client = clientOf(await planNamed("int"));
+  for (const value of [0.5, 2 ** 53, -Infinity]) {
+    assert.deepEqual(await client.report(value), await client.report(null));
+  }
+});
+
 test("names a wrong type, never the value", async () => {
-  const wrong = { text: [31337, ["31337"]], bytes: ["31337"], int: ["31337", 31337.5, 2 ** 53] };
+  const wrong = { text: [31337, ["31337"]], bytes: ["31337"], int: ["31337", true] };
   for (const [name, values] of Object.entries(wrong)) {
     const client = clientOf(await planNamed(name));
     for (const value of values) {

@@ -42,7 +42,11 @@ def test_a_batch_job_is_built_with_this_package(options, tmp_path):
     (tmp_path / "words.txt").write_text("apple\n")
     pipeline = beam.Pipeline(options=options)
     _ = pipeline | beam.io.ReadFromText(str(tmp_path / "words.txt")) | FindHeavyHitters(PLAN)
-    check(pipeline.run(), "JOB_TYPE_BATCH", "FindHeavyHitters")
+    check(result := pipeline.run(), "JOB_TYPE_BATCH", "FindHeavyHitters")
+    assert (
+        "disable_always_on_exception_sampling"
+        in result.job.options.get_all_options()["experiments"]
+    )
     (wheel,) = options.view_as(SetupOptions).extra_packages
     assert zipfile.Path(wheel, "ldp_transforms/beam/find.py").exists()
 
