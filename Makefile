@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: lint-js demo test lint test-runners test-oldest
+.PHONY: demo test lint lint-js test-runners test-oldest speed
 
 $(VENV)/installed: setup.py
 	$(PYTHON) -m venv $(VENV)
@@ -14,7 +14,7 @@ demo: $(VENV)/installed
 	$(BIN)/python -m ldp_pipelines.demo
 
 test: $(VENV)/installed
-	$(BIN)/python -m pytest --numprocesses 2
+	scripts/engines/loopback-only.sh $(BIN)/python -m pytest --numprocesses 2
 
 # Checks the JavaScript client's type declarations; it needs Node 20 or newer.
 lint-js:
@@ -26,6 +26,11 @@ test-runners: $(VENV)/installed
 
 test-oldest:
 	PYTHON=$(PYTHON) scripts/engines/test-oldest.sh
+
+# The tables of docs/speed.md. It needs the real data, and a machine that does nothing else.
+speed: $(VENV)/installed
+	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.windows
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .

@@ -30,10 +30,10 @@ setup(
     },
     package_data={"": ["py.typed", "*.yaml", "*.html", "*.css", "*.js"]},
     install_requires=[
-        "apache-beam>=2.61",
+        "apache-beam>=2.69",
         "fastavro>=1.9",
         "numpy>=1.26",
-        "pyarrow>=15",
+        "pyarrow>=18",
     ],
     extras_require={
         "dev": [

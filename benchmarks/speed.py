@@ -4,6 +4,7 @@ Records are words drawn from real counts, ε is 4, and every job includes the se
 """
 
 import argparse
+import os
 import shutil
 import tempfile
 from collections.abc import Callable
@@ -51,6 +52,7 @@ class Files:
                 lines = pc.binary_join_element_wise(self.sample(units), nothing, newline)
                 size = pc.sum(pc.binary_length(lines)).as_py()
                 (folder / "words.txt").write_bytes(lines.buffers()[2][:size])
+            os.sync()  # Or the writing would go on during a measurement.
         return folder
 
     @cached_property
@@ -59,9 +61,11 @@ class Files:
         pq.write_table(pa.table({"word": self.sample(50)}), path, row_group_size=_ROW_GROUP)
         return path
 
-    def _find(self, units: int, workers: int = 1) -> Cost:
-        options = ["--epsilon", EPSILON, "--workers", workers]
-        return median(lambda: command_cost("find", self.text(units), *options))
+    def find_once(self, units: int, workers: int = 1) -> Cost:
+        return command_cost("find", self.text(units), "--epsilon", EPSILON, "--workers", workers)
+
+    def _find(self, units: int) -> Cost:
+        return median(lambda: self.find_once(units))
 
     def _job(self, private: bool, units: int) -> Cost:
         path = self.parquet if units == 50 else self.text(units) / "words.txt"
@@ -115,7 +119,9 @@ def stored(files: Files) -> Rows:
 
 
 def scaling(files: Files) -> Rows:
-    one, two = (200 * files.unit / files.find(200, workers).seconds for workers in (1, 2))
+    # In turns, so that a slow spell of the machine falls on both.
+    turns = [[files.find_once(200, workers).seconds for workers in (1, 2)] for _ in range(5)]
+    one, two = 200 * files.unit / np.median(turns, axis=0)
     yield rate_row("`find --workers 2`, 200M lines", "one worker", two, one)
     small, middle, large = files.find(5), files.find(50), files.find(500)
     yield ratio_row("`find`, 500M lines", "50M lines", "s", large.seconds, middle.seconds)

@@ -65,7 +65,8 @@ def pipeline_options(config: str | Path = "direct", flags: Sequence[str] = ()) -
     elif runner == "FlinkRunner":
         _check_flink(options)
         own_server = not options.view_as(beam_options.PortableOptions).job_endpoint
-        if own_server and _flink_is_embedded(options):
+        has_conf = any(flag.partition("=")[0] == "--flink_conf_dir" for flag in all_flags)
+        if own_server and not has_conf and _flink_is_embedded(options):
             options = PipelineOptions([f"--flink_conf_dir={_CONFIGS}", *all_flags])
     elif runner == "PrismRunner":
         _check_file(options.view_as(beam_options.PrismRunnerOptions), "prism_location")

@@ -35,15 +35,21 @@ def add_runner_arguments(parser: argparse.ArgumentParser) -> None:
     add("--verbose", action="store_true", help="show the log of Beam and its workers")
 
 
-def beam_options(args: argparse.Namespace) -> Any:
+def beam_options(args: argparse.Namespace, *, runs_here: bool = True) -> Any:
     """The checked options, which Beam's file systems also get for their credentials."""
+    flags = list(args.beam_flags)
+    if (args.workers or 1) > 1:
+        flags += [f"--direct_num_workers={args.workers}", "--direct_running_mode=multi_processing"]
+        if runs_here:
+            from ..workers import preload
+
+            with hushed(args.verbose):
+                preload()
+
     from apache_beam.io.filesystems import FileSystems
 
     from ..runners import pipeline_options, runner_name
 
-    flags = list(args.beam_flags)
-    if (args.workers or 1) > 1:
-        flags += [f"--direct_num_workers={args.workers}", "--direct_running_mode=multi_processing"]
     options = pipeline_options(args.runner_config, flags)
     if args.workers and runner_name(options) != "FnApiRunner":
         raise BadInputError("--workers is for --runner-config direct; use your runner's own option")

@@ -21,6 +21,7 @@ from ldp_transforms.protocol.errors import BadInputError
 from ..readers.input_file import InputFile
 from ..readers.progress import ReadProgress
 from ..runners import runner_name, workers_are_local
+from ..workers import own_workers
 
 _File = TypeVar("_File", InputFile, StoredFile)
 
@@ -54,7 +55,8 @@ class Job:
         build(pipeline)
         result = None
         try:
-            result = pipeline.run()
+            with own_workers(self.options):
+                result = pipeline.run()
             state = result.wait_until_finish()
         except KeyboardInterrupt:
             if result is not None:

@@ -63,4 +63,4 @@ def _sample(file: InputFile) -> pa.Array:
 def _holding(lines: pa.Array, text: str) -> int:
     """How many lines hold `text`, in either base64 alphabet."""
     pattern = text.replace("+", "[+-]").replace("/", "[/_]")
-    return int(pc.match_substring_regex(lines, pattern).true_count)
+    return len(lines.filter(pc.match_substring_regex(lines, pattern)))

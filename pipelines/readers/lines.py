@@ -7,6 +7,8 @@ from contextlib import contextmanager
 import numpy as np
 import pyarrow as pa
 
+from ldp_transforms.kernels.arrays import Array
+
 from .faults import FileFault, LineFault
 from .input_file import InputFile
 from .streams import open_stored, utf8_pieces
@@ -17,6 +19,7 @@ UNSPLIT_ADVICE = "gzip the file to have it read in one piece"
 
 _TOO_LONG = f"is longer than the limit of {MAX_LINE_BYTES >> 20} MiB"
 _SEARCH_BYTES = 1 << 16
+_PART_BYTES = 1 << 16
 # Counting lines means reading from the top again, which must not hold up the error for long.
 _MAX_COUNTED_BYTES = 1 << 30
 
@@ -82,19 +85,27 @@ def split_lines(chunk: bytes) -> pa.Array:
     if not chunk.endswith((b"\n", b"\r")):
         chunk += b"\n"
     codes = np.frombuffer(chunk, np.uint8)
-    ends = np.flatnonzero(codes == ord("\n"))
+    is_end = codes == ord("\n")
+    ends = np.flatnonzero(is_end)
     end_bytes = 1
     if b"\r" in chunk:
         returns = np.flatnonzero(codes == ord("\r"))
         if not np.array_equal(returns + 1, ends):
             return split_lines(chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n"))
         ends, end_bytes = returns, 2
+        is_end[returns] = True
     # Each line moves up by the line ends before it.
     offsets = np.arange(-end_bytes, end_bytes * len(ends), end_bytes, dtype=np.int32)
     offsets[0] = 0
     np.subtract(ends, offsets[1:], out=offsets[1:], casting="unsafe")
-    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(chunk.translate(None, b"\r\n"))]
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(_without(codes, is_end))]
     return pa.Array.from_buffers(pa.binary(), len(ends), buffers)
+
+
+def _without(codes: Array, dropped: Array) -> Array:
+    # In parts, since `compress` makes an index eight times the size of its input.
+    parts = (slice(start, start + _PART_BYTES) for start in range(0, len(codes), _PART_BYTES))
+    return np.concatenate([codes[part].compress(~dropped[part]) for part in parts])
 
 
 def line_offset(chunk: bytes, index: int) -> int:

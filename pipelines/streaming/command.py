@@ -78,7 +78,7 @@ def run(args: argparse.Namespace) -> None:
     plan = load_plan(args.plan)
     if plan.partitioning == "permutation":
         raise BadInputError("a stream needs a plan with --partitioning independent")
-    options = beam_options(args)
+    options = beam_options(args, runs_here=False)
     # Starting a stream takes its folder over from any job that is running.
     for name in ("dry_run", "template_location"):
         if options.get_all_options()[name]:

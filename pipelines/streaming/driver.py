@@ -10,6 +10,7 @@ from apache_beam.runners.runner import PipelineState
 
 from ..jobs.pipeline import JobFailedError
 from ..runners import runner_name
+from ..workers import own_workers
 from .graph import count_messages, count_source
 from .job import Job
 from .reading import waiting_note
@@ -83,7 +84,8 @@ class Driver:
     def _start(self, *, follow: bool) -> Any:
         pipeline = beam.Pipeline(options=self._options)
         count_source(pipeline, self._source, self._job.folder.begin(), self._job, follow=follow)
-        return pipeline.run()
+        with own_workers(self._options):
+            return pipeline.run()
 
 
 def submit_pubsub(subscription: str, job: Job, options: Any) -> Any:

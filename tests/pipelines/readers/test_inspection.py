@@ -99,7 +99,7 @@ def test_words_that_begin_like_a_binary_format_are_text(tmp_path):
         ("a.bin", bytes(100), {}, "binary"),
         ("a.parquet", b"", {}, "not Parquet"),
         ("a.txt", b"word\n", {"input_format": "avro"}, "not Avro"),
-        ("a.gz", gzip.compress(b"Obj\x01"), {}, "unpack it first"),
+        ("a.gz", gzip.compress(b"Obj\x01", mtime=0), {}, "unpack it first"),
         ("a.txt", b"word\n", {"input_format": "text", "column": "word"}, "has no columns"),
     ],
 )
