@@ -77,7 +77,8 @@ def discovery(seeds: range) -> Rows:
         runs = [run(population, users, seed, **options) for seed in seeds]
         # An ideal oracle tests each value of the true list on all users, by Bonferroni at 5%.
         level = -NormalDist().inv_cdf(0.05 / len(population.values))
-        margins = population.chances * users / optimal_deviation(users, epsilon) - level
+        fits = [len(value.encode()) <= max_bytes for value in population.values]
+        margins = population.chances[fits] * users / optimal_deviation(users, epsilon) - level
         yield {
             "data": name + (f", cut to {cut} letters" if cut else ""),
             "max_bytes": max_bytes,

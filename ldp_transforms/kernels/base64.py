@@ -16,7 +16,7 @@ from .reports import ParsedReports, parse_packed
 
 LINE_BYTES = REPORT_BYTES * 4 // 3
 
-# The reasons that lines have beside those of `reports.REASONS`.
+# The reasons that lines have beside those of binary reports.
 BLANK_LINE, NOT_BASE64 = "blank_line", "not_base64"
 
 # Both alphabets are read: refusing "-" and "_" would drop the reports of some cells only.

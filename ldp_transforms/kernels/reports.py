@@ -9,9 +9,6 @@ from ..protocol.parameters import Parameters
 from ..protocol.reports import REPORT_BYTES, REPORT_VERSION, report_header
 from .arrays import Array, Bytes, Cells, Indices
 
-# Why a report is refused, in the order of the checks.
-REASONS = ("wrong_type", "wrong_length", "wrong_version", "wrong_plan", "out_of_range")
-
 _LAYOUT = np.dtype([("header", "<u8"), ("cell", ">u4")])
 _BYTES_LIKE = (bytes, bytearray)
 

@@ -3,6 +3,7 @@
 import gc
 import logging
 import os
+import signal
 import sys
 from collections.abc import Callable, Sequence
 from importlib import import_module
@@ -40,6 +41,9 @@ _INTERRUPTED, _BROKEN_PIPE = 130, 141
 def main(argv: Sequence[str] | None = None) -> int:
     """Runs one command line, and returns its exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
+    if argv is None:
+        # As for Ctrl-C, so that unfinished files are removed.
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
     with library_logs("--verbose" in words):
         status = exit_status(lambda: _run(words))
     if argv is None:

@@ -16,7 +16,7 @@ from .faults import FileFault, naming_file
 _SCHEME = re.compile(r"[a-zA-Z][-a-zA-Z0-9+.]*://")
 _WILDCARD = re.compile(r"[*?\[]")
 # Spark, Hadoop and Beam leave markers, checksums and unfinished output beside the data.
-_NOT_DATA = (".", "_", "beam-temp-")
+NOT_DATA = (".", "_", "beam-temp-")
 
 
 def find_files(patterns: Iterable[str]) -> dict[str, int]:
@@ -74,7 +74,7 @@ def _files_under(path: str) -> Iterator[str]:
         yield path
     elif os.path.isdir(path):
         for name in os.listdir(path):
-            if not name.startswith(_NOT_DATA):
+            if not name.startswith(NOT_DATA):
                 yield from _files_under(os.path.join(path, name))
 
 
@@ -89,7 +89,7 @@ def _match_remote(pattern: str) -> list[tuple[str, int]]:
         files = [
             (path, size)
             for path, size in _list_remote(folder + "**")
-            if not any(part.startswith(_NOT_DATA) for part in path.split("/")[folder.count("/") :])
+            if not any(part.startswith(NOT_DATA) for part in path.split("/")[folder.count("/") :])
         ] or files
     if not files:
         raise _nothing_found(pattern)

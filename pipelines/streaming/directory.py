@@ -25,11 +25,11 @@ from ..jobs.sources import sort_sources
 from ..readers.blocks import read_blocks
 from ..readers.inspection import inspect_inputs
 from ..readers.options import ReadOptions
+from ..readers.paths import NOT_DATA
 from .source import Mark, Marks, Poll, Source, skipped_note
 
 _SHARDS = 4
 _POLL_SECONDS = 2
-_HIDDEN = (".", "_", "beam-temp-")
 _UNFINISHED = (".tmp", ".part", ".partial", ".inprogress", "~")
 
 
@@ -155,7 +155,7 @@ def _shard_of(name: str) -> int:
 
 def _is_data(name: str) -> bool:
     parts = name.replace(os.sep, "/").split("/")
-    return not (name.endswith((*_UNFINISHED, "/")) or any(p.startswith(_HIDDEN) for p in parts))
+    return not (name.endswith((*_UNFINISHED, "/")) or any(p.startswith(NOT_DATA) for p in parts))
 
 
 def _has_changed(mark: Mark | None, modified: float) -> bool:

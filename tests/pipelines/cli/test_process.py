@@ -53,8 +53,10 @@ def test_a_closed_pipe_ends_it_silently():
 
 
 @pytest.mark.usefixtures("plan")
-@pytest.mark.parametrize("workers", [1, 2])
-def test_a_terminal_shows_progress_and_ctrl_c_leaves_nothing(workers):
+@pytest.mark.parametrize(
+    ("workers", "stop"), [(1, signal.SIGINT), (2, signal.SIGINT), (1, signal.SIGTERM)]
+)
+def test_a_terminal_shows_progress_and_a_signal_leaves_nothing(workers, stop):
     # Hard links make a job of 800 million records, far more than is read before the signal.
     Path("in").mkdir()
     Path("in/0").write_bytes(b"a\n" * 16_000_000)
@@ -67,7 +69,7 @@ def test_a_terminal_shows_progress_and_ctrl_c_leaves_nothing(workers):
         shown = b""
         while b" records " not in shown:
             shown += os.read(screen, 4096)
-        os.killpg(process.pid, signal.SIGINT)
+        os.killpg(process.pid, stop)
         with contextlib.suppress(OSError):
             while piece := os.read(screen, 4096):
                 shown += piece
