@@ -115,8 +115,9 @@ def honesty(seeds: range) -> Rows:
         ("brown_words", words, 10_000, 4, 1),
         ("one value", flat(1), 100_000, 1, 1),
         ("flat, 200 values", flat(200), 100_000, 4, 1),
-        ("brown_words, planned for a tenth", words, 100_000, 4, 0.1),
-        ("brown_words, planned for ten times", words, 100_000, 4, 10),
+        ("brown_words, planned for a tenth", words, 10_000, 4, 0.1),
+        ("brown_words, planned for a hundredth", words, 100_000, 4, 0.01),
+        ("brown_words, planned for 1,000 times", words, 100_000, 4, 1000),
         ("brown_words", words, 1_000_000, 4, 1),
     ]:
         options = {"epsilon": epsilon, "expected_users": round(users * planned)}
