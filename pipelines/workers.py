@@ -13,14 +13,17 @@ from multiprocessing import forkserver
 from typing import Any
 
 _PRELOADED = ["apache_beam.runners.worker.sdk_worker", "ldp_pipelines.jobs.sketching"]
-_CAN_FORK = sys.platform == "linux"
 
 
-def preload() -> None:
-    """Starts the process that workers are forked from. It imports Beam while this one does."""
-    if _CAN_FORK:
-        forkserver.set_forkserver_preload(_PRELOADED)
-        forkserver.ensure_running()
+def preload() -> bool:
+    """Starts the process that workers are forked from, if it can. It imports Beam while we do."""
+    if sys.platform == "linux":
+        # Its socket cannot be made if the name of the temporary folder is long.
+        with contextlib.suppress(OSError):
+            forkserver.set_forkserver_preload(_PRELOADED)
+            forkserver.ensure_running()
+            return True
+    return False
 
 
 @contextlib.contextmanager
@@ -35,8 +38,7 @@ def own_workers(options: Any) -> Iterator[None]:
             super().__init__(*arguments)
 
         def start_worker(self) -> None:
-            preload()
-            context: Any = multiprocessing.get_context("forkserver" if _CAN_FORK else "spawn")
+            context: Any = multiprocessing.get_context("forkserver" if preload() else "spawn")
             arguments = (self.control_address, self.worker_id, options)
             process = context.Process(target=_work, args=arguments, daemon=True)
             process.start()

@@ -1,7 +1,9 @@
 """Tells usable reports from the others, in whichever form they come."""
 
+import logging
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +11,7 @@ import pyarrow as pa
 from apache_beam.metrics import Metrics
 
 from ..kernels.arrays import Indices
-from ..kernels.base64 import parse_base64
+from ..kernels.base64 import BLANK_LINE, parse_base64
 from ..kernels.reports import ParsedReports, parse_packed, parse_reports
 from ..protocol.plan import Plan
 from ..protocol.reports import REPORT_BYTES
@@ -49,7 +51,20 @@ def parse_any(plan: Plan, reports: Any) -> ParsedReports:
     Metrics.counter("ldp_transforms", "usable_reports").inc(len(parsed.cells))
     for reason, rows in parsed.rejected.items():
         Metrics.counter("ldp_transforms", f"bad_reports_{reason}").inc(len(rows))
+        if reason != BLANK_LINE:
+            _warn_once(plan.fingerprint, reason)
     return parsed
+
+
+@cache
+def _warn_once(fingerprint: str, reason: str) -> None:
+    logging.getLogger(__name__).warning(
+        "Leaving out reports that are unusable under plan %s (%s). The metric bad_reports_%s "
+        "counts them, and with_bad_reports() gives them out.",
+        fingerprint,
+        reason,
+        reason,
+    )
 
 
 def bad_reports(reports: Any, rejected: dict[str, Indices]) -> Iterator[tuple[int, BadReport]]:

@@ -13,6 +13,11 @@ INT_BYTES = 8
 # The missing values of pandas and NumPy, known by name since neither is imported here.
 _MISSING_TYPE_NAMES = frozenset({"NAType", "NaTType", "MaskedConstant"})
 
+_CONTAINER_ADVICE = {
+    "dataframe": "map each frame to pyarrow.Table.from_pandas first",
+    "series": "map each frame to pyarrow.Table.from_pandas first, or a series to pyarrow.array",
+    "tuple": "map each record to its value first, or use the PerKey twin for (key, value) pairs",
+}
 _HOW_TO_MAP = {
     "str": "beam.Map(str), or beam.Map(bytes.decode) for bytes",
     "bytes": "beam.Map(str.encode) for text",
@@ -35,10 +40,12 @@ class WrongTypeError(TypeError):
 
 
 def wrong_type(received: str, value_type: str) -> WrongTypeError:
+    advice = _CONTAINER_ADVICE.get(received.partition("[")[0].lower()) or (
+        f"map each record to {value_type} first (such as {_HOW_TO_MAP[value_type]}), or create "
+        f"the plan with another value_type ({', '.join(VALUE_TYPES)})"
+    )
     return WrongTypeError(
-        f"this plan counts {value_type} values, but a value of type {received} came; map each "
-        f"record to {value_type} first (such as {_HOW_TO_MAP[value_type]}), or create the plan "
-        f"with another value_type ({', '.join(VALUE_TYPES)})"
+        f"this plan counts {value_type} values, but a value of type {received} came; {advice}"
     )
 
 

@@ -107,19 +107,22 @@ def plan_for_values(args: argparse.Namespace, files: Sequence[InputFile], **defa
 def collect_sketch(args: argparse.Namespace, inputs: Inputs) -> "Sketch":
     """Runs the job, and says what it took its input for and which reports it skipped."""
     from ..jobs.sketching import build_sketch
+    from ..jobs.sources import COLUMN_ADVICE
 
     sources, plan = inputs.sources, inputs.plan
     with running_job(args, inputs.options, sources.estimated_records) as job:
         sketch, counters = build_sketch(job, sources, plan)
     reasons = bad_report_counts(counters)
     if not sketch.report_count and (reasons or sources.logs):
-        advice = "; give --raw if the input is raw values" if reasons and sources.logs else ""
+        advice = f"; {COLUMN_ADVICE}, or --raw for raw values" if reasons and sources.logs else ""
         raise BadInputError(
             f"no report was usable under plan {plan.fingerprint} "
             f"({reasons or 'the input is empty'}){advice}"
         )
     say(*source_notes(sources), *job_notes(counters))
-    if not sources.values:
+    if not sketch.report_count:
+        say("The input has no records.")
+    elif not sources.values:
         say(*repeat_notes(sketch))
     if sketch.report_count > _MISFIT * plan.expected_users:
         users = counted(plan.expected_users, "user")

@@ -17,7 +17,9 @@ from .parsing import positive_number, whole_number
 from .terminal import say, show
 
 _STANDARD_OUTPUT = (None, "-", "/dev/stdout")
-_FORMAT_BY_SUFFIX = {".csv": "csv", ".jsonl": "jsonl", ".ndjson": "jsonl", ".html": "html"}
+_FORMAT_BY_SUFFIX = {".csv": "csv", ".html": "html", ".htm": "html"}
+_FORMAT_BY_SUFFIX |= dict.fromkeys((".jsonl", ".ndjson", ".json"), "jsonl")
+_OTHER_SUFFIXES = (".avro", ".gz", ".parquet", ".pdf", ".png", ".tsv", ".xls", ".xlsx")
 _INPUT_OPTIONS = ("plan", "runner_config")
 
 
@@ -45,6 +47,11 @@ def check_result_output(args: argparse.Namespace, inputs: Iterable[str]) -> None
     if args.output not in _STANDARD_OUTPUT and not _is_stream(args.output):
         check_output(args, [args.output], inputs)
         check_folder(args.output, may_create=False)
+        if not args.format and args.output.lower().endswith(_OTHER_SUFFIXES):
+            raise BadInputError(
+                f"results cannot be written in the format of --output {args.output}; "
+                "end its name in .csv, .jsonl, .html or .txt"
+            )
 
 
 def check_output(args: argparse.Namespace, replaced: Iterable[str], inputs: Iterable[str]) -> None:

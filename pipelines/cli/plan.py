@@ -6,6 +6,7 @@ worked out. A plan is public: every device and job needs the same file.
 
 import argparse
 import json
+import os
 from dataclasses import replace
 from typing import Any
 
@@ -15,7 +16,7 @@ from ldp_transforms.protocol.forecast import SHORT_BYTES
 from ldp_transforms.protocol.plan import Plan
 
 from ..output.forecast import describe_plan, plan_record
-from .outputs import check_result_output, path, write_file
+from .outputs import check_result_output, is_remote, path, write_file
 from .parsing import positive_number, share
 from .plans import add_plan_arguments, check_options_fit, create_plan, load_plan
 from .terminal import say, show
@@ -67,12 +68,35 @@ def run(args: argparse.Namespace) -> None:
         write_file(args.output, plan.to_json().encode())
         return
     if args.output:
+        _keep_earlier_plan(args.output, plan)
         write_file(args.output, plan.to_json().encode())
     show(lambda _: text, for_people=True)
     if args.output:
         say(f"Wrote {args.output}.")
     elif not args.plan:
         say("Nothing was saved: add --output plan.json to keep this plan.")
+
+
+def _keep_earlier_plan(name: str, plan: Plan) -> None:
+    """A log of reports cannot be read without its plan, and no one can make that plan again."""
+    if not _is_file(name):
+        return
+    try:
+        earlier = load_plan(name)
+    except BadInputError:
+        return
+    if earlier != plan:
+        kept = f"{name}.{earlier.fingerprint}"
+        write_file(kept, earlier.to_json().encode())
+        say(f"{name} held another plan, whose reports the new one cannot read. It is now {kept}.")
+
+
+def _is_file(name: str) -> bool:
+    if not is_remote(name):
+        return os.path.isfile(name)
+    from apache_beam.io.filesystems import FileSystems
+
+    return bool(FileSystems.exists(name))
 
 
 def _missing_setting(args: argparse.Namespace) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import argparse
 import math
 import re
-from typing import Any
+from typing import IO, Any
 
 from ldp_transforms.protocol import limits
 from ldp_transforms.protocol.errors import BadInputError
@@ -80,19 +80,29 @@ def add_plan_arguments(parser: argparse.ArgumentParser, users_help: str) -> None
 
 
 def load_plan(name: str) -> Plan:
-    """Reads a plan from any file system that Beam knows."""
+    """Reads a plan, or that of stored reports or a sketch, from any file system that Beam knows."""
     try:
-        if not is_remote(name):
-            return Plan.load(name)
-        from ldp_transforms.beam.stored_files import open_file
+        with _open(name) as file:
+            head = file.read(limits.MAX_PLAN_BYTES + 1)
+            if not head.startswith(b"Obj\x01"):
+                return Plan._parse(head, name)
+            from ldp_transforms.storage.header import read_header
 
-        with open_file(name) as file:
-            return Plan._parse(file.read(limits.MAX_PLAN_BYTES + 1), name)
+            file.seek(0)
+            return read_header(file, name).plan
     except BadInputError:
         raise
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or " ".join(str(error).split())
         raise BadInputError(f"cannot read --plan {name}: {cause}") from None
+
+
+def _open(name: str) -> IO[bytes]:
+    if not is_remote(name):
+        return open(name, "rb")
+    from ldp_transforms.beam.stored_files import open_file
+
+    return open_file(name)
 
 
 def check_options_fit(args: argparse.Namespace, plan: Plan, origin: str) -> None:

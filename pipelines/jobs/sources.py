@@ -12,6 +12,11 @@ from ldp_transforms.storage.header import REPORTS, SKETCH
 from ..readers.input_file import InputFile
 from .report_logs import Content, content_of
 
+COLUMN_ADVICE = (
+    "give the reports' --column (for lines like `TIME REPORT`: "
+    "--column 2 --delimiter space --no-header)"
+)
+
 _THREADS = 8
 
 
@@ -97,7 +102,7 @@ def _detect(
         return "reports"
     if path := first(Content.UNCLEAR):
         raise BadInputError(
-            f"{path} holds this plan's reports among other text; give the reports' --column, or "
+            f"{path} holds this plan's reports among other text; {COLUMN_ADVICE}, or "
             "--reports to skip lines that are not just one base64 report, or --raw for values"
         )
     private = first(Content.REPORTS) or next(iter(stored), None)

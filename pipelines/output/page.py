@@ -55,7 +55,8 @@ def _figures(result: Result) -> str:
         "Privacy per report": f"ε = {result.plan.epsilon:g}",
     }
     if result.searched:
-        figures["Detection threshold"] = f"≈ {result.forecast.short_count:,}"
+        short, long = result.forecast.short_count, result.forecast.long_count
+        figures["Detection threshold"] = f"≈ {short:,}" + (f" to {long:,}" if long > short else "")
     else:
         figures["Standard error"] = f"≈ {result.forecast.count_error:,}"
     return "".join(f"<div><dt>{name}</dt><dd>{text}</dd></div>" for name, text in figures.items())
@@ -93,7 +94,7 @@ def _values(result: Result) -> str:
     columns = {"value": "Value", "chart": "", "count": "Count", "share": "Share"}
     columns["range"] = "95% interval"
     if threshold is not None:
-        keys["threshold"] = "Detection threshold"
+        keys["threshold"] = f"Threshold for {result.forecast.short_bytes} bytes"
     if result.truth is not None:
         keys["truth"] = columns["true"] = "True count"
     if result.periods:

@@ -40,7 +40,7 @@ def sensitivity(result: Result) -> str:
     if forecast.long_count > forecast.short_count:
         long = _count_and_share(forecast.long_count, result.reports)
         text += f" for {forecast.short_bytes} bytes, {long} for {forecast.long_bytes} bytes"
-    return f"{text}."
+    return f"{text}, to be found half of the time."
 
 
 def scorecard(result: Result) -> str:

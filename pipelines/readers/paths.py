@@ -61,6 +61,8 @@ def _match_local(pattern: str) -> list[tuple[str, int]]:
         raise FileFault("is a pipe, a device or a broken link; save the input to a file first")
     if "**" in pattern:
         names = [name for name in names if os.path.isfile(name)]
+    if not names and glob.glob(f"{glob.escape(pattern)}-*-of-*"):
+        raise FileFault(f"no such file; for its parts, give '{pattern}-*'")
     if not names:
         raise _nothing_found(pattern)
     paths = [path for name in names for path in _files_under(name)]
@@ -72,6 +74,9 @@ def _match_local(pattern: str) -> list[tuple[str, int]]:
 def _files_under(path: str) -> Iterator[str]:
     if os.path.isfile(path):
         yield path
+    elif os.path.isdir(os.path.join(path, ".stream")):
+        # The output of `stream`, whose results only repeat its sketches.
+        yield from glob.glob(os.path.join(glob.escape(path), "*.avro"))
     elif os.path.isdir(path):
         for name in os.listdir(path):
             if not name.startswith(NOT_DATA):

@@ -116,7 +116,13 @@ def run(args: argparse.Namespace) -> None:
         else:
             say(f"Following {source.identity}. Ctrl-C stops.")
         supervise(source, job, options, say, verbose=args.verbose)
-    say(f"Stopped. The windows are in {args.output}.")
+        ledger = folder.ledger()
+    if ledger.marks == marks:
+        say("Stopped. Nothing new had arrived.")
+    elif args.once and not ledger.retired:
+        raise BadInputError("nothing that had arrived could be counted, so no window was written")
+    else:
+        say(f"Stopped. The windows are in {args.output}.")
 
 
 def _submit(subscription: str, job: Any, options: Any, verbose: bool) -> None:

@@ -50,7 +50,8 @@ class Directory(Source):
 
     @property
     def identity(self) -> str:
-        return f"the directory {self.path}"
+        column = self.reading.column
+        return f"the directory {self.path}" + (f" (column {column.casefold()})" if column else "")
 
     @property
     def may_be_raw(self) -> bool:

@@ -57,8 +57,9 @@ class Folder:
 
     def open(self, wanted: Ledger) -> Marks:
         """Starts a ledger like `wanted`, or checks the one that is there. Gives its marks."""
+        has_windows = bool(_matching(self.path, "*Z-*Z.avro"))
         if not FileSystems.exists(self.state("ledger.json")):
-            if _matching(self.path, "*Z-*Z.avro"):
+            if has_windows:
                 raise BadInputError(
                     f"--output {self.path} holds windows but no record of what they counted; "
                     "give a new folder"
@@ -70,11 +71,13 @@ class Folder:
             ("--window", f"{ledger.window_seconds}s", f"{wanted.window_seconds}s"),
             ("the source", ledger.source, wanted.source),
         ):
-            if was != now:
+            if was != now and (has_windows or ledger.owner):
                 raise BadInputError(
                     f"--output {self.path} was written with {option} {was}, not {now}; "
                     "give a new folder"
                 )
+            if was != now:  # An earlier try counted nothing, so it binds nothing.
+                ledger = wanted
         ledger.marks = {name: mark for name, mark in ledger.marks.items() if mark.counted}
         self._save(ledger)
         return ledger.marks

@@ -58,7 +58,7 @@ def test_bad_options(create, message):
         (int, Randomize(PLAN), r"type int came.*beam.Map\(str\)"),
         (bytes | None, FindHeavyHitters(PLAN), "bytes"),
         (list[str], FindHeavyHitters(PLAN), "List"),
-        (tuple[str, str], FindHeavyHitters(PLAN), "Tuple"),
+        (tuple[str, str], FindHeavyHitters(PLAN), "Tuple.*PerKey twin"),
         (bool, Randomize(make_plan(value_type=int)), "type bool"),
         (Visit, FindHeavyHitters(PLAN), "name the field to count with value="),
         (dict[str, str], FindHeavyHitters(PLAN), "name the field to count with value="),
@@ -116,3 +116,10 @@ def test_a_runner_may_not_sample_raw_values(new_job, transform):
     assert not DataSampler.create(job.pipeline.options)
     with pytest.raises(BadInputError, match="would store raw values"):
         new_job("--experiments=enable_data_sampling").create([SECRET]) | transform(PLAN)
+
+
+def test_unusable_reports_are_warned_of_once_and_not_shown(job, in_process_only, caplog):
+    job.create([SECRET, SECRET]) | BuildSketch(make_plan(seed=2))
+    job.run()
+    assert caplog.text.count("unusable under plan") == 1
+    assert SECRET not in caplog.text

@@ -22,6 +22,8 @@ def run(function):
     Job(pipeline_options("direct", TWO)).run(build)
 
 
+# Beam's threads that read from the worker end with an error.
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnhandledThreadExceptionWarning")
 def test_a_killed_worker_fails_the_job():
     with pytest.raises(JobFailedError, match="a worker process ended with status -9"):
         run(lambda number: number == 3 and os.kill(os.getpid(), signal.SIGKILL))

@@ -64,6 +64,7 @@ def test_an_output_never_overwrites_an_input(run, line):
         ("find words.txt --epsilon 4 --output .", "is a folder"),
         ("find words.txt --epsilon 4 --output nowhere://bucket/a.csv", "cannot write"),
         ("find words.txt --epsilon 4 --output ''", "expected a file name"),
+        ("find words.txt --epsilon 4 --output a.parquet", "end its name in .csv"),
         ("aggregate day.avro --output words.txt/a/b.avro", "Not a directory"),
         ("aggregate day.avro --output new/", "is a folder"),
         ("aggregate day.avro --output -", "ordinary file"),

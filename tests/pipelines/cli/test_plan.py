@@ -81,3 +81,14 @@ def test_refusals_write_nothing(run, options, message):
 def test_the_size_of_an_input_is_rounded_coarsely():
     sizes = [0, 1_700, 1_800, 600_000, 1_700_000, 50_000_000, 10**15]
     assert list(map(coarse_size, sizes)) == [1000, 1000, 3000, 10**6, 10**6, 3 * 10**7, 10**12]
+
+
+def test_a_replaced_plan_is_kept(run, plan):
+    assert "held another plan" in run("plan --epsilon 1 --users 1M --output plan.json").err
+    assert Plan.load("plan.json").epsilon == 1
+    assert Plan.load(f"plan.json.{plan.fingerprint}") == plan
+
+
+def test_a_sketch_gives_its_plan_back(run, sketch):
+    run("plan --plan day.avro --output again.json")
+    assert Plan.load("again.json") == sketch.plan

@@ -203,7 +203,9 @@ def test_a_copy_of_a_stored_file_is_pointed_out(run):
 @pytest.mark.usefixtures("sketch")
 def test_overlapping_sketches_are_pointed_out(run):
     assert "Warning" not in run("aggregate day.avro --output week.avro").err
-    assert "a report comes about" in run("find day.avro week.avro").err
+    run("aggregate day.avro week.avro --output month.avro")
+    # Four copies are over eight standard deviations above the least that is noticed.
+    assert "a report comes about" in run("find day.avro week.avro month.avro").err
 
 
 def test_every_file_may_be_on_an_object_store(run):

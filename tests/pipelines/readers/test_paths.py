@@ -91,3 +91,9 @@ def test_an_unknown_scheme_is_refused():
 def test_control_characters_in_a_name_are_escaped(tmp_path):
     with pytest.raises(BadInputError, match=r"a\\x1b\\nb: no such file"):
         names(f"{tmp_path}/a\x1b\nb")
+
+
+def test_the_prefix_of_sharded_files_gets_advice(tmp_path):
+    write(tmp_path, "day-00000-of-00001.avro", "")
+    with pytest.raises(BadInputError, match=r"give '.*day-\*'"):
+        find_files([tmp_path / "day"])

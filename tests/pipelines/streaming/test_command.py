@@ -82,3 +82,20 @@ def test_help_does_not_import_beam():
     printed = subprocess.check_output([sys.executable, "-c", script], text=True)
     assert "--window TIME" in printed
     assert "apache_beam" not in printed
+
+
+def test_once_fails_if_nothing_counts_and_the_column_then_binds(tmp_path, monkeypatch, capsys):
+    def run(column):
+        status = main(["stream", "incoming", *BASE, "--once", "--column", column])
+        return status, capsys.readouterr().err.splitlines()[-1]
+
+    monkeypatch.chdir(tmp_path)
+    PLAN.save("plan.json")
+    deliver(tmp_path / "incoming/a.csv", b"id,fruit\n" + b"1,apple\n" * 5000, THEN)
+    status, line = run("friut")
+    assert (status, "no window was written" in line) == (2, True)
+    assert run("fruit") == (0, "Stopped. The windows are in windows.")
+    status, line = run("id")
+    assert (status, "(column fruit), not" in line) == (2, True)
+    assert main(["find", "windows", "--top-k=1"]) == 0
+    assert "apple" in capsys.readouterr().out
