@@ -1,5 +1,6 @@
 """Gathers records into batches, across timestamps, windows and keys, and forgets none of them."""
 
+import logging
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -69,11 +70,17 @@ class BatchFn(beam.DoFn):
     """Hands batches of records to `handler`. For the global window, without timestamps.
 
     With a `randomizer`, it is the last place that sees raw values: batches hold their cells.
+    A record that comes in under `fewest_windows` windows was split, which is warned of once.
     """
 
     def __init__(
-        self, fields: Fields, handler: Handler, randomizer: BlockRandomizer | None = None
+        self,
+        fields: Fields,
+        handler: Handler,
+        randomizer: BlockRandomizer | None = None,
+        fewest_windows: int = 0,
     ) -> None:
+        self._fewest_windows = fewest_windows
         self._fields, self._handler, self._randomizer = fields, handler, randomizer
         self._is_plain = fields.is_plain
 
@@ -144,6 +151,12 @@ class WindowedBatchFn(BatchFn):
     # Asking for WindowParam would make Beam call this once for each window of a record. The
     # record would then be randomised several times, and lose that many times the privacy.
     def process(self, element, place=beam.DoFn.WindowedValueParam):  # type: ignore[no-untyped-def]
+        if len(place.windows) < self._fewest_windows:
+            self._fewest_windows = 0
+            logging.getLogger(__name__).warning(
+                "Records come once for each of their sliding windows, so each spends epsilon that "
+                "many times. Apply Randomize before WindowInto, and BuildSketch after it."
+            )
         outputs = self._add(element, place)
         if outputs is None or len(place.windows) == 1:
             return outputs

@@ -21,6 +21,7 @@ from .coders import pack_cells, unpack_cells
 from .fields import Fields
 from .ids import candidates
 from .one_per_id import OnePerId
+from .windowing import fewest_windows
 
 _BAD = "bad_reports"
 
@@ -52,7 +53,8 @@ def value_cells(values: Any, plan: Plan, fields: Fields) -> Any:
     key_type = checked_key_type(values, plan, fields)
     packer = _Packer(plan, fields, values.windowing.timestamp_combiner)
     batch_fn = BatchFn if values.windowing.is_default() else WindowedBatchFn
-    randomize = beam.ParDo(batch_fn(fields, packer.pack, BlockRandomizer(plan)))
+    windows = fewest_windows(values.windowing)
+    randomize = beam.ParDo(batch_fn(fields, packer.pack, BlockRandomizer(plan), windows))
     blocks = values | "Randomize" >> randomize.with_output_types(Tuple[key_type, bytes])
     return packer.one_per_id(blocks)
 

@@ -16,6 +16,7 @@ from .cell_blocks import cell_arrays, checked_key_type, value_cells
 from .coders import unpack_cells
 from .fields import Field, Fields, Selector
 from .summing import SumCells
+from .windowing import fewest_windows
 
 
 class ValuesTransform(Transform):
@@ -76,7 +77,8 @@ class Randomize(ValuesTransform):
             step = beam.FlatMap(_block_reports, plan, self._keyed)
         else:
             handler = partial(_reports, plan, self._keyed)
-            step = beam.ParDo(WindowedBatchFn(fields, handler, BlockRandomizer(plan)))
+            windows = fewest_windows(values.windowing)
+            step = beam.ParDo(WindowedBatchFn(fields, handler, BlockRandomizer(plan), windows))
         return mark_plan(values | "Reports" >> step.with_output_types(output_type), plan)
 
 

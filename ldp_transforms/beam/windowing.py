@@ -4,11 +4,18 @@ from collections.abc import Iterable
 from typing import Any
 
 from apache_beam.transforms.trigger import DefaultTrigger
-from apache_beam.transforms.window import TimestampCombiner
+from apache_beam.transforms.window import SlidingWindows, TimestampCombiner
 
 
 def has_one_pane(windowing: Any) -> bool:
     return bool(windowing.triggerfn == DefaultTrigger() and windowing.allowed_lateness == 0)
+
+
+def fewest_windows(windowing: Any) -> int:
+    """How many windows each record is in, at least."""
+    windows = windowing.windowfn
+    is_sliding = isinstance(windows, SlidingWindows)
+    return int(windows.size.micros // windows.period.micros) if is_sliding else 1
 
 
 def counts_elements(windowing: Any) -> bool:

@@ -182,9 +182,11 @@ def _positions(
     names = [""] * width if options.no_header else header.cells[:width]
     count = f"it has {width} {'column' if width == 1 else 'columns'}"
     is_named = bool(_named_rows(reading, options))
+    # Only a user who gives a column's name has said that the file has a header.
+    is_misspelt = options.column and _is_surely_header(header, reading.rows[index + 1 :])
     if options.no_header:
         hint = f"{count}, numbered from 1"
-    elif options.header_line or is_named or _is_surely_header(header, reading.rows[index + 1 :]):
+    elif options.header_line or is_named or is_misspelt:
         hint = listing(names)
     else:
         hint = (

@@ -95,6 +95,19 @@ def test_sliding_windows_share_one_report_of_a_record(job, small_buffers):
 
 
 @pytest.mark.parametrize("transform", [Randomize, SketchValues])
+@pytest.mark.parametrize("is_split", [False, True])
+def test_a_record_split_among_its_windows_is_warned_of(
+    job, in_process_only, caplog, transform, is_split
+):
+    values = job.timed([(0, "tea"), (1, "tea")], SlidingWindows(25, 10))
+    if is_split:
+        values |= beam.Map(lambda value, _=beam.DoFn.WindowParam: value)
+    values | transform(PLAN)
+    job.run()
+    assert caplog.text.count("spends epsilon that many times") == is_split
+
+
+@pytest.mark.parametrize("transform", [Randomize, SketchValues])
 def test_distinct_timestamps_are_randomised_in_bounded_blocks(
     job, small_buffers, block_sizes, transform
 ):

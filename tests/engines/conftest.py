@@ -1,6 +1,5 @@
 """Real servers. `make test-runners` fetches them and names them in the environment."""
 
-import logging
 import os
 
 import pytest
@@ -9,9 +8,6 @@ from tests.engines import servers
 
 collect_ignore_glob = [] if "LDP_TEST_FLINK" in os.environ else ["test_*.py"]
 collect_ignore = [] if "LDP_TEST_DATAFLOW" in os.environ else ["dataflow"]
-
-# Beam warns of each server that it stops, at exit, when pytest has closed the log's stream.
-logging.getLogger("apache_beam.utils.subprocess_server").setLevel(logging.ERROR)
 
 
 @pytest.fixture(scope="session")

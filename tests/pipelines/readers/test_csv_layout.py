@@ -83,10 +83,10 @@ def test_two_even_separators_are_ambiguous(tmp_path):
     assert read(path, column="1", no_header=True, delimiter=";") == ["1,5", "3,5"]
 
 
-def test_a_header_above_numbers_is_listed(tmp_path):
+def test_a_header_above_numbers_is_listed_if_a_name_was_given(tmp_path):
     path = write(tmp_path, "a.csv", f"id,word\n1,{SECRET}\n2,b\n3,c\n")
     assert refusal(path, column="url").endswith("its columns are 'id', 'word'")
-    assert "with --column; its columns are" in refusal(path)
+    assert "with --column; it has 2 columns, not shown" in refusal(path)
 
 
 @pytest.mark.parametrize(
