@@ -35,17 +35,16 @@ def parse_base64(plan: Parameters, lines: Any) -> ParsedReports:
     """
     array = _binary_array(lines)
     lengths = _lengths(array)
-    if (lengths != LINE_BYTES).any():
+    if (lengths != LINE_BYTES).any() or _INVALID in (text := _joined(array)):
         # The view skips the check for UTF-8, which trimming ASCII does not need.
         array = pc.ascii_trim_whitespace(array.view(pa.large_string())).view(pa.large_binary())
         lengths = _lengths(array)
-        array = array.filter(pa.array(lengths == LINE_BYTES))
+        text = _joined(array.filter(pa.array(lengths == LINE_BYTES)))
     places = np.flatnonzero(lengths == LINE_BYTES)
     rejected = {
         BLANK_LINE: np.flatnonzero(lengths == 0),
         "wrong_length": np.flatnonzero((lengths != 0) & (lengths != LINE_BYTES)),
     }
-    text = _joined(array).translate(_TO_STANDARD)
     if _INVALID in text:
         rows = np.frombuffer(text, np.uint8).reshape(-1, LINE_BYTES)
         invalid = (rows == _INVALID).any(axis=1)
@@ -80,10 +79,10 @@ def _lengths(array: Any) -> Array:
 
 
 def _joined(array: Any) -> bytes:
-    """The bytes of lines that are all `LINE_BYTES` long."""
+    """The bytes of lines that are all `LINE_BYTES` long, in the standard alphabet."""
     if not len(array):
         return b""
     _, offsets, data = array.buffers()
     start = int(np.frombuffer(offsets, np.int64, 1, 8 * array.offset)[0])
     joined: bytes = data.slice(start, LINE_BYTES * len(array)).to_pybytes()
-    return joined
+    return joined.translate(_TO_STANDARD)

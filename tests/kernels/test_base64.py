@@ -3,7 +3,7 @@ import re
 
 import pyarrow as pa
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from ldp_transforms.kernels.base64 import parse_base64
@@ -64,6 +64,7 @@ altered_lines = st.builds(
 
 
 @seeded
+@example([b"A" * 15 + b"\t"])
 @given(st.lists(st.sampled_from(LINES) | altered_lines | st.binary(max_size=17) | st.none()))
 def test_a_line_fares_the_same_whatever_its_neighbours(lines):
     cells, rejected = parse_base64(PLAN, lines)

@@ -61,8 +61,9 @@ def test_what_pythons_writer_wrote_is_read_back(rows, delimiter, quoting, cuts, 
 @given(st.lists(st.tuples(garbage, garbage), max_size=3), garbage)
 def test_arrows_parser_and_ours_agree(rows, tail):
     text = io.StringIO()
-    csv.writer(text).writerows(rows)
-    with scratch_file("a.csv", text.getvalue() + tail[:6]) as path:
+    # Python 3.10's writer refuses NUL.
+    csv.writer(text).writerows([cell.replace("\0", "0") for cell in row] for row in rows)
+    with scratch_file("a.csv", text.getvalue().replace("0", "\0") + tail[:6]) as path:
         fast = outcome(lambda: read_in_ranges(two_columns(path)))
         with mock.patch.object(csv_blocks, "_parse_regular", return_value=None):
             assert outcome(lambda: read_in_ranges(two_columns(path))) == fast
