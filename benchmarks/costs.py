@@ -1,4 +1,4 @@
-"""What a command or a Beam job costs, each measured in a process of its own."""
+"""What work costs. A command or a Beam job is measured in a process of its own."""
 
 import multiprocessing
 import resource
@@ -23,6 +23,13 @@ class Cost(NamedTuple):
     seconds: float
     peak_mb: float
     shuffled_bytes: int | None = None
+
+
+def cpu_seconds(work: Callable[[], object]) -> float:
+    """In this process."""
+    start = time.process_time()
+    work()
+    return time.process_time() - start
 
 
 def command_cost(*arguments: object) -> Cost:

@@ -3,7 +3,6 @@
 import math
 import time
 import tracemalloc
-from collections.abc import Callable
 
 import numpy as np
 
@@ -12,16 +11,11 @@ from ldp_transforms.decoding.hadaheavy import median_counts, median_counts_on_th
 from ldp_transforms.decoding.tables import Tables
 from ldp_transforms.kernels.randomize import BlockRandomizer
 
+from .costs import cpu_seconds
 from .data import Population
 from .paper_report import Row
 
 _BLOCK = 2**20
-
-
-def _seconds(work: Callable[[], object]) -> float:
-    start = time.process_time()
-    work()
-    return time.process_time() - start
 
 
 def _one_run(plan: Plan, population: Population, seed: int) -> Row:
@@ -36,12 +30,14 @@ def _one_run(plan: Plan, population: Population, seed: int) -> Row:
         sketch._counters.add_cells(cells)
         randomising += sent - start
         counting += time.process_time() - sent
-    decoding = _seconds(sketch.heavy_hitters)
+    decoding = cpu_seconds(sketch.heavy_hitters)
 
     counters = sketch._counters
     tables, values = Tables(plan, counters), list(map(plan._codec.encode, population.values))
-    by_fwht = min(_seconds(lambda: median_counts(tables, values)) for _ in range(5)) / len(values)
-    on_the_fly = _seconds(lambda: median_counts_on_the_fly(plan, counters, values[:20])) / 20
+    by_fwht = min(cpu_seconds(lambda: median_counts(tables, values)) for _ in range(5)) / len(
+        values
+    )
+    on_the_fly = cpu_seconds(lambda: median_counts_on_the_fly(plan, counters, values[:20])) / 20
     if not np.allclose(
         median_counts(tables, values[:20]).counts,
         median_counts_on_the_fly(plan, counters, values[:20]).counts,

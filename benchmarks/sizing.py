@@ -8,14 +8,14 @@ import math
 import os
 import sys
 import tempfile
-import time
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from benchmarks.costs import cpu_seconds
 from benchmarks.data import sketch_of, zipf
 from benchmarks.tables import print_table
 from ldp_pipelines.readers.options import ReadOptions
@@ -30,12 +30,6 @@ DAY = 1_000_000_000
 SIGNAL = 10_000_000
 RECORDS = 2_000_000
 POPULATION = zipf(100_000, 1.1)
-
-
-def cpu_seconds(action: Callable[[], object]) -> float:
-    start = time.process_time()
-    action()
-    return time.process_time() - start
 
 
 def sketch_row(name: str, reports: int, folder: Path) -> dict[str, Any]:

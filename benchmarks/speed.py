@@ -35,7 +35,6 @@ class Files:
     def __init__(self, folder: Path, unit: int) -> None:
         self.folder, self.unit = folder, unit
         self.find = cache(self._find)
-        self.job = cache(self._job)
 
     def sample(self, units: int, name: str = "brown_words") -> pa.Array:
         return real(name).sample(units * self.unit, np.random.default_rng(units))
@@ -67,7 +66,7 @@ class Files:
     def _find(self, units: int) -> Cost:
         return median(lambda: self.find_once(units))
 
-    def _job(self, private: bool, units: int) -> Cost:
+    def job(self, private: bool, units: int) -> Cost:
         path = self.parquet if units == 50 else self.text(units) / "words.txt"
         return job_cost(file_job, str(path), units * self.unit if private else None)
 

@@ -28,7 +28,9 @@ def preload() -> bool:
 
 @contextlib.contextmanager
 def own_workers(options: Any) -> Iterator[None]:
-    """Applies to a pipeline with `direct_running_mode=multi_processing` that runs inside."""
+    """For the pipelines that start inside: our workers for `multi_processing`, and on any runner,
+    loopback for the gRPC servers of this process.
+    """
     import grpc
     from apache_beam.portability.python_urns import SUBPROCESS_SDK
     from apache_beam.runners.portability.fn_api_runner import worker_handlers

@@ -9,7 +9,7 @@ from typing import Any
 from . import checks, limits
 from .errors import BadInputError
 from .parameters import Parameters, check_sketch_size
-from .planner import Design, best_symbol_bits, whole_values_only
+from .planner import Design, hadamard_response, whole_values_only
 from .response import Response, keep_threshold
 from .roles import Tree, tree_level_count
 
@@ -141,6 +141,4 @@ def _response(oracle: str, epsilon: float, bucket_bits: int) -> Response:
         return Response(bucket_bits, 0, bucket_bits, keep_threshold(epsilon, bucket_bits))
     # With more symbol bits than row bits, common values echo in so many buckets that a median of
     # the groups is biased by several times its noise.
-    symbol_bits = best_symbol_bits(epsilon, max(1, bucket_bits // 2))
-    threshold = keep_threshold(epsilon, symbol_bits)
-    return Response(bucket_bits, bucket_bits - symbol_bits, symbol_bits, threshold)
+    return hadamard_response(epsilon, bucket_bits, max(1, bucket_bits // 2))

@@ -54,11 +54,11 @@ def tuned_design(
         quiet_bits,
         counter_bits - (group_count - 1).bit_length(),
     )
-    return Design(group_count, hadamard_response(epsilon, bucket_bits), roles)
+    return Design(group_count, hadamard_response(epsilon, bucket_bits, bucket_bits), roles)
 
 
-def hadamard_response(epsilon: float, bucket_bits: int) -> Response:
-    symbol_bits = best_symbol_bits(epsilon, bucket_bits)
+def hadamard_response(epsilon: float, bucket_bits: int, most_symbol_bits: int) -> Response:
+    symbol_bits = best_symbol_bits(epsilon, most_symbol_bits)
     threshold = keep_threshold(epsilon, symbol_bits)
     return Response(bucket_bits, bucket_bits - symbol_bits, symbol_bits, threshold)
 

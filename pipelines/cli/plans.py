@@ -3,7 +3,7 @@
 import argparse
 import math
 import re
-from typing import IO, Any
+from typing import Any
 
 from ldp_transforms.protocol import limits
 from ldp_transforms.protocol.errors import BadInputError
@@ -12,7 +12,7 @@ from ldp_transforms.protocol.parameters import METHODS, PARTITIONINGS
 from ldp_transforms.protocol.plan import Plan
 from ldp_transforms.protocol.values import VALUE_TYPES
 
-from .outputs import is_remote, path
+from .outputs import path
 from .parsing import positive_number, real_number, whole_number
 
 # By the name of the argument of Plan.create, which is also the name in `args`.
@@ -81,13 +81,16 @@ def add_plan_arguments(parser: argparse.ArgumentParser, users_help: str) -> None
 
 def load_plan(name: str) -> Plan:
     """Reads a plan, or that of stored reports or a sketch, from any file system that Beam knows."""
-    try:
-        with _open(name) as file:
-            head = file.read(limits.MAX_PLAN_BYTES + 1)
-            if not head.startswith(b"Obj\x01"):
-                return Plan._parse(head, name)
-            from ldp_transforms.storage.header import read_header
+    from ldp_transforms.storage.container import MAGIC
+    from ldp_transforms.storage.header import read_header
 
+    from ..readers.paths import open_path
+
+    try:
+        with open_path(name) as file:
+            head = file.read(limits.MAX_PLAN_BYTES + 1)
+            if not head.startswith(MAGIC):
+                return Plan._parse(head, name)
             file.seek(0)
             return read_header(file, name).plan
     except BadInputError:
@@ -95,14 +98,6 @@ def load_plan(name: str) -> Plan:
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or " ".join(str(error).split())
         raise BadInputError(f"cannot read --plan {name}: {cause}") from None
-
-
-def _open(name: str) -> IO[bytes]:
-    if not is_remote(name):
-        return open(name, "rb")
-    from ldp_transforms.beam.stored_files import open_file
-
-    return open_file(name)
 
 
 def check_options_fit(args: argparse.Namespace, plan: Plan, origin: str) -> None:

@@ -17,6 +17,8 @@ _SCHEME = re.compile(r"[a-zA-Z][-a-zA-Z0-9+.]*://")
 _WILDCARD = re.compile(r"[*?\[]")
 # Spark, Hadoop and Beam leave markers, checksums and unfinished output beside the data.
 NOT_DATA = (".", "_", "beam-temp-")
+# The folder in which `stream` keeps its ledger, among its windows.
+STREAM_STATE = ".stream"
 
 
 def find_files(patterns: Iterable[str]) -> dict[str, int]:
@@ -74,7 +76,7 @@ def _match_local(pattern: str) -> list[tuple[str, int]]:
 def _files_under(path: str) -> Iterator[str]:
     if os.path.isfile(path):
         yield path
-    elif os.path.isdir(os.path.join(path, ".stream")):
+    elif os.path.isdir(os.path.join(path, STREAM_STATE)):
         # The output of `stream`, whose results only repeat its sketches.
         yield from glob.glob(os.path.join(glob.escape(path), "*.avro"))
     elif os.path.isdir(path):

@@ -27,9 +27,9 @@ from ldp_transforms.beam.stored_files import (
 )
 from ldp_transforms.protocol.errors import BadInputError
 
+from ..readers.paths import STREAM_STATE
 from .source import Mark, Marks, merge_marks
 
-_STATE = ".stream"
 _LEDGER_VERSION = 1
 
 
@@ -53,7 +53,7 @@ class Folder:
     run: str = field(default_factory=lambda: secrets.token_hex(8))
 
     def state(self, *names: str) -> str:
-        return str(FileSystems.join(self.path, _STATE, *names))
+        return str(FileSystems.join(self.path, STREAM_STATE, *names))
 
     def open(self, wanted: Ledger) -> Marks:
         """Starts a ledger like `wanted`, or checks the one that is there. Gives its marks."""
@@ -71,13 +71,14 @@ class Folder:
             ("--window", f"{ledger.window_seconds}s", f"{wanted.window_seconds}s"),
             ("the source", ledger.source, wanted.source),
         ):
-            if was != now and (has_windows or ledger.owner):
+            if was == now:
+                continue
+            if has_windows or ledger.owner:
                 raise BadInputError(
                     f"--output {self.path} was written with {option} {was}, not {now}; "
                     "give a new folder"
                 )
-            if was != now:  # An earlier try counted nothing, so it binds nothing.
-                ledger = wanted
+            ledger = wanted  # With no window to add to, the folder is as good as new.
         ledger.marks = {name: mark for name, mark in ledger.marks.items() if mark.counted}
         self._save(ledger)
         return ledger.marks
