@@ -13,6 +13,7 @@ from ldp_transforms import Plan, Sketch
 from ldp_transforms.kernels.arrays import Array
 from ldp_transforms.kernels.randomize import BlockRandomizer
 from ldp_transforms.kernels.values import encode_block
+from ldp_transforms.protocol.plan import parameters_of
 
 DATA = Path(os.environ.get("LDP_DATA", Path(__file__).parents[2] / "shared" / "data"))
 _BLOCK = 2**20
@@ -58,8 +59,8 @@ def sketch_of(
     plan: Plan, values: list[str], counts: Array, generator: np.random.Generator
 ) -> Sketch:
     """Runs the real randomiser, with seeded noise, for `counts` holders of each value."""
-    randomizer = BlockRandomizer(plan, insecure_bytes=generator.bytes)
-    distinct = encode_block(plan._codec, values)
+    randomizer = BlockRandomizer(parameters_of(plan), insecure_bytes=generator.bytes)
+    distinct = encode_block(parameters_of(plan).codec, values)
     ends, sketch = np.cumsum(counts), Sketch(plan)
     for start in range(0, int(ends[-1]), _BLOCK):
         in_block = np.diff(np.clip(ends, start, start + _BLOCK), prepend=start)

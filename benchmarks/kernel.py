@@ -11,6 +11,7 @@ import pyarrow as pa
 from ldp_transforms import Plan
 from ldp_transforms.kernels.counters import Counters
 from ldp_transforms.kernels.randomize import BlockRandomizer
+from ldp_transforms.protocol.plan import parameters_of
 
 from .data import real
 from .peer import HCMS, LETTERS, ask_peer
@@ -37,7 +38,7 @@ def _best_rate(work: Callable[[Any], object], values: Any) -> float:
 def kernel_rate(values: pa.Array | list[str]) -> float:
     """Records a second, with the secure generator."""
     plan = Plan.create(EPSILON, 10_000_000)
-    randomizer, counters = BlockRandomizer(plan), Counters(plan.counter_count)
+    randomizer, counters = BlockRandomizer(parameters_of(plan)), Counters(plan.counter_count)
     return _best_rate(lambda block: counters.add_cells(randomizer.cells(block)), values)
 
 

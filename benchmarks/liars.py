@@ -7,6 +7,7 @@ import numpy as np
 
 from ldp_transforms import Plan, Sketch
 from ldp_transforms.kernels.randomize import BlockRandomizer
+from ldp_transforms.protocol.plan import parameters_of
 
 from .data import real, sketch_of
 from .tables import print_table
@@ -25,7 +26,7 @@ def is_planted(honest: Sketch, liars: int, generator: np.random.Generator) -> bo
 
     sketch = copy.copy(honest)
     sketch._counters.add_cells(
-        BlockRandomizer(plan, insecure_bytes=always_keep).cells([PLANTED] * liars)
+        BlockRandomizer(parameters_of(plan), insecure_bytes=always_keep).cells([PLANTED] * liars)
     )
     return any(hitter.value == PLANTED for hitter in sketch.heavy_hitters())
 

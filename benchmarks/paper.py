@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from ldp_transforms import Plan
+from ldp_transforms.protocol.plan import parameters_of
 
 from .data import sketch_of, zipf
 from .forecast import simulated
@@ -102,7 +103,7 @@ def guarantee(scale: float) -> Iterator[Row]:
     ]:
         seeds = _runs(100, scale)
         plans = [Plan.create(epsilon, **BASE, **options, seed=seed) for seed in seeds]
-        bound = plans[0]._roles.error_scale * math.sqrt(USERS)
+        bound = parameters_of(plans[0]).roles.error_scale * math.sqrt(USERS)
         missed, low, errors = zip(*(_planted_run(plan, bound) for plan in plans), strict=True)
         yield {
             "plan": label,
@@ -129,7 +130,7 @@ def _against_forecast(options: dict[str, Any], seeds: range) -> Row:
 def bases(scale: float) -> Iterator[Row]:
     for base in (2, 4, 32, math.isqrt(USERS)):
         options = BASE | {"epsilon": 1, "paper_options": {"base": base}}
-        row = {"base": base, "levels": Plan.create(**options)._roles.level_count}
+        row = {"base": base, "levels": parameters_of(Plan.create(**options)).roles.level_count}
         yield row | _against_forecast(options, _runs(30, scale))
 
 

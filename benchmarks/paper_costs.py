@@ -10,6 +10,7 @@ from ldp_transforms import Plan, Sketch
 from ldp_transforms.decoding.hadaheavy import median_counts, median_counts_on_the_fly
 from ldp_transforms.decoding.tables import Tables
 from ldp_transforms.kernels.randomize import BlockRandomizer
+from ldp_transforms.protocol.plan import parameters_of
 
 from .costs import cpu_seconds
 from .data import Population
@@ -20,7 +21,7 @@ _BLOCK = 2**20
 
 def _one_run(plan: Plan, population: Population, seed: int) -> Row:
     generator = np.random.default_rng([seed, plan.expected_users])
-    randomizer = BlockRandomizer(plan, insecure_bytes=generator.bytes)
+    randomizer = BlockRandomizer(parameters_of(plan), insecure_bytes=generator.bytes)
     block = population.sample(min(plan.expected_users, _BLOCK), generator)
     sketch, randomising, counting = Sketch(plan), 0.0, 0.0
     for _ in range(plan.expected_users // len(block)):
@@ -33,14 +34,20 @@ def _one_run(plan: Plan, population: Population, seed: int) -> Row:
     decoding = cpu_seconds(sketch.heavy_hitters)
 
     counters = sketch._counters
-    tables, values = Tables(plan, counters), list(map(plan._codec.encode, population.values))
+    tables, values = (
+        Tables(parameters_of(plan), counters),
+        list(map(parameters_of(plan).codec.encode, population.values)),
+    )
     by_fwht = min(cpu_seconds(lambda: median_counts(tables, values)) for _ in range(5)) / len(
         values
     )
-    on_the_fly = cpu_seconds(lambda: median_counts_on_the_fly(plan, counters, values[:20])) / 20
+    on_the_fly = (
+        cpu_seconds(lambda: median_counts_on_the_fly(parameters_of(plan), counters, values[:20]))
+        / 20
+    )
     if not np.allclose(
         median_counts(tables, values[:20]).counts,
-        median_counts_on_the_fly(plan, counters, values[:20]).counts,
+        median_counts_on_the_fly(parameters_of(plan), counters, values[:20]).counts,
         rtol=1e-4,
         atol=1e-3 * math.sqrt(plan.expected_users),
     ):

@@ -25,6 +25,7 @@ from ldp_transforms import Plan, Sketch
 from ldp_transforms.kernels.counters import Counters
 from ldp_transforms.kernels.randomize import BlockRandomizer
 from ldp_transforms.kernels.reports import report_list
+from ldp_transforms.protocol.plan import parameters_of
 
 DAY = 1_000_000_000
 SIGNAL = 10_000_000
@@ -73,7 +74,7 @@ def source_row(name: str, source: Source, plan: Plan) -> dict[str, Any]:
 def source_rows(folder: Path, kafka: str | None) -> Iterator[dict[str, Any]]:
     plan = Plan.create(epsilon=4, expected_users=DAY // 24)
     values = POPULATION.sample(RECORDS, np.random.default_rng(0))
-    reports = report_list(plan, BlockRandomizer(plan).cells(values))
+    reports = report_list(parameters_of(plan), BlockRandomizer(parameters_of(plan)).cells(values))
     files = {
         "a file of base64 reports": b"\n".join(map(base64.b64encode, reports)),
         "a text file of raw values": "\n".join(values.to_pylist()).encode(),

@@ -8,7 +8,7 @@ from typing import Any
 
 from .protocol import checks, hashing
 from .protocol.errors import BadInputError
-from .protocol.plan import Plan
+from .protocol.plan import Plan, parameters_of
 from .protocol.reports import pack_report
 from .protocol.values import Encoded
 
@@ -33,13 +33,12 @@ class Client:
     def __init__(
         self, plan: Plan, *, max_epsilon: float | None = None, secret: bytes | None = None
     ) -> None:
-        if not isinstance(plan, Plan):
-            raise TypeError(f"plan must be a Plan, got {type(plan).__name__}")
+        epsilon = parameters_of(plan).epsilon
         if max_epsilon is not None:
             limit = checks.real_number("max_epsilon", max_epsilon, 0, float("inf"))
-            if plan.epsilon > limit:
+            if epsilon > limit:
                 raise BadInputError(
-                    f"the plan's epsilon of {plan.epsilon:g} is above the limit of {limit:g}"
+                    f"the plan's epsilon of {epsilon:g} is above the limit of {limit:g}"
                 )
         if secret is not None and not (
             isinstance(secret, bytes | bytearray) and len(secret) >= MIN_SECRET_BYTES
@@ -52,18 +51,18 @@ class Client:
 
     def report(self, value: Any) -> bytes:
         """The 12 bytes to send. None, NaN and the empty value report "no value"."""
-        plan = self._plan
-        encoded = plan._codec.encode(value)
+        plan = parameters_of(self._plan)
+        encoded = plan.codec.encode(value)
         place, noise = self._draws(encoded)
         # Reducing 256 bits leaves the group and row uniform to within 2^-200.
         group, row = divmod(
-            place % (plan.group_count << plan._response.row_bits), 1 << plan._response.row_bits
+            place % (plan.group_count << plan.response.row_bits), 1 << plan.response.row_bits
         )
         if plan.partitioning == "permutation" and self._secret is None:
             group = self._deal()
         other_symbol, keep_draw = divmod(noise, 2**32)
-        response = plan._response
-        message = plan._roles.message(encoded, group)
+        response = plan.response
+        message = plan.roles.message(encoded, group)
         symbol = response.true_symbol(
             hashing.bucket(plan.seed, group, response.bucket_bits, message), row
         )
@@ -78,7 +77,7 @@ class Client:
             place, noise = os.urandom(_DRAW_BYTES), os.urandom(_DRAW_BYTES)
         else:
             # The whole plan hash: one who chooses plans could make two share a short fingerprint.
-            plan = self._plan._hash
+            plan = parameters_of(self._plan).full_hash
             place = hmac.digest(self._secret, _PLACE_DOMAIN + plan, "sha256")
             marked = bytes([value.truncated]) + value.payload
             noise = hmac.digest(self._secret, _NOISE_DOMAIN + plan + marked, "sha256")

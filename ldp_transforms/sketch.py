@@ -4,7 +4,7 @@ import itertools
 import os
 from collections import Counter
 from collections.abc import Iterable
-from typing import Any
+from typing import IO, Any
 
 from .decoding import answers
 from .decoding.results import HeavyHitter
@@ -13,7 +13,7 @@ from .kernels.reports import parse_reports
 from .protocol import checks
 from .protocol.errors import BadInputError
 from .protocol.files import replace_atomically
-from .protocol.plan import Plan
+from .protocol.plan import Plan, as_plan, parameters_of
 from .storage.sketches import read_counters, write_counters
 
 _BLOCK_REPORTS = 2**16
@@ -23,10 +23,8 @@ class Sketch:
     """Counts the reports of one plan. Merging is exact, in any order."""
 
     def __init__(self, plan: Plan) -> None:
-        if not isinstance(plan, Plan):
-            raise TypeError(f"plan must be a Plan, got {type(plan).__name__}")
         self._plan = plan
-        self._counters = Counters(plan.counter_count)
+        self._counters = Counters(parameters_of(plan).counter_count)
         self._estimator: tuple[int, answers.Estimator] | None = None
 
     @classmethod
@@ -35,6 +33,11 @@ class Sketch:
         sketch = cls(plan)
         sketch._counters = counters
         return sketch
+
+    @classmethod
+    def _read(cls, file: IO[bytes], name: str) -> "Sketch":
+        parameters, counters = read_counters(file, name)
+        return cls._of(as_plan(parameters), counters)
 
     @property
     def plan(self) -> Plan:
@@ -50,7 +53,7 @@ class Sketch:
         added = Counters(self._counters.size)
         rejected: Counter[str] = Counter()
         while block := list(itertools.islice(iterator, _BLOCK_REPORTS)):
-            parsed = parse_reports(self._plan, block)
+            parsed = parse_reports(parameters_of(self._plan), block)
             added.add_cells(parsed.cells)
             rejected.update({reason: len(places) for reason, places in parsed.rejected.items()})
         if rejected:
@@ -75,13 +78,13 @@ class Sketch:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes the sketch and its plan to a local Avro file, whole or not at all."""
         with replace_atomically(path) as file:
-            write_counters(file, self._plan, self._counters)
+            write_counters(file, parameters_of(self._plan), self._counters)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Sketch":
         """Reads a local file. One that was cut off or altered raises ValueError."""
         with open(path, "rb") as file:
-            return cls._of(*read_counters(file, os.fspath(path)))
+            return cls._read(file, os.fspath(path))
 
     def heavy_hitters(
         self, *, hints: Iterable[Any] = (), top_k: int | None = None, min_count: int = 0
@@ -100,14 +103,19 @@ class Sketch:
         if top_k is not None:
             top_k = checks.whole_number("top_k", top_k, 1, 2**63 - 1)
         least = checks.real_number("min_count", min_count, 0, float("inf"))
-        found = answers.heavy_hitters(self._plan, self._counters, _several("hints", hints))
+        found = answers.heavy_hitters(
+            parameters_of(self._plan), self._counters, _several("hints", hints)
+        )
         return [hitter for hitter in found if hitter.count >= least][:top_k]
 
     def estimate(self, values: Iterable[Any]) -> list[HeavyHitter]:
         """An estimate for each value, in their order. It is unbiased, so it can be negative."""
         # Counters only grow, so an unchanged total means that the kept tables are still right.
         if self._estimator is None or self._estimator[0] != self.report_count:
-            self._estimator = self.report_count, answers.Estimator(self._plan, self._counters)
+            self._estimator = (
+                self.report_count,
+                answers.Estimator(parameters_of(self._plan), self._counters),
+            )
         return self._estimator[1](_several("values", values))
 
     def __getstate__(self) -> dict[str, Any]:

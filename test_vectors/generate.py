@@ -12,6 +12,7 @@ from pathlib import Path
 
 from ldp_transforms import Client, Plan
 from ldp_transforms.protocol import hashing
+from ldp_transforms.protocol.plan import parameters_of
 from ldp_transforms.protocol.response import keep_threshold
 
 SEED = 0xF123456789ABCDEF
@@ -59,10 +60,10 @@ def report_sets():
 def report_case(plan, value, secret):
     client = Client(plan, secret=secret)
     report = client.report(value)
-    encoded, response = plan._codec.encode(value), plan._response
+    encoded, response = parameters_of(plan).codec.encode(value), parameters_of(plan).response
     cell = int.from_bytes(report[-4:], "big")
     group, row = cell >> response.cell_bits, cell % 2**response.row_bits
-    message = plan._roles.message(encoded, group)
+    message = parameters_of(plan).roles.message(encoded, group)
     bucket = hashing.bucket(plan.seed, group, response.bucket_bits, message)
     if value is not None and plan.value_type != "str":
         value = value.hex() if plan.value_type == "bytes" else str(value)
@@ -87,7 +88,7 @@ def reports():
         yield {
             "name": name,
             "plan": json.loads(plan.to_json()),
-            "plan_hash": plan._hash.hex(),
+            "plan_hash": parameters_of(plan).full_hash.hex(),
             "cases": [report_case(plan, *pair) for pair in zip(values, secrets, strict=True)],
         }
 

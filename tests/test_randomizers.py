@@ -13,6 +13,7 @@ from ldp_transforms import Client, Plan
 from ldp_transforms.kernels.randomize import BlockRandomizer
 from ldp_transforms.kernels.reports import parse_reports
 from ldp_transforms.protocol import hashing
+from ldp_transforms.protocol.plan import parameters_of
 from tests.populations import PLAN_KINDS, fits, plan_of
 
 
@@ -21,22 +22,30 @@ class ClientRandomizer:
         self.plan, self.client = plan, Client(plan)
 
     def cells(self, values):
-        return parse_reports(self.plan, [self.client.report(value) for value in values]).cells
+        return parse_reports(
+            parameters_of(self.plan), [self.client.report(value) for value in values]
+        ).cells
 
 
-both = pytest.mark.parametrize("make", [ClientRandomizer, BlockRandomizer])
+def block_randomizer(plan):
+    return BlockRandomizer(parameters_of(plan))
+
+
+both = pytest.mark.parametrize("make", [ClientRandomizer, block_randomizer])
 
 
 def fields(plan, cells):
     """Group, symbol and row."""
-    groups, rest = np.divmod(np.asarray(cells, np.int64), 2**plan._response.cell_bits)
-    return groups, *np.divmod(rest, 2**plan._response.row_bits)
+    groups, rest = np.divmod(
+        np.asarray(cells, np.int64), 2 ** parameters_of(plan).response.cell_bits
+    )
+    return groups, *np.divmod(rest, 2 ** parameters_of(plan).response.row_bits)
 
 
 def assert_same_reports(plan, values, seed):
     generator = np.random.default_rng(seed)
     noise = generator.integers(plan.counter_count, size=len(values), dtype=np.uint32)
-    threshold = plan._response.keep_threshold
+    threshold = parameters_of(plan).response.keep_threshold
     keeps = generator.choice([0, threshold - 1, threshold, 2**32 - 1], len(values)).astype(
         np.uint32
     )
@@ -44,11 +53,13 @@ def assert_same_reports(plan, values, seed):
     mask = np.uint32(2 ** (plan.counter_count - 1).bit_length() - 1)
     ties = keeps[keeps & ~mask == threshold & ~mask]
     script = iter([(keeps & ~mask | noise).tobytes(), ties.tobytes()])
-    block = BlockRandomizer(plan, insecure_bytes=lambda _: next(script)).cells(values)
+    block = BlockRandomizer(parameters_of(plan), insecure_bytes=lambda _: next(script)).cells(
+        values
+    )
 
     single = ClientRandomizer(plan)
     groups, symbols, rows = fields(plan, noise)
-    places = groups << plan._response.row_bits | rows
+    places = groups << parameters_of(plan).response.row_bits | rows
     draws = zip(places.tolist(), (symbols << 32 | keeps).tolist(), strict=True)
     single.client._draws = lambda _: next(draws)
     assert single.cells(values).tolist() == block.tolist()
@@ -75,10 +86,15 @@ def test_the_same_draws_give_the_same_reports_of_bytes_and_integers(kind, blobs,
 )
 def test_reports_follow_the_stated_distribution(make, kind, value):
     plan = plan_of(kind, users=1000)
-    response, encoded = plan._response, plan._codec.encode(value)
+    response, encoded = parameters_of(plan).response, parameters_of(plan).codec.encode(value)
     groups, symbols, rows = fields(plan, make(plan).cells([value] * 40_000))
     buckets = [
-        hashing.bucket(plan.seed, group, response.bucket_bits, plan._roles.message(encoded, group))
+        hashing.bucket(
+            plan.seed,
+            group,
+            response.bucket_bits,
+            parameters_of(plan).roles.message(encoded, group),
+        )
         for group in range(plan.group_count)
     ]
     truth = [
@@ -98,7 +114,9 @@ def test_groups_rows_and_order_do_not_depend_on_the_values():
     plan = plan_of("default")
     places = []
     for values in (["a"] * 999, ["a much longer value" * 9, None, "я"] * 333):
-        cells = BlockRandomizer(plan, insecure_bytes=np.random.default_rng(0).bytes).cells(values)
+        cells = BlockRandomizer(
+            parameters_of(plan), insecure_bytes=np.random.default_rng(0).bytes
+        ).cells(values)
         groups, _, rows = fields(plan, cells)
         places.append((groups.tolist(), rows.tolist()))
     assert places[0] == places[1]

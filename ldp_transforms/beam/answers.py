@@ -11,7 +11,7 @@ from ..decoding.answers import check_discovery, encode_queries
 from ..decoding.results import RESULT_TYPES, HeavyHitter
 from ..kernels.values import encode_block
 from ..protocol import checks
-from ..protocol.plan import Plan
+from ..protocol.plan import Plan, parameters_of
 from ..sketch import Sketch, _several
 from .base import Transform, upstream_plans
 from .fields import not_pairs
@@ -82,8 +82,8 @@ class ExtractHeavyHitters(_Ask):
         return {name: value for name, value in self._shown.items() if value}
 
     def _check(self, plan: Plan) -> None:
-        check_discovery(plan)
-        encode_block(plan._codec, self._hints)
+        check_discovery(parameters_of(plan))
+        encode_block(parameters_of(plan).codec, self._hints)
 
 
 class ExtractHeavyHittersPerKey(ExtractHeavyHitters):
@@ -105,7 +105,7 @@ class EstimateCounts(_Ask):
         return {"values": len(self._values)}
 
     def _check(self, plan: Plan) -> None:
-        encode_queries(plan, self._values)
+        encode_queries(parameters_of(plan), self._values)
 
 
 class EstimateCountsPerKey(EstimateCounts):

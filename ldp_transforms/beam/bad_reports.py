@@ -13,7 +13,7 @@ from apache_beam.metrics import Metrics
 from ..kernels.arrays import Indices
 from ..kernels.base64 import BLANK_LINE, parse_base64
 from ..kernels.reports import ParsedReports, parse_packed, parse_reports
-from ..protocol.plan import Plan
+from ..protocol.parameters import Parameters
 from ..protocol.reports import REPORT_BYTES
 from .fields import ARROW_COLUMNS
 
@@ -44,7 +44,7 @@ def report_column(packed: bytes) -> Any:
     )
 
 
-def parse_any(plan: Plan, reports: Any) -> ParsedReports:
+def parse_any(plan: Parameters, reports: Any) -> ParsedReports:
     """Parses a list or an Arrow array of bytes or base64 text, and counts both outcomes."""
     parse = _parse_arrow if isinstance(reports, ARROW_COLUMNS) else _parse_list
     parsed = parse(plan, reports)
@@ -86,7 +86,7 @@ def _is_text(array: Any) -> bool:
     return str(array.type).removeprefix("large_").startswith("string")
 
 
-def _parse_arrow(plan: Plan, array: Any) -> ParsedReports:
+def _parse_arrow(plan: Parameters, array: Any) -> ParsedReports:
     if _is_text(array):
         return parse_base64(plan, array)
     if array.null_count or array.type not in (_REPORT_TYPE, pa.binary(), pa.large_binary()):
@@ -101,7 +101,7 @@ def _parse_arrow(plan: Plan, array: Any) -> ParsedReports:
     return parse_packed(plan, packed)
 
 
-def _parse_list(plan: Plan, reports: list[Any]) -> ParsedReports:
+def _parse_list(plan: Parameters, reports: list[Any]) -> ParsedReports:
     are_text = {issubclass(kind, str) for kind in set(map(type, reports))}
     if len(are_text) == 1:
         return (parse_base64 if True in are_text else parse_reports)(plan, reports)

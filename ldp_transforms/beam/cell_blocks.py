@@ -13,7 +13,7 @@ from apache_beam.typehints import Tuple
 from ..kernels.arrays import Array, Cells
 from ..kernels.randomize import BlockRandomizer
 from ..protocol.errors import BadInputError
-from ..protocol.plan import Plan
+from ..protocol.plan import Plan, parameters_of
 from . import hints
 from .bad_reports import BadReport, bad_reports, parse_any
 from .batching import Batch, BatchFn, WindowedBatchFn
@@ -54,7 +54,9 @@ def value_cells(values: Any, plan: Plan, fields: Fields) -> Any:
     packer = _Packer(plan, fields, values.windowing.timestamp_combiner)
     batch_fn = BatchFn if values.windowing.is_default() else WindowedBatchFn
     windows = fewest_windows(values.windowing)
-    randomize = beam.ParDo(batch_fn(fields, packer.pack, BlockRandomizer(plan), windows))
+    randomize = beam.ParDo(
+        batch_fn(fields, packer.pack, BlockRandomizer(parameters_of(plan)), windows)
+    )
     blocks = values | "Randomize" >> randomize.with_output_types(Tuple[key_type, bytes])
     return packer.one_per_id(blocks)
 
@@ -93,7 +95,7 @@ class _Packer:
         return self._blocks(batch, batch.values, None)
 
     def parse(self, batch: Batch) -> Iterator[Any]:
-        cells, rejected = parse_any(self.plan, batch.values)
+        cells, rejected = parse_any(parameters_of(self.plan), batch.values)
         if not rejected:
             yield from self._blocks(batch, cells, None)
             return

@@ -9,7 +9,7 @@ import apache_beam as beam
 from ..kernels.randomize import BlockRandomizer
 from ..kernels.reports import report_list
 from ..protocol.errors import BadInputError
-from ..protocol.plan import Plan
+from ..protocol.plan import Plan, parameters_of
 from .base import Transform, checked_plan, mark_plan, plan_display_data
 from .batching import Batch, WindowedBatchFn
 from .cell_blocks import cell_arrays, checked_key_type, value_cells
@@ -78,7 +78,9 @@ class Randomize(ValuesTransform):
         else:
             handler = partial(_reports, plan, self._keyed)
             windows = fewest_windows(values.windowing)
-            step = beam.ParDo(WindowedBatchFn(fields, handler, BlockRandomizer(plan), windows))
+            step = beam.ParDo(
+                WindowedBatchFn(fields, handler, BlockRandomizer(parameters_of(plan)), windows)
+            )
         return mark_plan(values | "Reports" >> step.with_output_types(output_type), plan)
 
 
@@ -110,7 +112,7 @@ class RandomizeCells(ValuesTransform):
 
 
 def _reports(plan: Plan, keyed: bool, batch: Batch) -> Iterator[Any]:
-    reports = report_list(plan, batch.values)
+    reports = report_list(parameters_of(plan), batch.values)
     outputs = zip(batch.each(batch.keys), reports, strict=True) if keyed else reports
     for place, output in zip(batch.each(batch.places), outputs, strict=True):
         yield place.with_value(output)
@@ -118,5 +120,5 @@ def _reports(plan: Plan, keyed: bool, batch: Batch) -> Iterator[Any]:
 
 def _block_reports(block: Any, plan: Plan, keyed: bool) -> list[Any]:
     key, packed = block
-    reports = report_list(plan, unpack_cells(packed))
+    reports = report_list(parameters_of(plan), unpack_cells(packed))
     return [(key, report) for report in reports] if keyed else reports

@@ -14,7 +14,7 @@ from apache_beam.transforms.window import GlobalWindows
 
 from ..kernels.arrays import Cells
 from ..protocol.errors import BadInputError
-from ..protocol.plan import Plan
+from ..protocol.plan import Plan, parameters_of
 from ..storage.header import REPORTS, read_header
 from ..storage.reports import read_packed, write_reports
 from .stored_files import (
@@ -157,5 +157,5 @@ class _WriteDrafts(beam.DoFn):
 def _write_draft(drafts: str, plan: Plan, cells: Cells) -> str:
     path = f"{drafts}{secrets.token_hex(8)}.part"
     with create_file(path) as file:
-        write_reports(file, plan, cells)
+        write_reports(file, parameters_of(plan), cells)
     return path

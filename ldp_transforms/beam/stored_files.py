@@ -13,11 +13,11 @@ from apache_beam.io.filesystems import FileSystems
 
 from ..protocol.errors import BadInputError
 from ..protocol.files import replace_atomically
-from ..protocol.plan import Plan
+from ..protocol.plan import Plan, as_plan, parameters_of
 from ..sketch import Sketch
 from ..storage.header import REPORTS, read_header
 from ..storage.reports import check_count
-from ..storage.sketches import read_counters, write_counters
+from ..storage.sketches import write_counters
 
 PathLike = str | os.PathLike[str]
 
@@ -88,18 +88,18 @@ def _inspect(path: str, kind: str | None) -> StoredFile:
             check_count(file, path, header)
     container = header.container
     return StoredFile(
-        path, header.kind, header.plan, header.report_count, container.size, container.sync
+        path, header.kind, as_plan(header.plan), header.report_count, container.size, container.sync
     )
 
 
 def read_sketch(path: str) -> Sketch:
     with open_file(path) as file:
-        return Sketch._of(*read_counters(file, path))
+        return Sketch._read(file, path)
 
 
 def write_sketch(path: str, sketch: Sketch) -> None:
     with create_atomically(path) as file:
-        write_counters(file, sketch.plan, sketch._counters)
+        write_counters(file, parameters_of(sketch.plan), sketch._counters)
 
 
 def is_local(path: str) -> bool:

@@ -11,7 +11,8 @@ from apache_beam.typehints.row_type import RowTypeConstraint
 
 from ..protocol.errors import BadInputError
 from ..protocol.limits import MAX_PLAN_BYTES
-from ..protocol.plan import Plan
+from ..protocol.plan import as_plan
+from ..protocol.plan_json import from_json
 from .answers import EstimateCounts, ExtractHeavyHitters
 from .build_sketch import BuildSketch
 from .find import FindHeavyHitters
@@ -48,7 +49,7 @@ def estimate_counts(values: list[Any], key: str | None = None) -> Any:
 
 def _create(transform: Any, path: str, key: str | None, **options: Any) -> Any:
     with open_file(path) as file:
-        plan = Plan._parse(file.read(MAX_PLAN_BYTES + 1), path)
+        plan = as_plan(from_json(file.read(MAX_PLAN_BYTES + 1), path))
     return transform(plan, **options) if key is None else transform.PerKey(plan, key=key, **options)
 
 

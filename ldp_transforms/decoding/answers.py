@@ -24,15 +24,15 @@ _PLAIN_TYPES: dict[str, Any] = {"str": str.__str__, "bytes": bytes, "int": int}
 
 def heavy_hitters(plan: Parameters, counters: Counters, hints: Iterable[Any]) -> list[HeavyHitter]:
     check_discovery(plan)
-    hinted = [each for each in dict.fromkeys(map(plan._codec.encode, hints)) if each != NO_VALUE]
+    hinted = [each for each in dict.fromkeys(map(plan.codec.encode, hints)) if each != NO_VALUE]
     if not counters.total:
         return []
     tables = Tables(plan, counters)
-    if isinstance(plan._roles, Tree):
-        found, bounds = search_tree(tables, plan._roles)
+    if isinstance(plan.roles, Tree):
+        found, bounds = search_tree(tables, plan.roles)
     else:
-        found, bounds = discover(tables, plan._roles, hinted)
-    hitters = _results(plan, [plan._codec.decode(each) for each in found], found, bounds)
+        found, bounds = discover(tables, plan.roles, hinted)
+    hitters = _results(plan, [plan.codec.decode(each) for each in found], found, bounds)
     return sorted(hitters, key=lambda hitter: (-hitter.count, hitter.value))
 
 
@@ -72,7 +72,7 @@ class Estimator:
 
 
 def encode_queries(plan: Parameters, values: Sequence[Any]) -> list[Encoded]:
-    encoded = [plan._codec.encode(value) for value in values]
+    encoded = [plan.codec.encode(value) for value in values]
     if NO_VALUE in encoded:
         raise BadInputError(
             f"value number {encoded.index(NO_VALUE) + 1} is empty, missing or unusable, so it "

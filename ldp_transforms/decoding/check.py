@@ -52,7 +52,7 @@ class Candidates:
         for row in kept[np.argsort(ratios[kept])[:_MOST_KEPT]].tolist():
             place = int(places[row])
             value = value_at(place)
-            if plan._codec.decode(value) is not None:
+            if plan.codec.decode(value) is not None:
                 self._promising.append(
                     _Candidate(
                         ratios[row], log_weights[place], int(sums[place]), first_group, value

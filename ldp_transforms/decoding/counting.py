@@ -42,7 +42,7 @@ class RobustCounter:
     def count(self, values: Sequence[Encoded]) -> Estimates:
         subtracted = np.array([self._tables.subtracted.get(value, 0.0) for value in values])
         plan = self._tables.plan
-        firsts = np.array([plan._roles.first_whole_group(len(each.payload)) for each in values])
+        firsts = np.array([plan.roles.first_whole_group(len(each.payload)) for each in values])
         columns = np.zeros((3, len(values)))
         for first in np.unique(firsts).tolist():
             alike = np.flatnonzero(firsts == first)
@@ -54,7 +54,7 @@ class RobustCounter:
         return Estimates(*columns)
 
     def _solve(self, cells: Array, first: int) -> Estimates:
-        tables, response = self._tables, self._tables.plan._response
+        tables, response = self._tables, self._tables.plan.response
         shares, reports = tables.shares[first:], tables.report_count
         share = shares.sum()
         if not share:

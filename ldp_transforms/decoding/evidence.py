@@ -32,7 +32,7 @@ class Evidence:
         self._hashes = addresses(plan).hashes
         deviation = cell_deviation(tables)
         # How many values could each have as many users as the noise of a count.
-        self.capacity = (tables.report_count / plan._response.noise_variance) ** 0.5
+        self.capacity = (tables.report_count / plan.response.noise_variance) ** 0.5
         lowest = -_LOWEST_DEVIATIONS * deviation
         self.step = (float(clip_width(deviation, tables.unit)) - lowest) / (_LEVELS - 1)
         width = tables.cells.shape[1]
@@ -47,7 +47,7 @@ class Evidence:
         self._histograms /= width
         self._slices = sliding_window_view(self._levels.ravel(), BYTE_VALUES)
         self._log_tails = self._convolve(
-            plan._roles.first_whole_group(length) for length in range(1, plan.max_bytes + 1)
+            plan.roles.first_whole_group(length) for length in range(1, plan.max_bytes + 1)
         )
 
     def levels_of(self, cells: Array) -> Array:

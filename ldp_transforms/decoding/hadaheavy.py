@@ -27,7 +27,7 @@ _MOST_CHILDREN = 2**24
 
 def median_counts(tables: Tables, values: Sequence[Encoded]) -> Estimates:
     plan = tables.plan
-    first = plan._roles.first_whole_group(plan.max_bytes)
+    first = plan.roles.first_whole_group(plan.max_bytes)
     counts = np.zeros(len(values))
     for part in passes(len(values), plan.group_count - first):
         counts[part] = plan.group_count * np.median(tables.read(values[part], first), axis=1)
@@ -38,18 +38,18 @@ def median_counts_on_the_fly(
     plan: Parameters, counters: Counters, values: Sequence[Encoded]
 ) -> Estimates:
     """The same as `median_counts` with no FWHT, which is quicker for a few values."""
-    first = plan._roles.first_whole_group(plan.max_bytes)
+    first = plan.roles.first_whole_group(plan.max_bytes)
     dense = counters.dense()
     by_group = dense.reshape(plan.group_count, -1)[first:]
-    oracle = BaseOracle(plan._response)
+    oracle = BaseOracle(plan.response)
     medians = [np.median(oracle.query(by_group, row)) for row in buckets_of(plan, values, first)]
     counts = plan.group_count * np.array(medians, float)
     return _with_variance(plan, counters.total, repeat_factor(plan, dense), counts)
 
 
 def _with_variance(plan: Parameters, report_count: int, repeats: float, counts: Array) -> Estimates:
-    response = plan._response
-    share = 1 - plan._roles.first_whole_group(plan.max_bytes) / plan.group_count
+    response = plan.response
+    share = 1 - plan.roles.first_whole_group(plan.max_bytes) / plan.group_count
     base = np.full(len(counts), rare_count_variance(plan, report_count))
     # Dividing by the expected group size, not the real one, leaves all the sampling noise in.
     slope = MEDIAN_VARIANCE * variance_slope(response, share, np.zeros(len(counts)))
@@ -78,7 +78,7 @@ def search_tree(tables: Tables, tree: roles.Tree) -> tuple[list[Encoded], Bounds
     values = [
         value
         for value in decoded
-        if value and len(value.payload) <= plan.max_bytes and plan._codec.decode(value) is not None
+        if value and len(value.payload) <= plan.max_bytes and plan.codec.decode(value) is not None
     ]
     thresholds = np.full(len(values), threshold)
     return values, selected_bounds(median_counts(tables, values), thresholds, tables.report_count)

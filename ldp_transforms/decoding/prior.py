@@ -80,7 +80,7 @@ class Prior:
         lengths = np.arange(plan.max_bytes + 1)
         shape = (lengths > 0) / (lengths + 4.0) ** 2
         whole = _LENGTHS_WEIGHT * shape / shape.sum()
-        cut = (lengths >= plan._codec.shortest_cut) * _TRUNCATED_CHANCE * _LENGTHS_WEIGHT
+        cut = (lengths >= plan.codec.shortest_cut) * _TRUNCATED_CHANCE * _LENGTHS_WEIGHT
         cut[:-1] *= 0.1
         seen = np.zeros((2, len(lengths)))
         for value in found:

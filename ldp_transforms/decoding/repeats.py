@@ -21,7 +21,7 @@ _FLOODED = 10
 
 def repeat_factor(plan: Parameters, counters: Array) -> float:
     """The mean number of copies of a report, or 1 if there is no clear sign of any."""
-    rows = 1 << plan._response.row_bits
+    rows = 1 << plan.response.row_bits
     by_group = counters.reshape(plan.group_count, -1, rows)
     means = by_group.sum(axis=(1, 2)) / rows
     usual = np.median(means)

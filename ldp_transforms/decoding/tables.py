@@ -65,17 +65,17 @@ class Tables:
 
     def __init__(self, plan: Parameters, counters: Counters) -> None:
         self.plan = plan
-        self.oracle = BaseOracle(plan._response)
+        self.oracle = BaseOracle(plan.response)
         self.report_count = counters.total
         self.subtracted: dict[Encoded, float] = {}
         self._peaks: dict[int, tuple[Indices, Array]] = {}
         by_group = counters.dense().reshape(plan.group_count, -1)
         self.repeats = repeat_factor(plan, by_group)
         self.unit = self.oracle.unit * self.repeats
-        variance = plan._response.noise_variance * self.repeats
+        variance = plan.response.noise_variance * self.repeats
         self.noise = math.sqrt(counters.total / plan.group_count * variance)
         self.shares = by_group.sum(axis=1) / max(counters.total, 1)
-        self.cells = np.empty((plan.group_count, 1 << plan._response.bucket_bits), np.float32)
+        self.cells = np.empty((plan.group_count, 1 << plan.response.bucket_bits), np.float32)
         for part in self.group_passes():
             self.cells[part] = self.oracle.tables(by_group[part])
             self._remove_echoes(part)
@@ -126,7 +126,7 @@ class Tables:
         With fewer row bits than symbol bits, a bucket echoes at 1/rows of its height in rows²
         others. Those echoes are too low to clip and too many to ignore, but easy to predict.
         """
-        response = self.plan._response
+        response = self.plan.response
         if self.plan.method == "paper" or not 3 <= response.row_bits < response.symbol_bits:
             return
         cells, peaks = self.cells[part], np.zeros_like(self.cells[part])

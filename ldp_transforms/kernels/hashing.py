@@ -65,7 +65,7 @@ class GroupHashes:
         self._low = derived_keys(plan.seed, hashing.LOW_MULTIPLIER_DOMAIN, groups)
         self._high = derived_keys(plan.seed, hashing.HIGH_MULTIPLIER_DOMAIN, groups)
         self._offsets = derived_keys(plan.seed, hashing.OFFSET_DOMAIN, groups)
-        self._bits = plan._response.bucket_bits
+        self._bits = plan.response.bucket_bits
         self._mask = (1 << self._bits) - 1
         steps = derived_keys(plan.seed, hashing.STEP_DOMAIN, groups).view(np.int64)
         self._steps = (steps | 1) & self._mask

@@ -62,12 +62,12 @@ class BlockRandomizer:
             self._deal_groups(cells)
         for start in range(0, len(values), _PASS_RECORDS):
             part = slice(start, start + _PASS_RECORDS)
-            encoded = encode_block(self._plan._codec, values[part])
+            encoded = encode_block(self._plan.codec, values[part])
             self._put_true_symbols(encoded, cells[part], np.flatnonzero(keeps[part]))
         return cells
 
     def _put_true_symbols(self, values: ValueBlock, cells: Cells, kept: Indices) -> None:
-        response = self._plan._response
+        response = self._plan.response
         if not len(kept):
             return
         places = cells.take(kept).astype(np.int64)
@@ -85,7 +85,7 @@ class BlockRandomizer:
         limit = self._plan.counter_count
         cell_bits = (limit - 1).bit_length()
         mask = np.uint32((1 << cell_bits) - 1)
-        high, low = divmod(self._plan._response.keep_threshold, 1 << cell_bits)
+        high, low = divmod(self._plan.response.keep_threshold, 1 << cell_bits)
         words = self._draw(count, np.uint32)
         cells, leading = words & mask, words >> np.uint32(cell_bits)
         keeps, ties = leading < high, np.flatnonzero(leading == high)
@@ -98,7 +98,7 @@ class BlockRandomizer:
         """Permutes the block's records and deals them to the groups in turn."""
         deck = np.argsort(self._draw(self._plan.group_count, np.uint64))
         groups = deck.take(np.argsort(self._draw(len(cells), np.uint64)) % len(deck))
-        cell_bits = self._plan._response.cell_bits
+        cell_bits = self._plan.response.cell_bits
         cells[:] = groups << cell_bits | cells & np.uint32((1 << cell_bits) - 1)
 
     def _draw(self, count: int, kind: type[np.unsignedinteger[Any]]) -> Array:

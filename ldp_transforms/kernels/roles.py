@@ -16,7 +16,7 @@ class LengthClassMessages:
     def __init__(self, plan: Parameters, classes: roles.LengthClasses) -> None:
         self._group_count = plan.group_count
         # Truncated values follow the whole ones; only the last few lengths can be truncated.
-        cut = range(plan._codec.shortest_cut, plan.max_bytes + 1)
+        cut = range(plan.codec.shortest_cut, plan.max_bytes + 1)
         self._truncated_shift = len(cut)
         shapes = [(length, roles.WHOLE) for length in range(plan.max_bytes + 1)]
         shapes += [(length, roles.TRUNCATED) for length in cut]
@@ -69,6 +69,6 @@ class TreeMessages:
 
 
 def block_messages(plan: Parameters) -> LengthClassMessages | TreeMessages:
-    if isinstance(plan._roles, roles.Tree):
-        return TreeMessages(plan, plan._roles)
-    return LengthClassMessages(plan, plan._roles)
+    if isinstance(plan.roles, roles.Tree):
+        return TreeMessages(plan, plan.roles)
+    return LengthClassMessages(plan, plan.roles)

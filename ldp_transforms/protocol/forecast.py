@@ -92,17 +92,17 @@ def smallest_count(plan: Parameters, users: int, length: int) -> int:
 def _count_error(plan: Parameters, users: int, length: int) -> float:
     if plan.method == "paper":
         return _median_error(plan, users)
-    whole_share = 1 - plan._roles.first_whole_group(length) / plan.group_count
-    return math.sqrt(users * plan._response.noise_variance / whole_share)
+    whole_share = 1 - plan.roles.first_whole_group(length) / plan.group_count
+    return math.sqrt(users * plan.response.noise_variance / whole_share)
 
 
 def _median_error(plan: Parameters, users: int) -> float:
-    response = plan._response
+    response = plan.response
     in_cell = users / plan.counter_count
     if response.row_bits or in_cell >= _FEW_REPORTS:
         return math.sqrt(rare_count_variance(plan, users))
     # With no rows, a rare value's support is one cell's count of false reports: a Poisson number.
-    groups = plan.group_count - plan._roles.first_whole_group(plan.max_bytes)
+    groups = plan.group_count - plan.roles.first_whole_group(plan.max_bytes)
     mean = in_cell * (1 - response.keep_probability)
     chance, one_at_most, median_below, square = math.exp(-mean), 0.0, 0.0, 0.0
     for support in range(4 * _FEW_REPORTS):
@@ -116,15 +116,15 @@ def _median_error(plan: Parameters, users: int) -> float:
 
 def _smallest_among(plan: Parameters, users: int, length: int) -> float:
     users = max(users, 1)
-    if isinstance(plan._roles, Tree):
-        return _tree_count(plan, plan._roles, users)
-    return _search_count(plan, plan._roles, users, length)
+    if isinstance(plan.roles, Tree):
+        return _tree_count(plan, plan.roles, users)
+    return _search_count(plan, plan.roles, users, length)
 
 
 def _tree_count(plan: Parameters, tree: Tree, users: int) -> float:
     """2λ′, plus the worst luck that a path through all the levels typically has."""
     threshold = 2 * tree.error_scale * math.sqrt(users)
-    noise, own = plan._response.noise_variance, plan._response.holder_variance
+    noise, own = plan.response.noise_variance, plan.response.holder_variance
     holders = min(threshold, users)
     variance = (users - holders) * noise + holders * (own + 1 - holders / users)
     luck = NormalDist().inv_cdf(0.5 ** (1 / tree.level_count))
@@ -135,13 +135,13 @@ def _search_count(plan: Parameters, classes: LengthClasses, users: int, length: 
     a_byte = _TEXT_NATS if plan.value_type == "str" else _BINARY_NATS
     # All groups together must pay for the value's surprise and for the check.
     nats = a_byte * length + _CHECK_NATS - math.log(plan.failure_probability)
-    count = _count_for(plan._response, users, nats, 1 / 3)
+    count = _count_for(plan.response, users, nats, 1 / 3)
     length_class = classes.classes[classes.index_of(length)]
     if searching := length_class.first_whole_group(length) / plan.group_count:
         # The prefix groups alone must keep the path in the beam, through its worst stretch.
         levels = min(length, len(length_class.prefix_groups))
         nats = max(0, _PATH_FACTOR * a_byte * levels - _BEAM_NATS) / searching
-        count = max(count, _count_for(plan._response, users, nats, _PATH_SKEW))
+        count = max(count, _count_for(plan.response, users, nats, _PATH_SKEW))
     return count
 
 

@@ -99,7 +99,7 @@ def paper_design(
 
 def paper_redesign(plan: Parameters, epsilon: float) -> Design:
     """The same groups, buckets and oracle at another ε."""
-    old, roles = plan._response, plan._roles
+    old, roles = plan.response, plan.roles
     oracle = "hrr" if old.bucket_bits == old.row_bits else "hadamard" if old.row_bits else "direct"
     response = _response(oracle, epsilon, old.bucket_bits)
     if isinstance(roles, Tree):
@@ -119,8 +119,8 @@ def error_variance(response: Response) -> float:
 
 def rare_count_variance(plan: Parameters, users: int) -> float:
     """The mean squared error of HadaOracle's median, for a value that few users hold."""
-    response = plan._response
-    groups = plan.group_count - plan._roles.first_whole_group(plan.max_bytes)
+    response = plan.response
+    groups = plan.group_count - plan.roles.first_whole_group(plan.max_bytes)
     noise = users * response.noise_variance * plan.group_count / groups
     # A median does not average away the steps between the estimates that a group can give, nor
     # the other values in a bucket: at most about n/m of them in the median group.
@@ -130,7 +130,7 @@ def rare_count_variance(plan: Parameters, users: int) -> float:
 
 def count_step(plan: Parameters) -> float:
     """What one more supporting report adds to a group's estimate of a whole count."""
-    response = plan._response
+    response = plan.response
     return plan.group_count / (response.keep_probability * (1 - 1 / (1 << response.symbol_bits)))
 
 

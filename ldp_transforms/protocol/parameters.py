@@ -23,8 +23,8 @@ FAILURE_PROBABILITIES = (1e-12, 0.5)
 
 
 @dataclass(frozen=True, repr=False)
-class Parameters:
-    """What was asked for, and every parameter derived from it."""
+class Settings:
+    """The fields that a plan shows to its users."""
 
     epsilon: float
     expected_users: int
@@ -37,24 +37,30 @@ class Parameters:
     partitioning: str
     seed: int
     group_count: int
-    _response: Response
-    _roles: LengthClasses | Tree
+
+
+@dataclass(frozen=True, repr=False)
+class Parameters(Settings):
+    """A plan as the inner layers take it: its settings, and everything derived from them."""
+
+    response: Response
+    roles: LengthClasses | Tree
 
     def __post_init__(self) -> None:
         self._check_request()
         self._check_response()
-        if isinstance(self._roles, Tree):
-            self._check_tree(self._roles)
+        if isinstance(self.roles, Tree):
+            self._check_tree(self.roles)
         else:
-            self._check_length_classes(self._roles)
+            self._check_length_classes(self.roles)
 
     @cached_property
     def fingerprint(self) -> str:
         """14 hex digits that name this plan in its reports and sketches."""
-        return self._hash[:FINGERPRINT_BYTES].hex()
+        return self.full_hash[:FINGERPRINT_BYTES].hex()
 
     @cached_property
-    def _hash(self) -> bytes:
+    def full_hash(self) -> bytes:
         # Every field, in order. A new field changes every fingerprint, so it needs a new version.
         text = " ".join(_tokens((PLAN_FORMAT, PLAN_VERSION, *astuple(self))))
         return hashlib.sha256(text.encode()).digest()
@@ -62,10 +68,10 @@ class Parameters:
     @property
     def counter_count(self) -> int:
         """How many counters a full sketch has."""
-        return self.group_count << self._response.cell_bits
+        return self.group_count << self.response.cell_bits
 
     @cached_property
-    def _codec(self) -> ValueCodec:
+    def codec(self) -> ValueCodec:
         return ValueCodec(self.value_type, self.max_bytes, self.fold_case)
 
     def _check_request(self) -> None:
@@ -85,7 +91,7 @@ class Parameters:
             raise BadInputError(f"an int plan has max_bytes {INT_BYTES}, got {self.max_bytes}")
 
     def _check_response(self) -> None:
-        response = self._response
+        response = self.response
         check_sketch_size(self.group_count, response.cell_bits)
         checks.whole_number("row_bits", response.row_bits, 0, limits.MAX_ROW_BITS)
         checks.whole_number("symbol_bits", response.symbol_bits, 1, limits.MAX_SYMBOL_BITS)
@@ -103,7 +109,7 @@ class Parameters:
     def _check_tree(self, tree: Tree) -> None:
         if self.method != "paper" or not self.discovery:
             raise BadInputError("only a plan with method paper and discovery has a tree")
-        widest = min(limits.MAX_DIGIT_BITS, self._response.bucket_bits)
+        widest = min(limits.MAX_DIGIT_BITS, self.response.bucket_bits)
         checks.whole_number("digit_bits", tree.digit_bits, 1, widest)
         checks.real_number("error_scale", tree.error_scale, 1e-9, 1e12)
         if tree.level_count != tree_level_count(self.max_bytes, tree.digit_bits):
@@ -114,7 +120,7 @@ class Parameters:
     def _check_length_classes(self, roles: LengthClasses) -> None:
         if self.method == "paper" and self.discovery:
             raise BadInputError("a plan with method paper and discovery needs a tree")
-        if self.method == "tuned" and self._response.bucket_bits < 8:
+        if self.method == "tuned" and self.response.bucket_bits < 8:
             raise BadInputError("bucket_bits must be at least 8, so that a byte's values differ")
         checks.whole_number(
             "the number of length classes", len(roles.classes), 1, limits.MAX_LENGTH_CLASSES

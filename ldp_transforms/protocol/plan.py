@@ -4,7 +4,8 @@ import math
 import os
 import secrets
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any
 
 from . import checks, limits, plan_json
@@ -12,17 +13,41 @@ from .errors import BadInputError
 from .files import replace_atomically
 from .forecast import SHORT_BYTES, Forecast, forecast, smallest_count
 from .paper import PaperOptions, paper_design, paper_redesign
-from .parameters import FAILURE_PROBABILITIES, METHODS, Parameters
+from .parameters import FAILURE_PROBABILITIES, METHODS, Parameters, Settings
 from .planner import tuned_design
+from .response import Response
+from .roles import LengthClasses, Tree
 from .values import INT_BYTES
 
 
-class Plan(Parameters):
+@dataclass(frozen=True, repr=False)
+class Plan(Settings):
     """The privacy level, the kind of value, and every parameter derived from them.
 
     A plan is public and never changes. Create it once, save it, and give the same file to every
     device and job: reports and sketches of different plans do not mix.
     """
+
+    # The fields of `Parameters`, in its order.
+    _response: Response
+    _roles: LengthClasses | Tree
+
+    def __post_init__(self) -> None:
+        parameters_of(self)  # Checks that the fields fit together.
+
+    @cached_property
+    def _parameters(self) -> Parameters:
+        return Parameters(*_field_values(self))
+
+    @property
+    def fingerprint(self) -> str:
+        """14 hex digits that name this plan in its reports and sketches."""
+        return self._parameters.fingerprint
+
+    @property
+    def counter_count(self) -> int:
+        """How many counters a full sketch has."""
+        return self._parameters.counter_count
 
     @classmethod
     def create(
@@ -96,11 +121,11 @@ class Plan(Parameters):
         )
 
     def to_json(self) -> str:
-        return plan_json.to_json(self)
+        return plan_json.to_json(self._parameters)
 
     @classmethod
     def from_json(cls, text: str | bytes) -> "Plan":
-        return cls._parse(text, "the text")
+        return cls(*_field_values(plan_json.from_json(text, "the text")))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes the plan to a local file, whole or not at all."""
@@ -111,19 +136,13 @@ class Plan(Parameters):
     def load(cls, path: str | os.PathLike[str]) -> "Plan":
         """Reads a plan from a local file."""
         with open(path, "rb") as file:
-            return cls._parse(file.read(limits.MAX_PLAN_BYTES + 1), os.fspath(path))
-
-    @classmethod
-    def _parse(cls, text: str | bytes, source: str) -> "Plan":
-        try:
-            return cls(**plan_json.from_json(text))
-        except BadInputError as error:
-            raise BadInputError(f"{source} is not a usable plan: {error}") from None
+            text = file.read(limits.MAX_PLAN_BYTES + 1)
+        return cls(*_field_values(plan_json.from_json(text, os.fspath(path))))
 
     def forecast(self, users: int | None = None) -> Forecast:
         """What this plan can see in `users` reports (by default, `expected_users`)."""
         users = self.expected_users if users is None else users
-        return forecast(self, checks.whole_number("users", users, 0, 2**63 - 1))
+        return forecast(self._parameters, checks.whole_number("users", users, 0, 2**63 - 1))
 
     def users_needed(self, share: float, value_bytes: int = SHORT_BYTES) -> int | None:
         """How many users a plan like this needs to find a value that `share` of them hold.
@@ -153,15 +172,15 @@ class Plan(Parameters):
         share = checks.real_number("share", share, 1e-12, 1)
         length = checks.whole_number("value_bytes", value_bytes, 1, limits.MAX_VALUE_BYTES)
         if self.method == "paper":
-            design = paper_redesign(self, epsilon)
+            design = paper_redesign(self._parameters, epsilon)
         else:
             design = tuned_design(epsilon, users, self.max_bytes, self.value_type, self.discovery)
         plan = replace(
-            self,
+            self._parameters,
             epsilon=epsilon,
             group_count=design.group_count,
-            _response=design.response,
-            _roles=design.roles,
+            response=design.response,
+            roles=design.roles,
         )
         return smallest_count(plan, users, min(length, self.max_bytes)) <= share * users
 
@@ -171,6 +190,21 @@ class Plan(Parameters):
             f"expected_users={self.expected_users}, method={self.method}, "
             f"value_type={self.value_type}, max_bytes={self.max_bytes}>"
         )
+
+
+def parameters_of(plan: Plan) -> Parameters:
+    """What the inner layers take. It is a function so that `Plan` promises nothing more."""
+    if not isinstance(plan, Plan):
+        raise TypeError(f"plan must be a Plan, got {type(plan).__name__}")
+    return plan._parameters
+
+
+def as_plan(parameters: Parameters) -> Plan:
+    return Plan(*_field_values(parameters))
+
+
+def _field_values(plan: Plan | Parameters) -> list[Any]:
+    return [getattr(plan, field.name) for field in fields(plan)]
 
 
 def _least(is_enough: Callable[[float], bool], low: float, high: float) -> float | None:

@@ -7,22 +7,22 @@ from typing import Any
 
 from . import checks, limits
 from .errors import BadInputError
-from .parameters import PLAN_FORMAT, PLAN_VERSION, Parameters, parse_seed
+from .parameters import PLAN_FORMAT, PLAN_VERSION, Parameters, Settings, parse_seed
 from .response import Response
 from .roles import LengthClass, LengthClasses, Tree
 
-_PLAIN_FIELDS = [field.name for field in fields(Parameters) if not field.name.startswith("_")]
+_PLAIN_FIELDS = [field.name for field in fields(Settings)]
 _LARGEST_EXACT = 2**53 - 1
 
 
 def to_json(plan: Parameters) -> str:
     document = {"format": PLAN_FORMAT, "version": PLAN_VERSION}
     document |= {name: getattr(plan, name) for name in _PLAIN_FIELDS}
-    document |= {"seed": f"{plan.seed:016x}", "response": asdict(plan._response)}
-    if isinstance(plan._roles, Tree):
-        document["tree"] = asdict(plan._roles)
+    document |= {"seed": f"{plan.seed:016x}", "response": asdict(plan.response)}
+    if isinstance(plan.roles, Tree):
+        document["tree"] = asdict(plan.roles)
     else:
-        document["length_classes"] = [asdict(each) for each in plan._roles.classes]
+        document["length_classes"] = [asdict(each) for each in plan.roles.classes]
     lines = (f"  {json.dumps(name)}: {_spell(value)}" for name, value in document.items())
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
@@ -33,7 +33,15 @@ def _spell(value: Any) -> str:
     return json.dumps(value)
 
 
-def from_json(text: str | bytes) -> dict[str, Any]:
+def from_json(text: str | bytes, source: str) -> Parameters:
+    """`source` names the text in errors."""
+    try:
+        return Parameters(**_arguments(text))
+    except BadInputError as error:
+        raise BadInputError(f"{source} is not a usable plan: {error}") from None
+
+
+def _arguments(text: str | bytes) -> dict[str, Any]:
     """The arguments of `Parameters`, which checks how they fit together."""
     document = _parse(text)
     roles_name = "tree" if "tree" in document else "length_classes"
@@ -46,12 +54,12 @@ def from_json(text: str | bytes) -> dict[str, Any]:
     for name in ("expected_users", "max_bytes", "group_count"):
         arguments[name] = _whole(name, document[name])
     arguments["seed"] = parse_seed(document["seed"])
-    arguments["_response"] = Response(**_numbers("response", document["response"], Response))
+    arguments["response"] = Response(**_numbers("response", document["response"], Response))
     if roles_name == "tree":
-        arguments["_roles"] = Tree(**_numbers("tree", document["tree"], Tree))
+        arguments["roles"] = Tree(**_numbers("tree", document["tree"], Tree))
     else:
         classes = _list("length_classes", document["length_classes"])
-        arguments["_roles"] = LengthClasses(tuple(map(_length_class, classes)))
+        arguments["roles"] = LengthClasses(tuple(map(_length_class, classes)))
     return arguments
 
 

@@ -10,8 +10,9 @@ from typing import IO
 
 from fastavro.schema import to_parsing_canonical_form
 
+from ..protocol import plan_json
 from ..protocol.errors import BadInputError
-from ..protocol.plan import Plan
+from ..protocol.parameters import Parameters
 from ..protocol.reports import REPORT_BYTES
 from .container import Container, record_schema
 
@@ -35,16 +36,16 @@ class Header:
     """`report_count` is None for a file of reports whose writer did not state it."""
 
     kind: str
-    plan: Plan
+    plan: Parameters
     report_count: int | None
     container: Container
 
 
-def metadata(kind: str, plan: Plan, report_count: int) -> dict[str, str]:
+def metadata(kind: str, plan: Parameters, report_count: int) -> dict[str, str]:
     return {
         "ldp.kind": kind,
         "ldp.version": str(FILE_VERSION),
-        "ldp.plan": plan.to_json(),
+        "ldp.plan": plan_json.to_json(plan),
         "ldp.report_count": str(report_count),
     }
 
@@ -75,7 +76,7 @@ def read_header(file: IO[bytes], name: str, kind: str | None = None) -> Header:
             raise BadInputError(f"it holds {_CONTENTS[found]}, not {_CONTENTS[kind]}")
         if _canonical(_text(container, "avro.schema")) != to_parsing_canonical_form(SCHEMAS[found]):
             raise BadInputError(f"its Avro schema is not that of {_CONTENTS[found]}")
-        plan = Plan._parse(_text(container, "ldp.plan"), "its ldp.plan")
+        plan = plan_json.from_json(_text(container, "ldp.plan"), "its ldp.plan")
         container.check_end(file)
         return Header(found, plan, _report_count(container, found), container)
 

@@ -9,7 +9,7 @@ import fastavro
 from ..kernels.arrays import Cells
 from ..kernels.reports import pack_reports
 from ..protocol.errors import BadInputError
-from ..protocol.plan import Plan
+from ..protocol.parameters import Parameters
 from ..protocol.reports import REPORT_BYTES
 from .container import SYNC_BYTES, block_head
 from .header import REPORTS, SCHEMAS, Header, metadata, naming
@@ -20,7 +20,7 @@ BLOCK_REPORTS = 2**16
 _BATCH_BYTES = 2**18 * REPORT_BYTES
 
 
-def write_reports(file: IO[bytes], plan: Plan, cells: Cells) -> None:
+def write_reports(file: IO[bytes], plan: Parameters, cells: Cells) -> None:
     """Writes a whole file. The header states the count, so a cut at any byte shows."""
     sync = os.urandom(SYNC_BYTES)
     fastavro.writer(

@@ -12,7 +12,7 @@ import numpy as np
 from ..kernels.arrays import Indices
 from ..kernels.counters import MAX_TOTAL, Counters
 from ..protocol.errors import BadInputError
-from ..protocol.plan import Plan
+from ..protocol.parameters import Parameters
 from .container import MAX_BLOCK_BYTES, Container, decode
 from .header import SCHEMAS, SKETCH, metadata, naming, read_header
 
@@ -36,8 +36,8 @@ class _Run(NamedTuple):
 class _Checksum:
     """Covers the plan and the records, not their framing, so it outlives a change of codec."""
 
-    def __init__(self, plan: Plan) -> None:
-        self._hash = hashlib.sha256(plan._hash)
+    def __init__(self, plan: Parameters) -> None:
+        self._hash = hashlib.sha256(plan.full_hash)
 
     def add(self, run: _Run) -> None:
         head = _RUN_HEAD.pack(run.first_cell, len(run.offsets), run.width, len(run.counts))
@@ -47,7 +47,7 @@ class _Checksum:
         return self._hash.hexdigest()
 
 
-def write_counters(file: IO[bytes], plan: Plan, counters: Counters) -> None:
+def write_counters(file: IO[bytes], plan: Parameters, counters: Counters) -> None:
     runs = [_pack(first_cell, counts) for first_cell, counts in _filled_runs(counters)]
     checksum = _Checksum(plan)
     for run in runs:
@@ -62,7 +62,7 @@ def write_counters(file: IO[bytes], plan: Plan, counters: Counters) -> None:
     )
 
 
-def read_counters(file: IO[bytes], name: str) -> tuple[Plan, Counters]:
+def read_counters(file: IO[bytes], name: str) -> tuple[Parameters, Counters]:
     header = read_header(file, name, SKETCH)
     counters, checksum = Counters(header.plan.counter_count), _Checksum(header.plan)
     next_cell = 0

@@ -3,6 +3,8 @@
 from collections import Counter
 from typing import TYPE_CHECKING
 
+from ldp_transforms.protocol.plan import parameters_of
+
 from ..output.text import counted
 
 if TYPE_CHECKING:
@@ -35,7 +37,7 @@ def source_notes(sources: "Sources") -> list[str]:
 def repeat_notes(sketch: "Sketch") -> list[str]:
     from ldp_transforms.decoding.repeats import repeat_factor
 
-    factor = repeat_factor(sketch.plan, sketch._counters.dense())
+    factor = repeat_factor(parameters_of(sketch.plan), sketch._counters.dense())
     if factor < _NOTABLE_REPEATS:
         return []
     return [

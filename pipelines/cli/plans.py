@@ -9,7 +9,8 @@ from ldp_transforms.protocol import limits
 from ldp_transforms.protocol.errors import BadInputError
 from ldp_transforms.protocol.paper import ORACLES
 from ldp_transforms.protocol.parameters import METHODS, PARTITIONINGS
-from ldp_transforms.protocol.plan import Plan
+from ldp_transforms.protocol.plan import Plan, as_plan
+from ldp_transforms.protocol.plan_json import from_json
 from ldp_transforms.protocol.values import VALUE_TYPES
 
 from .outputs import path
@@ -90,9 +91,9 @@ def load_plan(name: str) -> Plan:
         with open_path(name) as file:
             head = file.read(limits.MAX_PLAN_BYTES + 1)
             if not head.startswith(MAGIC):
-                return Plan._parse(head, name)
+                return as_plan(from_json(head, name))
             file.seek(0)
-            return read_header(file, name).plan
+            return as_plan(read_header(file, name).plan)
     except BadInputError:
         raise
     except (OSError, ValueError) as error:

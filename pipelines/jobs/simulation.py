@@ -11,6 +11,7 @@ from ldp_transforms.kernels.counters import Counters
 from ldp_transforms.kernels.randomize import BlockRandomizer
 from ldp_transforms.kernels.values import encode_block
 from ldp_transforms.protocol.errors import BadInputError
+from ldp_transforms.protocol.plan import parameters_of
 from ldp_transforms.protocol.values import Encoded, Value
 
 from ..output.result import Key, Result, key_of
@@ -32,8 +33,11 @@ def true_counts(plan: Plan, counts: Iterable[tuple[Value | None, int]]) -> Count
     """The counts of the values as the plan sees them: normalised, folded and cut."""
     totals: Counter[Encoded] = Counter()
     for value, count in counts:
-        totals[plan._codec.encode(value)] += count
-    decoded = ((plan._codec.decode(key), key.truncated, count) for key, count in totals.items())
+        totals[parameters_of(plan).codec.encode(value)] += count
+    decoded = (
+        (parameters_of(plan).codec.decode(key), key.truncated, count)
+        for key, count in totals.items()
+    )
     return Counter({(value, cut): count for value, cut, count in decoded if value is not None})
 
 
@@ -56,8 +60,11 @@ class Trial:
         held = np.flatnonzero(table.counts)
         values, left = table.values.take(held), table.counts[held]
         truth = true_counts(plan, zip(values.to_pylist(), left.tolist(), strict=True))
-        randomizer = BlockRandomizer(plan, insecure_bytes=generator.bytes)
-        encoded, counters = encode_block(plan._codec, values), Counters(plan.counter_count)
+        randomizer = BlockRandomizer(parameters_of(plan), insecure_bytes=generator.bytes)
+        encoded, counters = (
+            encode_block(parameters_of(plan).codec, values),
+            Counters(plan.counter_count),
+        )
         for blocks_left in range(-(-table.users // max(_BLOCK_USERS, len(left))), 0, -1):
             # Each block is a fair sample: blocks of one value would flatter permutation.
             taken = generator.binomial(left, 1 / blocks_left)

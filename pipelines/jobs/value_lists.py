@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from ldp_transforms.protocol.errors import BadInputError
-from ldp_transforms.protocol.plan import Plan
+from ldp_transforms.protocol.plan import Plan, parameters_of
 from ldp_transforms.protocol.values import NO_VALUE, Encoded, Value
 
 from ..readers.blocks import read_blocks
@@ -49,7 +49,7 @@ def read_list(files: Sequence[InputFile], plan: Plan) -> list[Value]:
     for file in files:
         for block in read_blocks(file, plan.value_type):
             for value in block["value"].unique().to_pylist():
-                values.setdefault(plan._codec.encode(value), value)
+                values.setdefault(parameters_of(plan).codec.encode(value), value)
             values.pop(NO_VALUE, None)
             if len(values) > MAX_LISTED_VALUES:
                 raise BadInputError(

@@ -17,7 +17,7 @@ from ldp_transforms.kernels.base64 import BLANK_LINE, parse_base64
 from ldp_transforms.kernels.randomize import BlockRandomizer
 from ldp_transforms.kernels.reports import ParsedReports, parse_packed
 from ldp_transforms.protocol.errors import BadInputError
-from ldp_transforms.protocol.plan import Plan
+from ldp_transforms.protocol.plan import Plan, parameters_of
 from ldp_transforms.storage.header import REPORTS, read_header
 from ldp_transforms.storage.reports import read_packed
 
@@ -140,14 +140,16 @@ class Directory(Source):
             raise BadInputError("it is a sketch; merge sketches with `aggregate`")
         for file in sources.values:
             for block in read_blocks(file, self.plan.value_type):
-                yield ParsedReports(BlockRandomizer(self.plan).cells(block["value"]), {})
+                yield ParsedReports(
+                    BlockRandomizer(parameters_of(self.plan)).cells(block["value"]), {}
+                )
         for file in sources.logs:
             for block in read_blocks(file, "bytes"):
-                yield parse_base64(self.plan, block["value"])
+                yield parse_base64(parameters_of(self.plan), block["value"])
         if sources.reports:
             with open_file(path) as stored:
                 for packed in read_packed(stored, path, read_header(stored, path, REPORTS)):
-                    yield parse_packed(self.plan, packed)
+                    yield parse_packed(parameters_of(self.plan), packed)
 
 
 def _shard_of(name: str) -> int:

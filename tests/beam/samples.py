@@ -9,6 +9,7 @@ import numpy as np
 from ldp_transforms import Plan, Sketch
 from ldp_transforms.kernels.randomize import BlockRandomizer
 from ldp_transforms.kernels.reports import report_list
+from ldp_transforms.protocol.plan import parameters_of
 
 
 def make_plan(expected_users=10_000, **options):
@@ -28,13 +29,15 @@ def spread(counts):
 
 
 def make_reports(plan, values, seed=0):
-    randomizer = BlockRandomizer(plan, insecure_bytes=np.random.default_rng(seed).bytes)
-    return report_list(plan, randomizer.cells(values))
+    randomizer = BlockRandomizer(
+        parameters_of(plan), insecure_bytes=np.random.default_rng(seed).bytes
+    )
+    return report_list(parameters_of(plan), randomizer.cells(values))
 
 
 def distinct_reports(plan, count):
     cells = np.random.default_rng(0).choice(plan.counter_count, count, replace=False)
-    return report_list(plan, cells.astype(np.uint32))
+    return report_list(parameters_of(plan), cells.astype(np.uint32))
 
 
 def sketch_of(plan, reports):

@@ -14,6 +14,7 @@ from ldp_transforms import BadReport, BuildSketch, Randomize, Sketch
 from ldp_transforms.beam.bad_reports import report_column
 from ldp_transforms.beam.summing import sketch_cells
 from ldp_transforms.kernels.reports import parse_reports
+from ldp_transforms.protocol.plan import parameters_of
 
 from .samples import PLAN, WIDE_PLAN, distinct_reports, make_plan, sketch_of
 
@@ -41,7 +42,7 @@ def test_every_form_of_report_gives_the_same_sketch(job):
     sketches = [job.collect(job.create(form, Any) | BuildSketch(PLAN)) for form in forms]
     records = job.create([{"sent": report} for report in REPORTS])
     sketches.append(job.collect(records | BuildSketch(PLAN, report="sent")))
-    cells = parse_reports(PLAN, REPORTS).cells
+    cells = parse_reports(parameters_of(PLAN), REPORTS).cells
     sketches.append(job.collect(sketch_cells(job.create([cells, cells[:0]]), PLAN)))
     job.run()
     for sketch in sketches:

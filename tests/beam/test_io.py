@@ -30,6 +30,7 @@ from ldp_transforms.beam.stored_files import (
 )
 from ldp_transforms.kernels.reports import report_list
 from ldp_transforms.protocol.errors import BadInputError
+from ldp_transforms.protocol.plan import parameters_of
 from tests.beam import object_store
 from tests.storage.stored import (
     GOLDEN,
@@ -42,7 +43,7 @@ from tests.storage.stored import (
 )
 
 CELLS = random_cells(500)
-REPORTS = report_list(PLAN, CELLS)
+REPORTS = report_list(parameters_of(PLAN), CELLS)
 DAY = 86_400
 
 

@@ -21,6 +21,7 @@ from apache_beam.testing.util import assert_that
 
 from ldp_transforms import BuildSketch, ExtractHeavyHitters, Plan
 from ldp_transforms.kernels.base64 import parse_base64
+from ldp_transforms.protocol.plan import parameters_of
 from tests.browser import chromium_command
 from tests.clients.node import ROOT, ask_node
 
@@ -101,4 +102,4 @@ def test_reports_made_in_chromium(tmp_path):
     assert_decoded(reply["lines"], tmp_path)
     first_visit, second_visit = posts["/reports"].queue
     assert first_visit == second_visit
-    assert len(parse_base64(PLAN, [first_visit]).cells) == 1
+    assert len(parse_base64(parameters_of(PLAN), [first_visit]).cells) == 1

@@ -9,6 +9,7 @@ import numpy as np
 from ldp_transforms import Client, Plan
 from ldp_transforms.protocol import hashing
 from ldp_transforms.protocol.errors import BadInputError
+from ldp_transforms.protocol.plan import parameters_of
 from ldp_transforms.protocol.response import keep_threshold
 from tests.clients.node import JS_TESTS, ask_node, node
 from tests.vectors import load
@@ -125,10 +126,10 @@ def test_reports_without_a_secret_have_the_promised_distribution():
     lines = ask_node("lines", {"plan": fields, "counts": [["a", users]]})
     cells = [int.from_bytes(base64.b64decode(line)[-4:], "big") for line in lines]
 
-    response = plan._response
+    response = parameters_of(plan).response
     chances = np.full((3, 4, 4), (1 - response.keep_probability) / 4)
     for group in range(3):
-        message = plan._roles.message(plan._codec.encode("a"), group)
+        message = parameters_of(plan).roles.message(parameters_of(plan).codec.encode("a"), group)
         bucket = hashing.bucket(plan.seed, group, response.bucket_bits, message)
         for row in range(4):
             chances[group, response.true_symbol(bucket, row), row] += response.keep_probability

@@ -6,6 +6,7 @@ import sys
 import pytest
 
 from ldp_transforms import Client, Sketch
+from ldp_transforms.protocol.plan import parameters_of
 from tests.storage.stored import GOLDEN, OTHER_PLAN, PLAN
 
 SECRET = bytes(range(16))
@@ -16,7 +17,7 @@ def cell_of(report):
 
 
 def place_of(report):
-    response, cell = PLAN._response, cell_of(report)
+    response, cell = parameters_of(PLAN).response, cell_of(report)
     return cell >> response.cell_bits, cell % 2**response.row_bits
 
 

@@ -15,6 +15,7 @@ from ldp_transforms.kernels.response import true_symbols
 from ldp_transforms.kernels.values import encode_block
 from ldp_transforms.protocol import hashing
 from ldp_transforms.protocol.errors import BadInputError
+from ldp_transforms.protocol.plan import parameters_of
 from ldp_transforms.protocol.response import FIELD_POLYNOMIALS, keep_threshold
 from tests.vectors import FOLDER, load, value_of
 
@@ -30,15 +31,15 @@ def plan_of(vector):
 @each_of("reports")
 def test_the_client_makes_each_report(vector):
     plan = plan_of(vector)
-    assert plan._hash.hex() == vector["plan_hash"]
+    assert parameters_of(plan).full_hash.hex() == vector["plan_hash"]
     for case in vector["cases"]:
         value = value_of(plan, case)
         assert (
             Client(plan, secret=bytes.fromhex(case["secret"])).report(value).hex() == case["report"]
         )
-        encoded = plan._codec.encode(value)
+        encoded = parameters_of(plan).codec.encode(value)
         assert (encoded.payload.hex(), encoded.truncated) == (case["payload"], case["truncated"])
-        message = plan._roles.message(encoded, case["group"])
+        message = parameters_of(plan).roles.message(encoded, case["group"])
         assert message.tag == case["tag"]
         assert hashing.digest(plan.seed, message) == int(case["digest"], 16)
 
@@ -47,10 +48,10 @@ def test_the_client_makes_each_report(vector):
 def test_the_block_kernels_reach_each_bucket_and_symbol(vector):
     plan, cases = plan_of(vector), vector["cases"]
     groups, rows = (np.array([case[name] for case in cases], np.int64) for name in ("group", "row"))
-    values = encode_block(plan._codec, [value_of(plan, case) for case in cases])
-    buckets = addresses(plan).buckets(values, groups)
+    values = encode_block(parameters_of(plan).codec, [value_of(plan, case) for case in cases])
+    buckets = addresses(parameters_of(plan)).buckets(values, groups)
     assert buckets.tolist() == [case["bucket"] for case in cases]
-    symbols = true_symbols(plan._response)(buckets, rows)
+    symbols = true_symbols(parameters_of(plan).response)(buckets, rows)
     assert symbols.tolist() == [case["true_symbol"] for case in cases]
 
 
@@ -75,17 +76,22 @@ def test_each_bad_report_has_its_reason():
     vector = load("bad_reports")
     plan = plan_of(vector)
     for case in vector["reports"]:
-        _, rejected = parse_reports(plan, [bytes.fromhex(case["report"])])
+        _, rejected = parse_reports(parameters_of(plan), [bytes.fromhex(case["report"])])
         assert next(iter(rejected), None) == case["reason"]
     for case in vector["lines"]:
-        assert next(iter(parse_base64(plan, [case["line"]]).rejected), None) == case["reason"]
+        assert (
+            next(iter(parse_base64(parameters_of(plan), [case["line"]]).rejected), None)
+            == case["reason"]
+        )
 
 
 def test_the_protocol_page_agrees_with_the_code():
     page = (FOLDER.parents[1] / "docs" / "protocol.md").read_text("utf-8")
     plan = Plan.from_json(re.search("```json\n(.*?)```", page, re.S)[1])
     hashed = re.search(r"^\( ldp-transforms-plan .*?(?=\n```)", page, re.S | re.M)[0]
-    assert hashlib.sha256(hashed.replace("\n", " ").encode()).digest() == plan._hash
+    assert (
+        hashlib.sha256(hashed.replace("\n", " ").encode()).digest() == parameters_of(plan).full_hash
+    )
     assert f"`{Client(plan, secret=bytes(16)).report('the').hex()}`" in page
     rows = re.findall(r"^\| \d+ to \d+ \| ([0-9A-F, ]+) \|$", page, re.M)
     assert [int(each, 16) for each in ",".join(rows).split(",")] == list(FIELD_POLYNOMIALS[1:])

@@ -7,6 +7,7 @@ import pytest
 
 from benchmarks.data import real, sketch_of
 from ldp_transforms import Plan
+from ldp_transforms.protocol.plan import parameters_of
 from tests.populations import rare, sketched, words
 from tests.shared_data import shared_file
 
@@ -26,9 +27,9 @@ def test_estimates_are_unbiased_with_the_stated_variance(epsilon):
     truth = dict.fromkeys(words(4000, 9), 25)
     sketch = sketched(truth, epsilon=epsilon, discovery=False)
     errors, coverage = errors_and_coverage(sketch, truth)
-    odds, others = math.exp(epsilon), 2**sketch.plan._response.symbol_bits - 1
+    odds, others = math.exp(epsilon), 2 ** parameters_of(sketch.plan).response.symbol_bits - 1
     stated = 100_000 * (odds + others) ** 2 / others / (odds - 1) ** 2
-    stated += 25 * sketch.plan._response.holder_variance
+    stated += 25 * parameters_of(sketch.plan).response.holder_variance
     assert abs(errors.mean()) < 4 * math.sqrt(stated / len(truth))
     assert errors.var() == pytest.approx(stated, rel=0.08)
     assert 0.935 < coverage < 0.97

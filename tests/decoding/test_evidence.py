@@ -5,6 +5,7 @@ import pytest
 
 from ldp_transforms.decoding.evidence import Evidence
 from ldp_transforms.decoding.tables import Tables
+from ldp_transforms.protocol.plan import parameters_of
 from tests.populations import rare, sketched
 
 CASES = {
@@ -18,7 +19,7 @@ CASES = {
 def evidence(request):
     counts, epsilon = CASES[request.param]
     sketch = sketched(counts, epsilon=epsilon)
-    return Evidence(Tables(sketch.plan, sketch._counters))
+    return Evidence(Tables(parameters_of(sketch.plan), sketch._counters))
 
 
 def absent_sums(evidence, groups):
@@ -27,7 +28,7 @@ def absent_sums(evidence, groups):
 
 
 def test_absent_values_pass_as_often_as_the_law_says(evidence):
-    first = evidence.plan._roles.first_whole_group(20)
+    first = evidence.plan.roles.first_whole_group(20)
     sums = absent_sums(evidence, range(first, evidence.plan.group_count))
     for chance in (1e-1, 1e-2, 2e-4):
         least = evidence.passing_sum(first, np.log(chance))

@@ -5,6 +5,7 @@ import math
 import pytest
 
 from ldp_transforms import Plan
+from ldp_transforms.protocol.plan import parameters_of
 from tests.populations import rare, sketched, words
 
 USERS = 400_000
@@ -23,7 +24,9 @@ USERS = 400_000
 )
 def test_values_above_three_lambda_are_found_and_those_below_one_are_not(options):
     options = {"epsilon": 2, "method": "paper", "max_bytes": 3} | options
-    error = Plan.create(expected_users=USERS, **options)._roles.error_scale * math.sqrt(USERS)
+    error = parameters_of(
+        Plan.create(expected_users=USERS, **options)
+    ).roles.error_scale * math.sqrt(USERS)
     counts = {"yes": math.ceil(3 * error), "é": math.ceil(3 * error), "no": int(error) - 1}
     counts[None] = USERS - sum(counts.values())
     hitters = sketched(counts, **options).heavy_hitters()
@@ -53,7 +56,7 @@ def test_every_type_of_value_comes_back_whole(value_type, counts, expected):
 @pytest.mark.parametrize("oracle", ["hrr", "hadamard", "direct"])
 def test_lambda_allows_for_the_noise_of_a_common_value(oracle):
     options = {"method": "paper", "max_bytes": 4, "paper_options": {"oracle": oracle}}
-    error = Plan.create(4, USERS, **options)._roles.error_scale * math.sqrt(USERS)
+    error = parameters_of(Plan.create(4, USERS, **options)).roles.error_scale * math.sqrt(USERS)
     sketches = (sketched({"all": USERS}, seed, **options) for seed in range(8))
     misses = [sketch.estimate(["all"])[0].count - USERS for sketch in sketches]
     # λ′ is over five deviations.

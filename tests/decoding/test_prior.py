@@ -2,13 +2,14 @@ import numpy as np
 import pytest
 
 from ldp_transforms.decoding.prior import Contexts, Prior
+from ldp_transforms.protocol.plan import parameters_of
 from tests.populations import plan_of
 
 PLAN = plan_of("default")
 
 
 def surprise(text, *taught):
-    prior = Prior(PLAN, [PLAN._codec.encode(each) for each in taught])
+    prior = Prior(parameters_of(PLAN), [parameters_of(PLAN).codec.encode(each) for each in taught])
     contexts, nats = Contexts.empty(1), 0.0
     for byte in text if isinstance(text, bytes) else text.encode():
         nats -= prior.log_next[prior.rows(contexts)[0], byte]

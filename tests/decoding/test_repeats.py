@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from ldp_transforms.decoding.repeats import repeat_factor
+from ldp_transforms.protocol.plan import parameters_of
 from tests.populations import PLAN_KINDS, plan_of, rare, sketched, words
 
 
@@ -18,14 +19,14 @@ def counters_of(plan, reports, copies, seed):
 def test_independent_reports_show_no_repeats(kind):
     plan = plan_of(kind)
     for seed, reports in enumerate([0, 1, 2, 10, 30, 100, 1000, 10_000, 1_000_000]):
-        assert repeat_factor(plan, counters_of(plan, reports, 1, seed)) == 1
+        assert repeat_factor(parameters_of(plan), counters_of(plan, reports, 1, seed)) == 1
 
 
 @pytest.mark.parametrize("kind", ["one bit", "default", "no rows", "counting", "hadaheavy"])
 @pytest.mark.parametrize(("copies", "factor"), [([2], 2), ([30], 30), ([1] * 9 + [11], 6.5)])
 def test_the_factor_is_the_mean_number_of_copies(kind, copies, factor):
     plan = plan_of(kind)
-    found = repeat_factor(plan, counters_of(plan, 50_000, copies, 0))
+    found = repeat_factor(parameters_of(plan), counters_of(plan, 50_000, copies, 0))
     assert found == pytest.approx(factor, rel=0.25)
 
 
@@ -34,7 +35,7 @@ def test_a_flood_of_one_report_does_not_blur_the_rest(kind):
     plan = plan_of(kind)
     counters = counters_of(plan, 100_000, 1, 0)
     counters[7] += 1_000_000
-    assert repeat_factor(plan, counters) == 1
+    assert repeat_factor(parameters_of(plan), counters) == 1
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ldp_transforms.kernels.reports import parse_reports, report_list
+from ldp_transforms.protocol.plan import parameters_of
 from ldp_transforms.protocol.reports import pack_report
 from tests.populations import plan_of
 
@@ -11,7 +12,7 @@ GOOD = pack_report(PLAN.fingerprint, 256)
 
 
 def test_packing_matches_the_client_and_keeps_trailing_zeros():
-    assert report_list(PLAN, np.array([256], np.uint32)) == [GOOD]
+    assert report_list(parameters_of(PLAN), np.array([256], np.uint32)) == [GOOD]
 
 
 def test_each_bad_report_gets_its_reason():
@@ -23,7 +24,7 @@ def test_each_bad_report_gets_its_reason():
         pack_report(PLAN.fingerprint, PLAN.counter_count),
         memoryview(GOOD),
     ]
-    parsed = parse_reports(PLAN, reports)
+    parsed = parse_reports(parameters_of(PLAN), reports)
     assert parsed.cells.tolist() == [256]
     assert {reason: places.tolist() for reason, places in parsed.rejected.items()} == {
         "wrong_type": [0],
@@ -42,9 +43,9 @@ NEAR_MISSES = st.builds(
 @settings(derandomize=True, deadline=None)
 @given(st.lists(NEAR_MISSES | st.binary(max_size=14) | st.none()))
 def test_every_report_is_either_counted_or_rejected_once(reports):
-    parsed = parse_reports(PLAN, reports)
+    parsed = parse_reports(parameters_of(PLAN), reports)
     rejected = [place for places in parsed.rejected.values() for place in places.tolist()]
     assert len(rejected) == len(set(rejected))
     kept = [report for place, report in enumerate(reports) if place not in rejected]
-    assert report_list(PLAN, parsed.cells) == kept
+    assert report_list(parameters_of(PLAN), parsed.cells) == kept
     assert (parsed.cells < PLAN.counter_count).all()

@@ -4,6 +4,7 @@ import pytest
 
 from ldp_transforms import Plan
 from ldp_transforms.protocol.errors import BadInputError
+from ldp_transforms.protocol.plan import parameters_of
 
 
 def paper(users=2**20, epsilon=1, max_bytes=4, discovery=True, **options):
@@ -19,19 +20,26 @@ def paper(users=2**20, epsilon=1, max_bytes=4, discovery=True, **options):
 
 def test_the_default_is_one_bit_hrr_in_base_root_n():
     plan = paper()
-    assert plan._response.symbol_bits == 1
-    assert plan._response.bucket_bits == plan._response.row_bits
-    assert (2**plan._roles.digit_bits, plan._roles.level_count) == (2**10, 4)
+    assert parameters_of(plan).response.symbol_bits == 1
+    assert parameters_of(plan).response.bucket_bits == parameters_of(plan).response.row_bits
+    assert (2 ** parameters_of(plan).roles.digit_bits, parameters_of(plan).roles.level_count) == (
+        2**10,
+        4,
+    )
 
 
 def test_base_two_has_a_level_for_every_bit():
-    assert paper(base=2)._roles.level_count == 8 * (4 + 1)
+    assert parameters_of(paper(base=2)).roles.level_count == 8 * (4 + 1)
 
 
 def test_the_literal_constants_follow_the_papers_formulas():
     plan = paper(discovery=False, literal=True)
     assert 0 <= plan.group_count - 8 * math.log(4 / 0.05) < 2
-    assert 1 <= 2**plan._response.bucket_bits / (8 * math.e**2 * math.sqrt(8) * 2**10) < 2
+    assert (
+        1
+        <= 2 ** parameters_of(plan).response.bucket_bits / (8 * math.e**2 * math.sqrt(8) * 2**10)
+        < 2
+    )
 
 
 def test_literal_constants_that_do_not_fit_are_refused_with_their_size():
@@ -41,7 +49,9 @@ def test_literal_constants_that_do_not_fit_are_refused_with_their_size():
 
 
 def test_the_threshold_constant_scales_lambda():
-    once, twice = (paper(threshold_constant=each)._roles.error_scale for each in (1, 2))
+    once, twice = (
+        parameters_of(paper(threshold_constant=each)).roles.error_scale for each in (1, 2)
+    )
     # log d / ln n for 40 bits and 2^20 users.
     assert once == pytest.approx(math.sqrt(40 / math.log(2**20) * math.log(2**20 / 0.05)))
     assert twice == pytest.approx(2 * once)

@@ -124,3 +124,11 @@ def test_a_changed_field_is_refused_in_one_line_or_gives_a_working_plan(kind, da
         assert len(Client(outcome).report(None)) == 12
     else:
         assert "\n" not in outcome
+
+
+def test_a_plan_shows_only_the_names_that_are_promised():
+    settings = "epsilon expected_users method value_type max_bytes fold_case discovery seed"
+    settings += " failure_probability partitioning group_count counter_count fingerprint"
+    methods = "create save load to_json from_json forecast users_needed epsilon_needed"
+    shown = {name for name in dir(plan_of("default")) if not name.startswith("_")}
+    assert shown == {*settings.split(), *methods.split()}

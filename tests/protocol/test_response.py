@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ldp_transforms import Plan
+from ldp_transforms.protocol.plan import parameters_of
 from ldp_transforms.protocol.response import KEEP_DRAWS, Response, keep_threshold
 from tests.populations import PLAN_KINDS, plan_of
 
@@ -37,7 +38,9 @@ def test_the_odds_never_exceed_e_to_the_epsilon_and_no_draw_is_wasted(epsilon, s
 @pytest.mark.parametrize("kind", PLAN_KINDS)
 def test_every_kind_of_plan_keeps_its_epsilon(kind):
     plan = plan_of(kind)
-    odds = largest_odds(plan._response.keep_threshold, plan._response.symbol_bits)
+    odds = largest_odds(
+        parameters_of(plan).response.keep_threshold, parameters_of(plan).response.symbol_bits
+    )
     assert odds <= exp_from_below(plan.epsilon)
 
 
@@ -58,7 +61,7 @@ def test_one_bit_over_narrow_buckets_is_the_hadamard_matrix_entry():
 
 @pytest.mark.parametrize("epsilon", [0.25, 0.5, 0.55, 1, 2, 3, 4, 5, 6, 8])
 def test_the_noise_is_within_eight_percent_of_optimal_local_hashing(epsilon):
-    response, odds = Plan.create(epsilon, 10**6)._response, math.exp(epsilon)
+    response, odds = parameters_of(Plan.create(epsilon, 10**6)).response, math.exp(epsilon)
     others = 2**response.symbol_bits - 1
     assert response.noise_variance == pytest.approx((odds + others) ** 2 / others / (odds - 1) ** 2)
     assert response.noise_variance < 1.08 * 4 * odds / (odds - 1) ** 2

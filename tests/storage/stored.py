@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 
 from ldp_transforms import Plan, Sketch
 from ldp_transforms.kernels.counters import Counters
+from ldp_transforms.protocol.plan import parameters_of
 from ldp_transforms.storage.reports import write_reports
 
 GOLDEN = Path(__file__).parents[1] / "golden" / "v1"
@@ -46,7 +47,7 @@ def sketch_of(cells, plan=PLAN):
 
 def report_file(cells, plan=PLAN):
     file = io.BytesIO()
-    write_reports(file, plan, cells)
+    write_reports(file, parameters_of(plan), cells)
     return file.getvalue()
 
 

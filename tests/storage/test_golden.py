@@ -9,6 +9,7 @@ import pytest
 
 from ldp_transforms import Sketch
 from ldp_transforms.kernels.reports import parse_reports
+from ldp_transforms.protocol.plan import as_plan, parameters_of
 from ldp_transforms.storage.header import read_header
 from ldp_transforms.storage.reports import read_packed
 from tests.storage.stored import GOLDEN, PLAN, report_file
@@ -25,9 +26,11 @@ def contents(data):
 def test_reports():
     data = (GOLDEN / "reports.avro").read_bytes()
     header = read_header(io.BytesIO(data), "golden")
-    assert (header.plan, header.report_count) == (PLAN, 600)
+    assert (as_plan(header.plan), header.report_count) == (PLAN, 600)
     assert b"".join(read_packed(io.BytesIO(data), "golden", header)) == b"".join(REPORTS)
-    assert contents(report_file(parse_reports(PLAN, REPORTS).cells)) == contents(data)
+    assert contents(report_file(parse_reports(parameters_of(PLAN), REPORTS).cells)) == contents(
+        data
+    )
 
 
 def test_the_sketch_of_400_apples_and_200_pears():

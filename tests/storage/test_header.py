@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ldp_transforms.protocol.errors import BadInputError
+from ldp_transforms.protocol.plan import as_plan
 from ldp_transforms.storage.container import MAX_HEADER_BYTES
 from ldp_transforms.storage.header import read_header
 from tests.storage.stored import PLAN, encoded, random_cells, report_file, rewritten, seeded
@@ -19,7 +20,7 @@ def header_with(metadata):
 
 def test_gives_the_kind_plan_and_count():
     header = read_header(io.BytesIO(FILE), "day.avro")
-    assert (header.kind, header.plan, header.report_count) == ("reports", PLAN, 5)
+    assert (header.kind, as_plan(header.plan), header.report_count) == ("reports", PLAN, 5)
 
 
 @pytest.mark.parametrize(
@@ -45,7 +46,8 @@ def test_refuses_by_name(metadata, cause):
 
 def test_the_size_of_a_report_is_checked_and_comments_are_not():
     schema = json.loads(header_with({}).container.metadata["avro.schema"])
-    assert header_with({"avro.schema": json.dumps(schema | {"doc": "x" * 2**17})}).plan == PLAN
+    header = header_with({"avro.schema": json.dumps(schema | {"doc": "x" * 2**17})})
+    assert as_plan(header.plan) == PLAN
     schema["fields"][0]["type"]["size"] = 6
     with pytest.raises(BadInputError, match="schema is not"):
         header_with({"avro.schema": json.dumps(schema)})

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from ldp_transforms.kernels.reports import pack_reports, report_list
 from ldp_transforms.protocol.errors import BadInputError
+from ldp_transforms.protocol.plan import parameters_of
 from ldp_transforms.storage.container import MAX_BLOCK_BYTES
 from ldp_transforms.storage.header import read_header
 from ldp_transforms.storage.reports import BLOCK_REPORTS, check_count, read_packed
@@ -25,7 +26,7 @@ from tests.storage.stored import (
 )
 
 CELLS = random_cells(20)
-PACKED = pack_reports(PLAN, CELLS).tobytes()
+PACKED = pack_reports(parameters_of(PLAN), CELLS).tobytes()
 SMALL_BLOCKS = rewritten(report_file(CELLS), per_block=3)
 UNCOUNTED = rewritten(report_file(CELLS), records=[], metadata={"ldp.report_count": None})
 
@@ -42,13 +43,17 @@ def read(data, cuts=()):
 def test_reports_come_back_in_order(count):
     cells = random_cells(count)
     data = report_file(cells)
-    assert read(data) == read(data, [len(data) // 3]) == pack_reports(PLAN, cells).tobytes()
+    assert (
+        read(data)
+        == read(data, [len(data) // 3])
+        == pack_reports(parameters_of(PLAN), cells).tobytes()
+    )
 
 
 def test_an_ordinary_avro_reader_sees_one_record_a_report():
     cells = random_cells(BLOCK_REPORTS + 2)
     reader = fastavro.reader(io.BytesIO(report_file(cells)))
-    assert [record["report"] for record in reader] == report_list(PLAN, cells)
+    assert [record["report"] for record in reader] == report_list(parameters_of(PLAN), cells)
     assert reader.metadata["ldp.plan"] == PLAN.to_json()
 
 

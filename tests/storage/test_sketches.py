@@ -11,8 +11,9 @@ from ldp_transforms import Plan, Sketch
 from ldp_transforms import sketch as sketch_module
 from ldp_transforms.kernels.counters import Counters
 from ldp_transforms.protocol.errors import BadInputError
+from ldp_transforms.protocol.plan import parameters_of
 from ldp_transforms.storage.container import MAX_BLOCK_BYTES
-from ldp_transforms.storage.sketches import RUN_CELLS, read_counters, write_counters
+from ldp_transforms.storage.sketches import RUN_CELLS, write_counters
 from tests.storage.stored import (
     OTHER_PLAN,
     PACKERS,
@@ -29,12 +30,12 @@ from tests.storage.stored import (
 
 def stored(sketch):
     file = io.BytesIO()
-    write_counters(file, sketch.plan, sketch._counters)
+    write_counters(file, parameters_of(sketch.plan), sketch._counters)
     return file.getvalue()
 
 
 def loaded(data):
-    return Sketch._of(*read_counters(io.BytesIO(data), "day.avro"))
+    return Sketch._read(io.BytesIO(data), "day.avro")
 
 
 def with_counts(counts):

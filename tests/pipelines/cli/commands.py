@@ -18,6 +18,7 @@ import pytest
 from ldp_transforms import Sketch
 from ldp_transforms.kernels.randomize import BlockRandomizer
 from ldp_transforms.kernels.reports import report_list
+from ldp_transforms.protocol.plan import parameters_of
 
 COUNTS = {"apple": 12_000, "NA": 8_000, "päron": 4_000}
 TOTAL = sum(COUNTS.values())
@@ -61,7 +62,9 @@ def write_lines(name, lines):
 
 
 def reports_of(plan, counts):
-    return report_list(plan, BlockRandomizer(plan).cells(values_of(counts)))
+    return report_list(
+        parameters_of(plan), BlockRandomizer(parameters_of(plan)).cells(values_of(counts))
+    )
 
 
 def log_lines(reports):

@@ -19,6 +19,7 @@ from ldp_pipelines.streaming.job import Job
 from ldp_transforms import Plan, Sketch
 from ldp_transforms.kernels.randomize import BlockRandomizer
 from ldp_transforms.kernels.reports import report_list
+from ldp_transforms.protocol.plan import parameters_of
 
 PLAN = Plan.create(epsilon=4, expected_users=10_000, max_bytes=8, seed=1)
 HOUR = 3600
@@ -28,8 +29,10 @@ PATIENCE_SECONDS = 240
 
 
 def reports_of(value, count, seed, plan=PLAN):
-    randomizer = BlockRandomizer(plan, insecure_bytes=np.random.default_rng(seed).bytes)
-    return report_list(plan, randomizer.cells([value] * count))
+    randomizer = BlockRandomizer(
+        parameters_of(plan), insecure_bytes=np.random.default_rng(seed).bytes
+    )
+    return report_list(parameters_of(plan), randomizer.cells([value] * count))
 
 
 def sketch_of(*batches, plan=PLAN):

@@ -8,6 +8,7 @@ from ldp_pipelines.readers.options import ReadOptions
 from ldp_pipelines.streaming.source import Mark, Poll
 from ldp_transforms import Plan, Sketch
 from ldp_transforms.kernels.reports import parse_reports, report_list
+from ldp_transforms.protocol.plan import parameters_of
 from ldp_transforms.storage.reports import write_reports
 from tests.pipelines.streaming.streams import (
     PLAN,
@@ -36,13 +37,13 @@ def read_all(source, marks=None, earliest=-math.inf):
 
 
 def reports_in(poll):
-    return report_list(PLAN, np.concatenate([cells for _, cells in poll.blocks]))
+    return report_list(parameters_of(PLAN), np.concatenate([cells for _, cells in poll.blocks]))
 
 
 def test_reads_logs_and_stored_reports(tmp_path):
     deliver(tmp_path / "a.log", log_of(REPORTS) + b"\n\xff\n", THEN)
     with (tmp_path / ".stored").open("wb") as file:
-        write_reports(file, PLAN, parse_reports(PLAN, REPORTS).cells)
+        write_reports(file, parameters_of(PLAN), parse_reports(parameters_of(PLAN), REPORTS).cells)
     deliver(tmp_path / "b.avro", (tmp_path / ".stored").read_bytes(), THEN + 1)
     poll = read_all(directory_of(tmp_path))
     assert reports_in(poll) == REPORTS * 2
