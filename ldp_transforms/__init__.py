@@ -7,29 +7,25 @@ from .client import Client
 from .protocol.plan import Plan
 
 if TYPE_CHECKING:
-    from .beam.answers import EstimateCounts, ExtractHeavyHitters
-    from .beam.bad_reports import BadReport
-    from .beam.build_sketch import BuildSketch
-    from .beam.find import FindHeavyHitters
-    from .beam.io import ReadReports, ReadSketches, WriteReports, WriteSketches
-    from .beam.randomize import Randomize
+    from .beam.records.bad_reports import BadReport
+    from .beam.transforms.build_sketch import BuildSketch
+    from .beam.transforms.find import FindHeavyHitters
+    from .beam.transforms.io import ReadReports, ReadSketches, WriteReports, WriteSketches
+    from .beam.transforms.queries import EstimateCounts, ExtractHeavyHitters
+    from .beam.transforms.randomize import Randomize
     from .decoding.results import HeavyHitter
     from .sketch import Sketch
 
 # Imported on first use, so that a device needs neither Beam nor NumPy.
-_LAZY_MODULES = {
-    "BadReport": ".beam.bad_reports",
-    "BuildSketch": ".beam.build_sketch",
-    "EstimateCounts": ".beam.answers",
-    "ExtractHeavyHitters": ".beam.answers",
-    "FindHeavyHitters": ".beam.find",
-    "HeavyHitter": ".decoding.results",
-    "Randomize": ".beam.randomize",
-    "ReadReports": ".beam.io",
-    "ReadSketches": ".beam.io",
-    "Sketch": ".sketch",
-    "WriteReports": ".beam.io",
-    "WriteSketches": ".beam.io",
+_LAZY_NAMES = {
+    ".beam.records.bad_reports": ["BadReport"],
+    ".beam.transforms.build_sketch": ["BuildSketch"],
+    ".beam.transforms.find": ["FindHeavyHitters"],
+    ".beam.transforms.io": ["ReadReports", "ReadSketches", "WriteReports", "WriteSketches"],
+    ".beam.transforms.queries": ["EstimateCounts", "ExtractHeavyHitters"],
+    ".beam.transforms.randomize": ["Randomize"],
+    ".decoding.results": ["HeavyHitter"],
+    ".sketch": ["Sketch"],
 }
 
 __all__ = [
@@ -51,9 +47,10 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _LAZY_MODULES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(_LAZY_MODULES[name], __name__), name)
+    for module, names in _LAZY_NAMES.items():
+        if name in names:
+            return getattr(importlib.import_module(module, __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

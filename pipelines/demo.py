@@ -67,7 +67,7 @@ def _run(args: argparse.Namespace) -> None:
     import pyarrow as pa
 
     from ldp_transforms import Sketch
-    from ldp_transforms.beam.randomize import SketchValues
+    from ldp_transforms.beam.transforms.randomize import SketchValues
 
     from .jobs.pipeline import Job
     from .jobs.simulation import Trial, true_counts

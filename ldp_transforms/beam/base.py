@@ -1,15 +1,19 @@
-"""What all the transforms share: labels, the keyed twins, and the plan of a PCollection."""
+"""What all the transforms share: labels, keyed twins, packed cells, and a PCollection's plan."""
 
 import itertools
 from typing import Any
 
 import apache_beam as beam
+import numpy as np
 from apache_beam import typehints
 
+from ..kernels.arrays import Cells
 from ..protocol.plan import Plan
 
 # Inside the transforms every element has a key; this is the one key of unkeyed input.
 NO_KEY = 0
+# Between steps, cells travel as plain bytes.
+CELL = np.dtype("<u4")
 
 
 class Transform(beam.PTransform):
@@ -40,6 +44,14 @@ def _number_label(pipeline: Any) -> None:
     applied.full_label = next(label for label in labels if label not in taken)
     pipeline.applied_labels.add(applied.full_label)
     pipeline.applied_labels.discard(plain)
+
+
+def pack_cells(cells: Cells) -> bytes:
+    return cells.astype(CELL, copy=False).tobytes()
+
+
+def unpack_cells(packed: bytes) -> Cells:
+    return np.frombuffer(packed, CELL)
 
 
 def checked_plan(plan: Plan) -> Plan:

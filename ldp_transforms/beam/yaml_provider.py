@@ -13,12 +13,12 @@ from ..protocol.errors import BadInputError
 from ..protocol.limits import MAX_PLAN_BYTES
 from ..protocol.plan import as_plan
 from ..protocol.plan_json import from_json
-from .answers import EstimateCounts, ExtractHeavyHitters
-from .build_sketch import BuildSketch
-from .find import FindHeavyHitters
-from .hints import split_pair
-from .randomize import Randomize
+from .records.type_hints import split_pair
 from .stored_files import open_file
+from .transforms.build_sketch import BuildSketch
+from .transforms.find import FindHeavyHitters
+from .transforms.queries import EstimateCounts, ExtractHeavyHitters
+from .transforms.randomize import Randomize
 
 
 def find_heavy_hitters(plan: str, value: str, key: str | None = None, **options: Any) -> Any:

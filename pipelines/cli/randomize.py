@@ -38,7 +38,7 @@ def run(args: argparse.Namespace) -> None:
     plan, reading = load_plan(args.plan), read_options(args)
     options = beam_options(args)
 
-    from ldp_transforms.beam.stored_blocks import existing_shards
+    from ldp_transforms.beam.report_files import existing_shards
     from ldp_transforms.beam.stored_files import inspect_files
 
     from ..jobs.randomizing import store_reports

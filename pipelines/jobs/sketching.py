@@ -8,11 +8,11 @@ import apache_beam as beam
 import pyarrow as pa
 
 from ldp_transforms import Plan, Sketch
-from ldp_transforms.beam.bad_reports import report_column
-from ldp_transforms.beam.build_sketch import BuildSketch
-from ldp_transforms.beam.randomize import SketchValues
-from ldp_transforms.beam.stored_blocks import ReadReportBlocks
+from ldp_transforms.beam.records.bad_reports import report_column
+from ldp_transforms.beam.report_files import ReadReportBlocks
 from ldp_transforms.beam.stored_files import read_sketch, write_sketch
+from ldp_transforms.beam.transforms.build_sketch import BuildSketch
+from ldp_transforms.beam.transforms.randomize import SketchValues
 
 from ..readers.progress import ReadProgress
 from ..readers.transform import ReadValueBlocks

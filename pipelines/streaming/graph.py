@@ -9,8 +9,8 @@ from apache_beam.transforms.timeutil import TimeDomain
 from apache_beam.typehints import Tuple
 
 from ldp_transforms import BuildSketch, Randomize, Sketch
-from ldp_transforms.beam.coders import SketchCoder
-from ldp_transforms.beam.summing import sketch_cells
+from ldp_transforms.beam.summing.bands import sketch_cells
+from ldp_transforms.beam.summing.coders import SketchCoder
 
 from .job import Job
 from .messages import as_report, as_value

@@ -13,7 +13,7 @@ from typing import Any
 
 from confluent_kafka import Consumer, KafkaError, KafkaException, TopicPartition
 
-from ldp_transforms.beam.bad_reports import parse_any
+from ldp_transforms.beam.records.bad_reports import parse_any
 from ldp_transforms.kernels.randomize import BlockRandomizer
 from ldp_transforms.protocol.errors import BadInputError
 from ldp_transforms.protocol.plan import Plan, parameters_of

@@ -31,7 +31,7 @@ def test_pip_installs_it_and_the_installed_copy_makes_the_same_wheel(tmp_path):
     assert printed.startswith(str(tmp_path))
     again = contents(tmp_path / "again.whl")
     assert again == contents(worker_wheel())
-    wanted = ["ldp_transforms/beam/summing.py", "ldp_pipelines/runner_configs/flink.yaml"]
+    wanted = ["ldp_transforms/beam/summing/bands.py", "ldp_pipelines/runner_configs/flink.yaml"]
     assert set(wanted) <= again.keys()
 
 

@@ -1,20 +1,20 @@
 """From blocks of cells to one sketch for each key and window."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import apache_beam as beam
 from apache_beam.typehints import Tuple
 from apache_beam.utils.windowed_value import WindowedValue
 
-from ..kernels.counters import Counters
-from ..protocol.limits import COUNTER_BYTES
-from ..protocol.plan import Plan
-from ..sketch import Sketch
-from .base import NO_KEY, mark_plan
-from .coders import CELL, CountersCoder, pack_cells, unpack_cells
-from .hints import split_pair
-from .windowing import counts_elements, has_one_pane, representative
+from ...kernels.counters import Counters
+from ...protocol.limits import COUNTER_BYTES
+from ...protocol.plan import Plan
+from ...sketch import Sketch
+from ..base import CELL, NO_KEY, mark_plan, pack_cells, unpack_cells
+from ..records.type_hints import split_pair
+from ..windowing import counts_elements, has_one_pane, representative
+from .combiners import AddCounters
 
 # A band is a run of whole groups. Smaller bands would only add to the number of elements.
 _MIN_BAND_COUNTERS = 2**17
@@ -76,36 +76,6 @@ def sketch_cells(arrays: Any, plan: Plan) -> Any:
     """One sketch for each window of a PCollection of arrays of cells."""
     pack = beam.FlatMap(lambda cells: [(NO_KEY, pack_cells(cells))] if len(cells) else [])
     return arrays | "Pack" >> pack.with_output_types(Tuple[int, bytes]) | SumCells(plan, False)
-
-
-class AddCounters(beam.CombineFn):
-    """Adds up the counters ω. An accumulator takes its size from the first input."""
-
-    def create_accumulator(self) -> Counters:
-        return Counters(0)
-
-    def add_input(self, total: Counters, counters: Counters) -> Counters:
-        if not total.size:
-            total = Counters(counters.size)
-        total.merge(counters)
-        return total
-
-    def merge_accumulators(self, accumulators: Iterable[Counters]) -> Counters:
-        others = iter(accumulators)
-        total = next(others, Counters(0))
-        for counters in others:
-            total = self.add_input(total, counters)
-        return total
-
-    def compact(self, total: Counters) -> Counters:
-        total.compact()
-        return total
-
-    def extract_output(self, total: Counters) -> Counters:
-        return total
-
-    def get_accumulator_coder(self) -> CountersCoder:
-        return CountersCoder()
 
 
 class _SplitByBand(beam.DoFn):

@@ -11,12 +11,11 @@ import pytest
 from apache_beam.transforms.window import FixedWindows, Sessions, SlidingWindows
 
 from ldp_transforms import BadReport, BuildSketch, Randomize, Sketch
-from ldp_transforms.beam.bad_reports import report_column
-from ldp_transforms.beam.summing import sketch_cells
+from ldp_transforms.beam.records.bad_reports import report_column
+from ldp_transforms.beam.summing.bands import sketch_cells
 from ldp_transforms.kernels.reports import parse_reports
 from ldp_transforms.protocol.plan import parameters_of
-
-from .samples import PLAN, WIDE_PLAN, distinct_reports, make_plan, sketch_of
+from tests.beam.samples import PLAN, WIDE_PLAN, distinct_reports, make_plan, sketch_of
 
 REPORTS = distinct_reports(PLAN, 60)
 LINES = [base64.b64encode(report).decode() for report in REPORTS]

@@ -7,15 +7,15 @@ from typing import Any, ClassVar
 
 import apache_beam as beam
 
-from ..decoding.answers import check_discovery, encode_queries
-from ..decoding.results import RESULT_TYPES, HeavyHitter
-from ..kernels.values import encode_block
-from ..protocol import checks
-from ..protocol.plan import Plan, parameters_of
-from ..sketch import Sketch, _several
-from .base import Transform, upstream_plans
-from .fields import not_pairs
-from .hints import check_sketches, not_sketches, split_pair
+from ...decoding.answers import check_discovery, encode_queries
+from ...decoding.results import RESULT_TYPES, HeavyHitter
+from ...kernels.values import encode_block
+from ...protocol import checks
+from ...protocol.plan import Plan, parameters_of
+from ...sketch import Sketch, _several
+from ..base import Transform, upstream_plans
+from ..records.fields import not_pairs
+from ..records.type_hints import check_sketches, not_sketches, split_pair
 
 
 class AnyHeavyHitter(HeavyHitter):

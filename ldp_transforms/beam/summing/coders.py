@@ -1,4 +1,4 @@
-"""Compact, deterministic coders for what the transforms shuffle. Cells travel as plain bytes."""
+"""Compact, deterministic coders for what the transforms shuffle."""
 
 import struct
 from functools import lru_cache
@@ -6,25 +6,15 @@ from functools import lru_cache
 import apache_beam as beam
 import numpy as np
 
-from ..kernels.arrays import Cells
-from ..kernels.counters import Counters
-from ..protocol.plan import Plan
-from ..sketch import Sketch
+from ...kernels.counters import Counters
+from ...protocol.plan import Plan
+from ...sketch import Sketch
 
-CELL = np.dtype("<u4")
 _LENGTH = struct.Struct("<I")
 
 # A stream has a sketch for every key and window, and all of them carry the same plan.
 _plan_text = lru_cache(maxsize=16)(Plan.to_json)
 _parse_plan = lru_cache(maxsize=16)(Plan.from_json)
-
-
-def pack_cells(cells: Cells) -> bytes:
-    return cells.astype(CELL, copy=False).tobytes()
-
-
-def unpack_cells(packed: bytes) -> Cells:
-    return np.frombuffer(packed, CELL)
 
 
 def _canonical_bytes(counters: Counters) -> bytes:

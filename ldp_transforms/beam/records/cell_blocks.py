@@ -10,18 +10,18 @@ from apache_beam.options.pipeline_options import DebugOptions
 from apache_beam.pvalue import TaggedOutput
 from apache_beam.typehints import Tuple
 
-from ..kernels.arrays import Array, Cells
-from ..kernels.randomize import BlockRandomizer
-from ..protocol.errors import BadInputError
-from ..protocol.plan import Plan, parameters_of
-from . import hints
+from ...kernels.arrays import Array, Cells
+from ...kernels.randomize import BlockRandomizer
+from ...protocol.errors import BadInputError
+from ...protocol.plan import Plan, parameters_of
+from ..base import pack_cells, unpack_cells
+from ..windowing import fewest_windows
+from . import type_hints
 from .bad_reports import BadReport, bad_reports, parse_any
 from .batching import Batch, BatchFn, WindowedBatchFn
-from .coders import pack_cells, unpack_cells
 from .fields import Fields
 from .ids import candidates
 from .one_per_id import OnePerId
-from .windowing import fewest_windows
 
 _BAD = "bad_reports"
 
@@ -34,8 +34,8 @@ def checked_key_type(values: Any, plan: Plan, fields: Fields) -> Any:
             'partitioning="independent" for a stream'
         )
     _forbid_sampling(values.pipeline.options.view_as(DebugOptions))
-    key_type, value_type = hints.field_hints(fields, values.element_type)
-    hints.check_values(value_type, plan.value_type)
+    key_type, value_type = type_hints.field_hints(fields, values.element_type)
+    type_hints.check_values(value_type, plan.value_type)
     return key_type
 
 
@@ -63,8 +63,8 @@ def value_cells(values: Any, plan: Plan, fields: Fields) -> Any:
 
 def report_cells(reports: Any, plan: Plan, fields: Fields, keep_bad: bool) -> tuple[Any, Any]:
     """Gives (key, packed cells) of the usable reports, and the others if `keep_bad`."""
-    key_type, report_type = hints.field_hints(fields, reports.element_type)
-    hints.check_reports(report_type)
+    key_type, report_type = type_hints.field_hints(fields, reports.element_type)
+    type_hints.check_reports(report_type)
     packer = _Packer(plan, fields, reports.windowing.timestamp_combiner, keep_bad)
     batch_fn = BatchFn if reports.windowing.is_default() and not keep_bad else WindowedBatchFn
     block_type = Tuple[key_type, bytes]

@@ -10,18 +10,19 @@ import apache_beam as beam
 import numpy as np
 from apache_beam.transforms.window import GlobalWindow
 
-from ..protocol.errors import BadInputError
-from ..protocol.plan import Plan
-from ..protocol.reports import REPORT_BYTES
-from ..sketch import Sketch
-from ..storage.header import REPORTS, SKETCH
-from .bad_reports import report_column
-from .base import Transform, checked_plan, mark_plan, upstream_plans
-from .cell_blocks import cell_arrays, report_cells
-from .fields import Field, Fields
-from .stored_blocks import ReadReportBlocks, WriteCellBlocks, check_storable
-from .stored_files import PathLike, inspect_files, match_files, read_sketch, write_sketch
-from .windowing import has_one_pane
+from ...protocol.errors import BadInputError
+from ...protocol.plan import Plan
+from ...protocol.reports import REPORT_BYTES
+from ...sketch import Sketch
+from ...storage.header import REPORTS, SKETCH
+from ..base import Transform, checked_plan, mark_plan, upstream_plans
+from ..records.bad_reports import report_column
+from ..records.cell_blocks import cell_arrays, report_cells
+from ..records.fields import Field, Fields
+from ..report_files import ReadReportBlocks, WriteCellBlocks, check_storable
+from ..stored_files import PathLike, inspect_files, match_files, read_sketch, write_sketch
+from ..summing.combiners import merged_sketches
+from ..windowing import has_one_pane
 
 
 class _ReadStored(Transform):
@@ -123,7 +124,7 @@ class ReadSketches(_ReadStored):
         paths = begin | "Paths" >> beam.Create([file.path for file in self._files])
         sketches = paths | "Read" >> beam.Map(read_sketch)
         if self._merge and len(self._files) > 1:
-            sketches = _merged(sketches)
+            sketches = merged_sketches(sketches)
         return mark_plan(sketches, self.plan)
 
 
@@ -146,7 +147,7 @@ class WriteSketches(Transform):
                 "WriteSketches writes a window once, and a trigger or allowed lateness can fire it "
                 "again; remove them, or name a file for each pane and call Sketch.save"
             )
-        return _merged(sketches) | "Write" >> beam.Map(_write_window, self._path)
+        return merged_sketches(sketches) | "Write" >> beam.Map(_write_window, self._path)
 
     def display_data(self) -> dict[str, Any]:
         return {"path": self._path}
@@ -154,33 +155,6 @@ class WriteSketches(Transform):
 
 def _each_report(packed: bytes) -> Iterator[bytes]:
     yield from np.frombuffer(packed, f"V{REPORT_BYTES}").tolist()
-
-
-def _merged(sketches: Any) -> Any:
-    merge = beam.CombineGlobally(_MergeSketches()).without_defaults()
-    return sketches | "Merge" >> merge.with_output_types(Sketch)
-
-
-class _MergeSketches(beam.CombineFn):
-    def create_accumulator(self) -> Sketch | None:
-        return None
-
-    def add_input(self, total: Sketch | None, sketch: Sketch | None) -> Sketch | None:
-        if total is None:
-            return copy.copy(sketch)
-        if sketch is not None:
-            total.merge(sketch)
-        return total
-
-    def merge_accumulators(self, totals: Iterable[Sketch | None]) -> Sketch | None:
-        others = iter(totals)
-        total = next(others, None)
-        for other in others:
-            total = self.add_input(total, other)
-        return total
-
-    def extract_output(self, total: Sketch | None) -> Sketch | None:
-        return total
 
 
 def _write_window(sketch: Sketch, path: str, window: Any = beam.DoFn.WindowParam) -> str:

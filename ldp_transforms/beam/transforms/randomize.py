@@ -6,17 +6,16 @@ from typing import Any, ClassVar
 
 import apache_beam as beam
 
-from ..kernels.randomize import BlockRandomizer
-from ..kernels.reports import report_list
-from ..protocol.errors import BadInputError
-from ..protocol.plan import Plan, parameters_of
-from .base import Transform, checked_plan, mark_plan, plan_display_data
-from .batching import Batch, WindowedBatchFn
-from .cell_blocks import cell_arrays, checked_key_type, value_cells
-from .coders import unpack_cells
-from .fields import Field, Fields, Selector
-from .summing import SumCells
-from .windowing import fewest_windows
+from ...kernels.randomize import BlockRandomizer
+from ...kernels.reports import report_list
+from ...protocol.errors import BadInputError
+from ...protocol.plan import Plan, parameters_of
+from ..base import Transform, checked_plan, mark_plan, plan_display_data, unpack_cells
+from ..records.batching import Batch, WindowedBatchFn
+from ..records.cell_blocks import cell_arrays, checked_key_type, value_cells
+from ..records.fields import Field, Fields, Selector
+from ..summing.bands import SumCells
+from ..windowing import fewest_windows
 
 
 class ValuesTransform(Transform):

@@ -19,14 +19,13 @@ from apache_beam.transforms.window import (
 from apache_beam.utils.timestamp import Timestamp
 
 from ldp_transforms import BuildSketch, FindHeavyHitters, Randomize
-from ldp_transforms.beam import one_per_id
-from ldp_transforms.beam.coders import unpack_cells
-from ldp_transforms.beam.fields import Field
-from ldp_transforms.beam.ids import candidates, winners
-from ldp_transforms.beam.randomize import SketchValues
-
-from .conftest import into_windows
-from .samples import PLAN, assert_found, distinct_reports, sketch_of
+from ldp_transforms.beam.base import unpack_cells
+from ldp_transforms.beam.records import one_per_id
+from ldp_transforms.beam.records.fields import Field
+from ldp_transforms.beam.records.ids import candidates, winners
+from ldp_transforms.beam.transforms.randomize import SketchValues
+from tests.beam.conftest import into_windows
+from tests.beam.samples import PLAN, assert_found, distinct_reports, sketch_of
 
 USER = Field("user_id", "user")
 REPORTS = distinct_reports(PLAN, 6)

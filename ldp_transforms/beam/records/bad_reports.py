@@ -10,11 +10,11 @@ import numpy as np
 import pyarrow as pa
 from apache_beam.metrics import Metrics
 
-from ..kernels.arrays import Indices
-from ..kernels.base64 import BLANK_LINE, parse_base64
-from ..kernels.reports import ParsedReports, parse_packed, parse_reports
-from ..protocol.parameters import Parameters
-from ..protocol.reports import REPORT_BYTES
+from ...kernels.arrays import Indices
+from ...kernels.base64 import BLANK_LINE, parse_base64
+from ...kernels.reports import ParsedReports, parse_packed, parse_reports
+from ...protocol.parameters import Parameters
+from ...protocol.reports import REPORT_BYTES
 from .fields import ARROW_COLUMNS
 
 _REPORT_TYPE = pa.binary(REPORT_BYTES)

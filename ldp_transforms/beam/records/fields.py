@@ -7,9 +7,9 @@ from typing import Any
 
 import pyarrow as pa
 
-from ..protocol.errors import BadInputError
-from ..protocol.values import WrongTypeError
-from .base import NO_KEY
+from ...protocol.errors import BadInputError
+from ...protocol.values import WrongTypeError
+from ..base import NO_KEY
 
 # A field's name, or a function of the element.
 Selector = str | Callable[[Any], Any]

@@ -13,7 +13,7 @@ from apache_beam.transforms.window import (
 )
 
 from ldp_transforms import BuildSketch, FindHeavyHitters, Randomize
-from ldp_transforms.beam.bad_reports import report_column
+from ldp_transforms.beam.records.bad_reports import report_column
 from ldp_transforms.beam.windowing import counts_elements
 
 from .conftest import into_windows

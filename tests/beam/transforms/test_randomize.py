@@ -14,11 +14,10 @@ from apache_beam.runners.portability.fn_api_runner.execution import GroupingBuff
 from apache_beam.transforms.window import FixedWindows, SlidingWindows
 
 from ldp_transforms import BuildSketch, FindHeavyHitters, HeavyHitter, Randomize
-from ldp_transforms.beam import batching
-from ldp_transforms.beam.randomize import RandomizeCells, SketchValues
+from ldp_transforms.beam.records import batching
+from ldp_transforms.beam.transforms.randomize import RandomizeCells, SketchValues
 from ldp_transforms.kernels.randomize import BlockRandomizer
-
-from .samples import (
+from tests.beam.samples import (
     COUNTS,
     PLAN,
     WIDE_PLAN,

@@ -10,9 +10,8 @@ import pytest
 from apache_beam.transforms.display import DisplayData
 
 from ldp_transforms import BuildSketch, ExtractHeavyHitters, FindHeavyHitters, Randomize
-from ldp_transforms.beam.randomize import SketchValues
-
-from .samples import (
+from ldp_transforms.beam.transforms.randomize import SketchValues
+from tests.beam.samples import (
     COUNTS,
     PLAN,
     assert_counted,

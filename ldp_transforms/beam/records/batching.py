@@ -13,12 +13,12 @@ from apache_beam.pvalue import TaggedOutput
 from apache_beam.transforms.window import GlobalWindow
 from apache_beam.utils.windowed_value import WindowedValue
 
-from ..kernels.arrays import Cells, Indices
-from ..kernels.randomize import BlockRandomizer
-from ..protocol.errors import BadInputError
-from .base import NO_KEY
+from ...kernels.arrays import Cells, Indices
+from ...kernels.randomize import BlockRandomizer
+from ...protocol.errors import BadInputError
+from ..base import NO_KEY
+from ..windowing import representative
 from .fields import ARROW_BLOCKS, ARROW_COLUMNS, Fields
-from .windowing import representative
 
 _BUFFER_RECORDS = 2**15
 _BUFFER_BYTES = 2**23

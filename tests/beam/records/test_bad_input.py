@@ -16,8 +16,7 @@ from ldp_transforms import (
 )
 from ldp_transforms.protocol.errors import BadInputError
 from ldp_transforms.protocol.values import WrongTypeError
-
-from .samples import PLAN, make_plan
+from tests.beam.samples import PLAN, make_plan
 
 SECRET = "hunter2"
 

@@ -15,7 +15,7 @@ from apache_beam.typehints.typehints import (
     normalize,
 )
 
-from ..protocol.values import WrongTypeError, wrong_type
+from ...protocol.values import WrongTypeError, wrong_type
 from .fields import Field, Fields, not_pairs
 
 _VALUE_CLASSES: dict[str, tuple[type, ...]] = {

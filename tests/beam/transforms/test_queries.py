@@ -18,8 +18,7 @@ from ldp_transforms import (
     HeavyHitter,
     Randomize,
 )
-
-from .samples import COUNTS, PLAN, by_key, make_plan, make_reports, sketch_of, spread
+from tests.beam.samples import COUNTS, PLAN, by_key, make_plan, make_reports, sketch_of, spread
 
 REPORTS = make_reports(PLAN, spread(COUNTS))
 SKETCH = sketch_of(PLAN, REPORTS)

@@ -7,10 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ldp_transforms import Sketch
-from ldp_transforms.beam.summing import AddCounters
+from ldp_transforms.beam.summing.combiners import AddCounters
 from ldp_transforms.kernels.counters import Counters
-
-from .samples import WIDE_PLAN, distinct_reports, sketch_of
+from tests.beam.samples import WIDE_PLAN, distinct_reports, sketch_of
 
 SIZE = 64
 BLOCKS = st.lists(st.integers(0, SIZE - 1), max_size=25)

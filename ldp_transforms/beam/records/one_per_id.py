@@ -12,12 +12,12 @@ from apache_beam.transforms.window import GlobalWindow, GlobalWindows
 from apache_beam.typehints import Tuple
 from apache_beam.utils.windowed_value import WindowedValue
 
-from ..protocol.errors import BadInputError
-from ..protocol.plan import Plan
-from .coders import pack_cells
-from .hints import split_pair
+from ...protocol.errors import BadInputError
+from ...protocol.plan import Plan
+from ..base import pack_cells
+from ..windowing import has_one_pane
 from .ids import CANDIDATE, ID_BYTES, winners
-from .windowing import has_one_pane
+from .type_hints import split_pair
 
 # A shard's ids are held in memory together.
 _USERS_PER_SHARD = 2**18

@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from typing import Any, ClassVar
 
-from ..protocol.plan import Plan
-from .answers import ExtractHeavyHitters
-from .fields import Selector
+from ...protocol.plan import Plan
+from ..records.fields import Selector
+from .queries import ExtractHeavyHitters
 from .randomize import ValuesTransform
 
 

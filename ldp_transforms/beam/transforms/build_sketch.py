@@ -3,12 +3,12 @@
 import copy
 from typing import Any, ClassVar, TypeVar
 
-from ..protocol.errors import BadInputError
-from ..protocol.plan import Plan
-from .base import Transform, checked_plan, plan_display_data, upstream_plans
-from .cell_blocks import report_cells
-from .fields import Field, Fields, Selector
-from .summing import SumCells
+from ...protocol.errors import BadInputError
+from ...protocol.plan import Plan
+from ..base import Transform, checked_plan, plan_display_data, upstream_plans
+from ..records.cell_blocks import report_cells
+from ..records.fields import Field, Fields, Selector
+from ..summing.bands import SumCells
 
 _Self = TypeVar("_Self", bound="BuildSketch")
 

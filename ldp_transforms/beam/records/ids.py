@@ -10,10 +10,10 @@ import numpy as np
 import pyarrow as pa
 from apache_beam.metrics import Metrics
 
-from ..kernels.arrays import Array, Cells
-from ..kernels.hashing import derived_keys, digests
-from ..kernels.values import ValueBlock, encode_block
-from ..protocol.values import ValueCodec, WrongTypeError, _is_missing
+from ...kernels.arrays import Array, Cells
+from ...kernels.hashing import derived_keys, digests
+from ...kernels.values import ValueBlock, encode_block
+from ...protocol.values import ValueCodec, WrongTypeError, _is_missing
 from .fields import ARROW_COLUMNS, Field
 
 # All that is shuffled for a record that has an id.

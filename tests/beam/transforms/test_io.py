@@ -19,7 +19,7 @@ from ldp_transforms import (
     WriteReports,
     WriteSketches,
 )
-from ldp_transforms.beam.stored_blocks import ReadReportBlocks, WriteCellBlocks, existing_shards
+from ldp_transforms.beam.report_files import ReadReportBlocks, WriteCellBlocks, existing_shards
 from ldp_transforms.beam.stored_files import (
     create_atomically,
     inspect_files,
@@ -132,7 +132,7 @@ def test_publishing_that_stops_midway_mixes_no_runs_and_can_be_tried_again(folde
         put(draft, report_file(CELLS[:number]))
         put(f"{folder}/day-{number:05}-of-00003.avro", report_file(CELLS))
     with monkeypatch.context() as patch:
-        patch.setattr("ldp_transforms.beam.stored_blocks.move", move_once)
+        patch.setattr("ldp_transforms.beam.report_files.move", move_once)
         with pytest.raises(OSError, match="the worker died"):
             write._publish(b"", drafts)
     assert counts() == [0]

@@ -1,0 +1,1 @@
+"""From users' elements to blocks of cells: fields, type checks, batches, and one report an id."""

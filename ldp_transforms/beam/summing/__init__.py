@@ -1,0 +1,1 @@
+"""From blocks of cells to sketches: bands, combiners and coders."""
