@@ -15,12 +15,12 @@ from pathlib import Path
 from ldp_transforms.protocol.errors import BadInputError
 
 from .cli.entry import exit_status
-from .cli.outputs import add_result_arguments, check_result_output, limited, write_result
+from .cli.options.outputs import add_result_arguments, check_result_output, limited, write_result
+from .cli.options.planning import coarse_size, create_plan
 from .cli.parsing import Parser, parse, real_number
-from .cli.plans import coarse_size, create_plan
-from .cli.progress import progress_bar
-from .cli.running import hushed, library_logs
+from .cli.progress_bar import progress_bar
 from .cli.terminal import say
+from .runners.quiet import hushed, library_logs
 
 _COMMAND = "python -m ldp_pipelines.demo"
 _EXAMPLES = f"{_COMMAND} --epsilon 2 --output demo.html"
@@ -72,7 +72,7 @@ def _run(args: argparse.Namespace) -> None:
     from .jobs.pipeline import Job
     from .jobs.simulation import Trial, true_counts
     from .jobs.sketching import add_branches
-    from .runners import pipeline_options
+    from .runners.configs import pipeline_options
 
     files = library_files()
     if not files:

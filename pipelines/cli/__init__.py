@@ -1,8 +1,4 @@
-"""The `ldp-transforms` command.
-
-Each command is a module with `EXAMPLES`, `add_arguments(parser)` and `run(args)`, whose docstring
-is its help. They import Beam, NumPy and Arrow only inside `run`, so that --help answers at once.
-"""
+"""The `ldp-transforms` command."""
 
 from .entry import main
 

@@ -10,20 +10,12 @@ from importlib import import_module
 
 from ldp_transforms.protocol.errors import BadInputError
 
+from ..runners.quiet import library_logs
 from .parsing import Parser, close_match, parse
-from .running import library_logs
 from .terminal import say
 
 _PROGRAM = "ldp-transforms"
-_COMMANDS = {
-    "plan": ".plan",
-    "find": ".find",
-    "randomize": ".randomize",
-    "aggregate": ".aggregate",
-    "estimate": ".estimate",
-    "simulate": ".simulate",
-    "stream": "..streaming.command",
-}
+_COMMANDS = ("plan", "find", "randomize", "aggregate", "estimate", "simulate", "stream")
 _ABOUT = "Finds the most common values among many users, under local differential privacy."
 _EXAMPLES = f"""
 examples:
@@ -93,7 +85,7 @@ def _drop_unwritten_output() -> None:
 def _run(words: list[str]) -> None:
     name = words[0] if words else ""
     if name in _COMMANDS:
-        command = import_module(_COMMANDS[name], __package__)
+        command = import_module(f".commands.{name}", __package__)
         parser = Parser(f"{_PROGRAM} {name}", command.__doc__ or "", command.EXAMPLES)
         command.add_arguments(parser)
         command.run(parse(parser, words[1:]))
@@ -111,7 +103,7 @@ def _run(words: list[str]) -> None:
 
 def _overview() -> str:
     lines = [f"usage: {_PROGRAM} COMMAND [options] | --version", "", _ABOUT, "", "commands:"]
-    for name, module in _COMMANDS.items():
-        summary = (import_module(module, __package__).__doc__ or "").partition("\n")[0]
+    for name in _COMMANDS:
+        summary = (import_module(f".commands.{name}", __package__).__doc__ or "").partition("\n")[0]
         lines.append(f"  {name:<11}{summary}")
     return "\n".join([*lines, _EXAMPLES])

@@ -67,9 +67,9 @@ def _split(parser: Parser, words: list[str]) -> tuple[list[str], list[str]]:
 
 
 def _beam_options() -> dict[str, argparse.Action]:
-    from ..runners import _StrictParser
+    from ..runners.configs import StrictParser
 
-    return dict(_StrictParser()._option_string_actions)
+    return dict(StrictParser()._option_string_actions)
 
 
 def close_match(word: str, choices: Iterable[str]) -> str:

@@ -16,12 +16,12 @@ from ldp_transforms.kernels.counters import MAX_TOTAL
 from ldp_transforms.protocol.errors import BadInputError
 
 from ..readers.blocks import read_blocks
+from ..readers.conversion import to_table
 from ..readers.faults import RecordFault
 from ..readers.input_file import InputFile
 from ..readers.inspection import inspect_inputs
 from ..readers.options import ReadOptions
 from ..readers.paths import find_files
-from ..readers.values import to_table
 
 _ARROW_TYPES = {"str": pa.string(), "bytes": pa.binary(), "int": pa.int64()}
 # "1.000" is left out: it is one in some countries and a thousand in others.

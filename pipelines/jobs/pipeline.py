@@ -20,8 +20,8 @@ from ldp_transforms.protocol.errors import BadInputError
 
 from ..readers.input_file import InputFile
 from ..readers.progress import ReadProgress
-from ..runners import runner_name, workers_are_local
-from ..workers import own_workers
+from ..runners.configs import runner_name, workers_are_local
+from ..runners.workers import own_workers
 
 _File = TypeVar("_File", InputFile, StoredFile)
 

@@ -18,11 +18,11 @@ from ldp_transforms.storage.container import (
 )
 
 from .columns import choose_fields, pick
+from .conversion import from_python, natural_type, to_table
 from .faults import FileFault, RecordFault
 from .input_file import FieldPath, InputFile
 from .options import ReadOptions
-from .streams import open_stored
-from .values import from_python, natural_type, to_table
+from .unpacking import open_stored
 
 _RUN_BYTES = 1 << 18
 _MAX_EMPTY_RECORDS = 1 << 20

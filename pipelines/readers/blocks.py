@@ -14,7 +14,7 @@ from .input_file import InputFile
 from .json_lines import read_json_lines
 from .lines import numbering_lines
 from .parquet import read_parquet
-from .text import read_text
+from .text_lines import read_text
 
 _MIN_RECORDS = 50_000
 _MAX_RECORDS = 250_000

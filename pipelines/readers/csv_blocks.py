@@ -8,11 +8,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
+from .conversion import to_table, trim
 from .csv_syntax import LOOKAHEAD_BYTES, QUOTE_ADVICE, RowParser, next_row_start, regular_end
 from .faults import LineFault, RecordFault
 from .input_file import CsvLayout, InputFile
 from .lines import MAX_LINE_BYTES, UNSPLIT_ADVICE, count_line_ends, line_chunks
-from .values import to_table, trim
 
 
 def read_csv(file: InputFile, value_type: str, start: int, stop: int) -> Iterator[pa.Table]:

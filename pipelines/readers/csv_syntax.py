@@ -13,7 +13,7 @@ import numpy as np
 from .faults import LineFault
 from .input_file import InputFile
 from .lines import MAX_LINE_BYTES, next_line_start
-from .streams import open_stored
+from .unpacking import open_stored
 
 QUOTE_ADVICE = "mend it, or give --no-quotes if quotes are ordinary characters in this file"
 LOOKAHEAD_BYTES = 1 << 20

@@ -15,7 +15,7 @@ from .lines import count_line_ends, line_chunks, numbering_lines
 from .options import ReadOptions
 from .parquet import inspect_parquet
 from .paths import find_files
-from .streams import PIECE_BYTES, detect_compression, detect_encoding, open_stored, unpack
+from .unpacking import PIECE_BYTES, detect_compression, detect_encoding, open_stored, unpack
 
 _HEAD_BYTES = 4096
 _SAMPLE_PLACES = 8

@@ -12,11 +12,11 @@ import pyarrow.compute as pc
 import pyarrow.json as arrow_json
 
 from .columns import choose_fields, listing, matching, pick
+from .conversion import NOT_TEXT, from_python, to_table, trim
 from .faults import FileFault, LineFault, RecordFault
 from .input_file import FieldPath, InputFile
 from .lines import line_chunks, split_lines
 from .options import ReadOptions
-from .values import NOT_TEXT, from_python, to_table, trim
 
 _SAMPLE_RECORDS = 200
 _SEARCHED_CHUNKS = 8

@@ -11,7 +11,7 @@ from ldp_transforms.kernels.arrays import Array
 
 from .faults import FileFault, LineFault
 from .input_file import InputFile
-from .streams import open_stored, utf8_pieces
+from .unpacking import open_stored, utf8_pieces
 
 MAX_LINE_BYTES = 16 << 20
 LINE_END = re.compile(rb"\r\n|\n|\r")

@@ -1,13 +1,11 @@
 """What a user can say about input files. Imports neither Beam nor Arrow, to keep --help quick."""
 
-import argparse
 import codecs
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 from ldp_transforms.protocol.errors import BadInputError
 
-_FORMATS = ("text", "csv", "tsv", "jsonl", "avro", "parquet")
-_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
+INPUT_FORMATS = ("text", "csv", "tsv", "jsonl", "avro", "parquet")
 
 
 @dataclass(frozen=True)
@@ -26,10 +24,9 @@ class ReadOptions:
     keep_spaces: bool = False
 
     def __post_init__(self) -> None:
-        if self.input_format not in (None, *_FORMATS):
-            raise BadInputError(
-                f"--input-format must be one of {', '.join(_FORMATS)}, not {self.input_format!r}"
-            )
+        if self.input_format not in (None, *INPUT_FORMATS):
+            names = ", ".join(INPUT_FORMATS)
+            raise BadInputError(f"--input-format must be one of {names}, not {self.input_format!r}")
         if self.delimiter is not None and not _can_separate(self.delimiter):
             raise BadInputError(
                 f"--delimiter must be one punctuation mark, tab or space, not {self.delimiter!r}"
@@ -58,25 +55,3 @@ def _is_text_encoding(name: str) -> bool:
     except (LookupError, ValueError):
         return False
     return True
-
-
-def add_read_arguments(parser: argparse.ArgumentParser) -> None:
-    """Adds one option for each field of ReadOptions."""
-    add = parser.add_argument_group("reading input (detected unless given)").add_argument
-    add("--column", metavar="NAME", help="the column or field with the values; a.b if nested")
-    add("--user-column", metavar="NAME", help="the column of user ids: count one record a user")
-    add("--input-format", choices=_FORMATS, help="text has one value a line")
-    add("--encoding", metavar="NAME", help="for text that is not UTF-8, such as cp1252")
-    add("--delimiter", metavar="CHAR", help="the separator of CSV cells, such as ';' or tab")
-    add("--header-line", metavar="N", type=int, help="the line that holds the CSV column names")
-    add("--no-header", action="store_true", help="CSV without names: give columns by number")
-    add("--quotes", action=argparse.BooleanOptionalAction, help='whether " encloses CSV cells')
-    add("--ragged-rows", action="store_true", help="accept CSV rows with too few or many cells")
-    add("--keep-spaces", action="store_true", help="keep spaces around values in text and CSV")
-
-
-def read_options(args: argparse.Namespace) -> ReadOptions:
-    """The options that `add_read_arguments` collected."""
-    given = {field.name: getattr(args, field.name) for field in fields(ReadOptions)}
-    given["delimiter"] = _DELIMITER_NAMES.get(args.delimiter, args.delimiter)
-    return ReadOptions(**given)

@@ -10,11 +10,11 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from .columns import choose_fields
+from .conversion import natural_type, to_table
 from .faults import FileFault, RecordFault, printable
 from .input_file import FieldPath, InputFile
 from .options import ReadOptions
-from .streams import PIECE_BYTES, open_stored
-from .values import natural_type, to_table
+from .unpacking import PIECE_BYTES, open_stored
 
 _BATCH_ROWS = 1 << 17
 _BATCH_BYTES = 32 << 20

@@ -1,1 +1,1 @@
-"""The `stream` command: the heavy hitters of each window of a source that keeps growing."""
+"""The job behind `stream`: the heavy hitters of each window of a source that keeps growing."""

@@ -9,8 +9,8 @@ from apache_beam.options.pipeline_options import StandardOptions
 from apache_beam.runners.runner import PipelineState
 
 from ..jobs.pipeline import JobFailedError
-from ..runners import runner_name
-from ..workers import own_workers
+from ..runners.configs import runner_name
+from ..runners.workers import own_workers
 from .graph import count_messages, count_source
 from .job import Job
 from .reading import waiting_note

@@ -12,9 +12,9 @@ from ldp_transforms import BuildSketch, Randomize, Sketch
 from ldp_transforms.beam.summing.bands import sketch_cells
 from ldp_transforms.beam.summing.coders import SketchCoder
 
+from .commits import Progress
 from .job import Job
 from .messages import as_report, as_value
-from .progress import Progress
 from .reading import PROGRESS, CatchUp, Follow
 from .source import Marks, Source
 

@@ -5,7 +5,7 @@ from datetime import datetime, timezone
 
 from ldp_transforms import Plan, Sketch
 
-from ..output.formats import render
+from ..output.rendering import render
 from ..output.result import Result
 from ..output.text import counted
 from .folder import Folder

@@ -12,8 +12,8 @@ from apache_beam.pvalue import TaggedOutput
 from apache_beam.transforms.window import TimestampedValue
 from apache_beam.utils.timestamp import Duration, Timestamp
 
+from .commits import Progress
 from .job import Job
-from .progress import Progress
 from .source import Marks, Poll, Source
 
 # The tag of what was read. A shard ends with an empty one, so that even an idle run commits.

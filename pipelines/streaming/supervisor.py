@@ -16,8 +16,8 @@ from typing import Any
 
 from apache_beam.io.filesystems import FileSystems
 
-from ..cli.running import hushed
 from ..jobs.pipeline import JobFailedError, explained
+from ..runners.quiet import hushed
 from .driver import Driver
 from .job import Job
 from .source import Source

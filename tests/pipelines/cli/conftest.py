@@ -6,7 +6,7 @@ import pytest
 from ldp_pipelines.cli import main
 from ldp_transforms import Plan, Sketch
 
-from .commands import COUNTS, TOTAL, Outcome, reports_of, sketch_of, values_of, write_lines
+from .invoking import COUNTS, TOTAL, Outcome, reports_of, sketch_of, values_of, write_lines
 
 
 @pytest.fixture(autouse=True)

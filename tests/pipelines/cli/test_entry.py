@@ -7,9 +7,9 @@ import pytest
 
 from ldp_pipelines.cli.parsing import share, whole_number
 
-from .commands import COUNTS, SURE, about
+from .invoking import COUNTS, SURE, about
 
-COMMANDS = ["plan", "find", "randomize", "aggregate", "estimate", "simulate"]
+COMMANDS = ["plan", "find", "randomize", "aggregate", "estimate", "simulate", "stream"]
 
 
 @pytest.mark.parametrize("command", ["", *COMMANDS])

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from ldp_pipelines.output.formats import render
+from ldp_pipelines.output.rendering import render
 from ldp_pipelines.output.result import Period, key_of
 from ldp_pipelines.output.text import show_value
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from ldp_pipelines.readers import avro as avro_reader
 
-from .reading import (
+from .read_back import (
     SECRET,
     cut_lists,
     inspect,

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from ldp_pipelines.readers import csv_blocks, csv_syntax
 from ldp_pipelines.readers.input_file import CsvLayout, InputFile
 
-from .reading import (
+from .read_back import (
     SECRET,
     cut_lists,
     inspect,

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from .reading import SECRET, outcome, read, refusal, scratch_file, seeded, write
+from .read_back import SECRET, outcome, read, refusal, scratch_file, seeded, write
 
 CLEAN = 'id,page_url,n\n1,"a,b;c",5\n2,page_url,6\n3,é,7\n'
 VALUES = ["a,b;c", "page_url", "é"]

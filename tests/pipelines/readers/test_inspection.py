@@ -9,7 +9,7 @@ from ldp_pipelines.readers.input_file import InputFile
 from ldp_pipelines.readers.inspection import natural_value_type
 from tests.shared_data import shared_file
 
-from .reading import SECRET, inspect, read, refusal, write
+from .read_back import SECRET, inspect, read, refusal, write
 
 
 @pytest.fixture(scope="module")

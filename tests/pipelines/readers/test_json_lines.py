@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from ldp_pipelines.readers import json_lines
 
-from .reading import (
+from .read_back import (
     SECRET,
     cut_lists,
     inspect,

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from ldp_pipelines.readers.blocks import read_blocks
 
-from .reading import (
+from .read_back import (
     SECRET,
     cut_lists,
     inspect,

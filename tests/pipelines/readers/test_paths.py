@@ -7,7 +7,7 @@ from apache_beam.io.localfilesystem import LocalFileSystem
 from ldp_pipelines.readers.paths import find_files
 from ldp_transforms.protocol.errors import BadInputError
 
-from .reading import read, refusal, write
+from .read_back import read, refusal, write
 
 SCHEME = "readers-test://"
 

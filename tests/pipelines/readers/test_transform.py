@@ -17,7 +17,7 @@ from ldp_pipelines.readers.progress import ReadProgress
 from ldp_pipelines.readers.transform import ReadValueBlocks
 from ldp_transforms.protocol.errors import BadInputError
 
-from .reading import SECRET, inspect, write
+from .read_back import SECRET, inspect, write
 
 
 def pipeline(*flags):

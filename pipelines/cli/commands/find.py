@@ -1,0 +1,43 @@
+"""Finds the most common values in raw values, reports or sketches.
+
+Raw values need --epsilon or --plan, and get their noise in the job. Logs of
+base64 reports need --plan. Stored reports and sketches carry their plan.
+"""
+
+import argparse
+
+from ldp_transforms.protocol.errors import BadInputError
+
+from ..answering import write_answer
+from ..options.inputs import add_input_arguments, collect_sketch, inspect_arguments
+from ..options.lists import add_hints_arguments, inspect_list_option
+from ..options.outputs import add_result_arguments, check_result_output
+from ..options.planning import add_plan_arguments
+from ..progress_bar import progress_bar
+
+EXAMPLES = """
+ldp-transforms find words.txt --epsilon 4
+ldp-transforms find 'visits/*.csv.gz' --column url --user-column user --epsilon 2
+ldp-transforms find 'reports/*.log' --plan plan.json --format jsonl > monday.jsonl
+ldp-transforms find 'sketches/*.avro' --hints last-week.jsonl --output trends.html
+"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_hints_arguments(parser)
+    add_result_arguments(parser)
+    add_plan_arguments(parser, "sizes the sketch (default: the input's size, rounded)")
+    add_input_arguments(parser, "raw values, reports or sketches")
+
+
+def run(args: argparse.Namespace) -> None:
+    inputs = inspect_arguments(args)
+    if not inputs.plan.discovery:
+        raise BadInputError("a counting-only plan cannot find values; use `estimate --values FILE`")
+    hint_list = inspect_list_option(args, "hints", has_other_text=inputs.has_text)
+    check_result_output(args, [*inputs.paths, *hint_list.paths])
+    hints = hint_list.read(inputs.plan)
+    sketch = collect_sketch(args, inputs)
+    with progress_bar("Searching"):
+        hitters = sketch.heavy_hitters(hints=hints)
+    write_answer(args, inputs, sketch.report_count, hitters, searched=True)

@@ -1,0 +1,170 @@
+"""Follows a directory, Kafka or Pub/Sub, and writes each window's result.
+
+SOURCE is a directory, kafka://HOST:PORT/TOPIC or pubsub://PROJECT/SUBSCRIPTION.
+Each window gets a sketch and a result in --output, replaced as more arrives.
+Ctrl-C writes what has arrived and stops; the same command then goes on from there.
+"""
+
+import argparse
+import contextlib
+import os
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from ldp_transforms.protocol.errors import BadInputError
+
+from ...output.rendering import FORMATS
+from ...runners.quiet import hushed
+from ..options.outputs import check_folder, is_remote, path
+from ..options.planning import add_plan_file_argument, load_plan
+from ..options.readers import add_read_arguments
+from ..options.running import add_runner_arguments, beam_options
+from ..parsing import positive_number, whole_number
+from ..terminal import say
+
+EXAMPLES = """
+ldp-transforms stream incoming --plan plan.json --window 1h --output windows
+ldp-transforms stream incoming --plan plan.json --window 1d --output windows --once
+ldp-transforms stream kafka://localhost:9092/reports --plan plan.json --window 10m \\
+    --output windows --runner-config flink
+"""
+
+_UNIT_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400}
+_LONGEST_DAYS = 366
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("source", metavar="SOURCE", type=path, help="what to follow")
+    add_plan_file_argument(parser, required=True)
+    parser.add_argument("--once", action="store_true", help="count what is there now, and stop")
+
+    add = parser.add_argument_group("windows (times such as 30s, 10m, 1h or 7d)").add_argument
+    add("--window", metavar="TIME", type=_seconds, required=True, help="the length of a window")
+    add(
+        "--update-every",
+        metavar="TIME",
+        type=_seconds,
+        default="10s",
+        help="how often a growing window is written (default: %(default)s)",
+    )
+    add(
+        "--allowed-lateness",
+        metavar="TIME",
+        type=_seconds,
+        default="1d",
+        help="how long a window takes late data (default: %(default)s; direct has no limit)",
+    )
+
+    add = parser.add_argument_group("the results").add_argument
+    add("--output", metavar="DIR", type=path, required=True, help="a folder for this stream alone")
+    add("--format", choices=FORMATS, default="jsonl", help="default: %(default)s")
+    add("--top-k", metavar="K", type=positive_number, help="show at most this many values")
+    add(
+        "--min-count", metavar="N", type=whole_number, default=0, help="leave out smaller estimates"
+    )
+
+    group = parser.add_argument_group("what arrives (files are detected; messages are reports)")
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--raw", dest="holds", action="store_const", const="raw", help="raw values")
+    add("--reports", dest="holds", action="store_const", const="reports", help="reports")
+    group.add_argument(
+        "--kafka-config", metavar="FILE", type=path, help="client settings, as name=value lines"
+    )
+    add_read_arguments(parser)
+    add_runner_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    plan = load_plan(args.plan)
+    if plan.partitioning == "permutation":
+        raise BadInputError("a stream needs a plan with --partitioning independent")
+    options = beam_options(args, runs_here=False)
+    # Starting a stream takes its folder over from any job that is running.
+    for name in ("dry_run", "template_location"):
+        if options.get_all_options()[name]:
+            raise BadInputError(f"--{name} cannot apply to a stream")
+
+    from ...streaming.folder import Folder, Ledger
+    from ...streaming.job import Job
+    from ...streaming.supervisor import supervise
+    from ..options.addresses import Subscription, open_source, worker_path
+
+    source = open_source(args, plan, options)
+    folder = Folder(worker_path(args.output, options))
+    check_folder(folder.state("ledger.json"), may_create=True, shown=args.output)
+    job = Job(
+        plan,
+        folder,
+        args.window,
+        args.update_every,
+        args.allowed_lateness,
+        may_be_raw=source.may_be_raw,
+        format=args.format,
+        top_k=args.top_k,
+        min_count=args.min_count,
+    )
+    if not isinstance(source, Subscription):
+        source.check({})
+    with _alone_in(folder.path, folder.state("lock")):
+        marks = folder.open(Ledger(plan.fingerprint, args.window, source.identity))
+        if isinstance(source, Subscription):
+            _submit(source.name, job, options, args.verbose)
+            return
+        source.check(marks)
+        if args.once:
+            folder.ask_to_stop()
+        else:
+            say(f"Following {source.identity}. Ctrl-C stops.")
+        supervise(source, job, options, say, verbose=args.verbose)
+        ledger = folder.ledger()
+    if ledger.marks == marks:
+        say("Stopped. Nothing new had arrived.")
+    elif args.once and not ledger.retired:
+        raise BadInputError("nothing that had arrived could be counted, so no window was written")
+    else:
+        say(f"Stopped. The windows are in {args.output}.")
+
+
+def _submit(subscription: str, job: Any, options: Any, verbose: bool) -> None:
+    from ...jobs.pipeline import explained
+    from ...streaming.driver import submit_pubsub
+
+    try:
+        with hushed(verbose):
+            result = submit_pubsub(subscription, job, options)
+    except Exception as error:
+        raise explained(error) from None
+    if getattr(result, "has_job", False):
+        region = options.get_all_options()["region"]
+        say(
+            "The job runs on Dataflow. To write the open windows and stop it:",
+            f"  gcloud dataflow jobs drain {result.job_id()} --region {region}",
+        )
+
+
+@contextlib.contextmanager
+def _alone_in(folder: str, lock_file: str) -> Iterator[None]:
+    """On other file systems the later command takes the folder over from the earlier."""
+    if is_remote(folder):
+        yield
+        return
+    import fcntl
+
+    os.makedirs(os.path.dirname(lock_file), exist_ok=True)
+    with open(lock_file, "w") as lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise BadInputError(f"another stream is writing to --output {folder}") from None
+        yield
+
+
+def _seconds(text: str) -> int:
+    match = re.fullmatch(r"([0-9]{1,9}) ?([smhd])", text.strip())
+    seconds = int(match[1]) * _UNIT_SECONDS[match[2]] if match else 0
+    if not 0 < seconds <= _LONGEST_DAYS * _UNIT_SECONDS["d"]:
+        raise argparse.ArgumentTypeError(
+            f"expected a time from 1s to {_LONGEST_DAYS}d, such as 30s, 10m or 1h, got {text!r}"
+        )
+    return seconds

@@ -1,0 +1,1 @@
+"""Groups of options, and what the commands make of them."""

@@ -1,0 +1,129 @@
+"""From the INPUT of `find`, `estimate` and `aggregate` to one sketch."""
+
+import argparse
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+from ldp_transforms.protocol.errors import BadInputError
+from ldp_transforms.protocol.plan import Plan
+
+from ...output.text import counted
+from ...readers.input_file import InputFile
+from ..notes import bad_report_counts, job_notes, repeat_notes, source_notes
+from ..terminal import say
+from .planning import check_options_fit, coarse_size, create_plan, load_plan
+from .readers import add_read_arguments, read_options, renaming_options
+from .running import add_runner_arguments, beam_options, running_job
+
+if TYPE_CHECKING:
+    from ldp_transforms import Sketch
+
+    from ...jobs.sources import Sources
+
+
+# A sketch this many times fuller than planned is noticeably crowded.
+_MISFIT = 30
+
+
+def add_input_arguments(parser: argparse.ArgumentParser, text: str) -> None:
+    parser.add_argument(
+        "inputs", metavar="INPUT", nargs="+", help=f"files, folders or globs: {text}"
+    )
+    group = parser.add_argument_group("what the input holds (detected unless given)")
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--raw", dest="holds", action="store_const", const="raw", help="raw values")
+    add("--reports", dest="holds", action="store_const", const="reports", help="base64 reports")
+    group.add_argument(
+        "--id-column", metavar="NAME", help="a log's column of report ids: count each id once"
+    )
+    add_read_arguments(parser)
+    add_runner_arguments(parser)
+
+
+def add_raw_argument(parser: argparse.ArgumentParser) -> None:
+    """For the commands that take nothing but raw values."""
+    parser.add_argument("--raw", action="store_true", help="accept values that look like reports")
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Checked files with their plan, and the options of the pipeline that will read them."""
+
+    files: Sequence[InputFile]
+    sources: "Sources"
+    plan: Plan
+    options: Any
+
+    @property
+    def paths(self) -> list[str]:
+        return [file.path for file in self.files]
+
+    @property
+    def has_text(self) -> bool:
+        """Whether any file is one that the reading options describe."""
+        return bool(self.sources.values or self.sources.logs)
+
+
+def inspect_arguments(
+    args: argparse.Namespace, *, expects_reports: bool = False, **defaults: Any
+) -> Inputs:
+    """Checks all that can be checked of the input. `defaults` are for a new plan."""
+    plan = load_plan(args.plan) if args.plan else None
+    if args.id_column and args.user_column:
+        raise BadInputError("give --id-column or --user-column, not both")
+    options = beam_options(args)
+
+    from ...jobs.sources import sort_sources
+    from ...readers.inspection import inspect_inputs
+
+    with renaming_options({"--user-column": "--id-column"} if args.id_column else {}):
+        reading = replace(read_options(args), user_column=args.id_column or args.user_column)
+        files = inspect_inputs(args.inputs, reading)
+    sources = sort_sources(files, plan, args.holds, expects_reports=expects_reports)
+    if args.id_column and any(file.estimated_records for file in sources.values):
+        raise BadInputError("--id-column is for logs of reports; for values, give --user-column")
+    stored = [*sources.reports, *sources.sketches]
+    if reading.user_column and stored:
+        option = "--id-column" if args.id_column else "--user-column"
+        raise BadInputError(f"{stored[0].path} holds no ids, so {option} cannot apply to it")
+    if sources.plan is None:
+        return Inputs(files, sources, plan_for_values(args, files, **defaults), options)
+    check_options_fit(args, sources.plan, args.plan or stored[0].path)
+    return Inputs(files, sources, sources.plan, options)
+
+
+def plan_for_values(args: argparse.Namespace, files: Sequence[InputFile], **defaults: Any) -> Plan:
+    from ...readers.inspection import natural_value_type
+
+    value_type = natural_value_type(files)
+    if value_type == "int" and (args.fold_case or args.max_bytes):
+        value_type = "str"
+    users = coarse_size(sum(file.estimated_records for file in files))
+    return create_plan(args, **{"expected_users": users, "value_type": value_type} | defaults)
+
+
+def collect_sketch(args: argparse.Namespace, inputs: Inputs) -> "Sketch":
+    """Runs the job, and says what it took its input for and which reports it skipped."""
+    from ...jobs.sketching import build_sketch
+    from ...jobs.sources import COLUMN_ADVICE
+
+    sources, plan = inputs.sources, inputs.plan
+    with running_job(args, inputs.options, sources.estimated_records) as job:
+        sketch, counters = build_sketch(job, sources, plan)
+    reasons = bad_report_counts(counters)
+    if not sketch.report_count and (reasons or sources.logs):
+        advice = f"; {COLUMN_ADVICE}, or --raw for raw values" if reasons and sources.logs else ""
+        raise BadInputError(
+            f"no report was usable under plan {plan.fingerprint} "
+            f"({reasons or 'the input is empty'}){advice}"
+        )
+    say(*source_notes(sources), *job_notes(counters))
+    if not sketch.report_count:
+        say("The input has no records.")
+    elif not sources.values:
+        say(*repeat_notes(sketch))
+    if sketch.report_count > _MISFIT * plan.expected_users:
+        users = counted(plan.expected_users, "user")
+        say(f"The plan expects {users}; one made for this many would see more.")
+    return sketch

@@ -1,0 +1,212 @@
+"""Beam's pipeline options from a runner config and flags, checked before a job starts."""
+
+import argparse
+import difflib
+import json
+import re
+import shutil
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
+from typing import Any, NoReturn
+
+import yaml
+from apache_beam.options import pipeline_options as beam_options
+from apache_beam.options.pipeline_options import PipelineOptions
+from apache_beam.runners.runner import create_runner
+
+from ldp_transforms.protocol.errors import BadInputError
+
+from .wheel import worker_wheel
+
+_CONFIGS = Path(import_module("ldp_pipelines.runner_configs").__path__[0])
+_CONFIG_NAMES = ("direct", "prism", "flink", "dataflow")
+# Flink's runner defines these in Java, so Beam's Python parser has never heard of them.
+_FLINK_NUMBERS = (
+    "checkpoint_timeout_millis",
+    "checkpointing_interval",
+    "execution_retry_delay",
+    "max_bundle_size",
+    "max_bundle_time_mills",
+    "min_pause_between_checkpoints",
+    "number_of_execution_retries",
+)
+_FLINK_TEXTS = ("flink_conf_dir", "savepoint_path", "state_backend", "state_backend_storage_path")
+_DATAFLOW_SETTINGS = {"project": "ID", "region": "REGION", "temp_location": "gs://BUCKET/FOLDER"}
+
+
+def pipeline_options(config: str | Path = "direct", flags: Sequence[str] = ()) -> PipelineOptions:
+    """The options of a runner config, overridden by Beam's command-line `flags`.
+
+    `config` is direct, prism, flink, dataflow, or the path of a YAML file like theirs. Workers
+    that do not share this Python environment are sent this package as a wheel.
+
+    Raises:
+        BadInputError: an option is unknown or malformed, or the runner lacks something it needs.
+    """
+    parser = StrictParser()
+    settings = _load(config)
+    unchecked = settings.pop("unchecked", None) or {}
+    if not isinstance(unchecked, dict):
+        raise BadInputError(f"runner config {config}: unchecked must hold `option: value` lines")
+    parser.check(flags)
+    given = {flag.partition("=")[0] for flag in flags}
+    kept = {name: value for name, value in settings.items() if f"--{name}" not in given}
+    configured = parser.flags_for(kept, f"runner config {config}")
+    passed_on = [f"--{name}={_text(value)}" for name, value in unchecked.items()]
+
+    all_flags = [*configured, *passed_on, *flags]
+    options = PipelineOptions(all_flags)
+    runner = runner_name(options)
+    if "Dataflow" in runner:
+        _check_dataflow(options)
+    elif runner == "FlinkRunner":
+        _check_flink(options)
+        own_server = not options.view_as(beam_options.PortableOptions).job_endpoint
+        has_conf = any(flag.partition("=")[0] == "--flink_conf_dir" for flag in all_flags)
+        if own_server and not has_conf and _flink_is_embedded(options):
+            options = PipelineOptions([f"--flink_conf_dir={_CONFIGS}", *all_flags])
+    elif runner == "PrismRunner":
+        _check_file(options.view_as(beam_options.PrismRunnerOptions), "prism_location")
+    send_package(options)
+    return options
+
+
+def send_package(options: PipelineOptions, extra: str | None = None) -> None:
+    """Has workers that run elsewhere install this package, and what its `extra` needs."""
+    if not workers_are_local(options):
+        setup = options.view_as(beam_options.SetupOptions)
+        wheel = worker_wheel(extra)
+        others = [path for path in setup.extra_packages or [] if Path(path).name != wheel.name]
+        setup.extra_packages = [*others, str(wheel)]
+
+
+def runner_name(options: PipelineOptions) -> str:
+    """The name of the runner's class, however the options spell it."""
+    name = options.view_as(beam_options.StandardOptions).runner or "DirectRunner"
+    try:
+        return type(create_runner(name)).__name__
+    except (ValueError, ImportError, AttributeError) as error:
+        raise BadInputError(f"cannot use --runner {name}: {error}") from None
+
+
+def workers_are_local(options: PipelineOptions) -> bool:
+    """Whether the workers run on this machine, in this Python environment."""
+    runner = runner_name(options)
+    if runner == "FnApiRunner" or "Direct" in runner:
+        return True
+    environment = options.view_as(beam_options.PortableOptions).environment_type
+    if environment is None:
+        return runner == "PrismRunner" or (runner == "FlinkRunner" and _flink_is_embedded(options))
+    return environment == "LOOPBACK" and "Dataflow" not in runner
+
+
+def _flink_is_embedded(options: PipelineOptions) -> bool:
+    return options.view_as(beam_options.FlinkRunnerOptions).flink_master in ("[auto]", "[local]")
+
+
+def _load(config: str | Path) -> dict[Any, Any]:
+    file = _CONFIGS / f"{config}.yaml" if config in _CONFIG_NAMES else Path(config)
+    try:
+        settings = yaml.safe_load(file.read_bytes())
+    except OSError as error:
+        raise BadInputError(
+            f"cannot read runner config {config} ({error.strerror}): "
+            f"give {', '.join(_CONFIG_NAMES)} or a YAML file"
+        ) from None
+    except yaml.YAMLError as error:
+        mark = getattr(error, "problem_mark", None)
+        place = f" at line {mark.line + 1}" if mark else ""
+        raise BadInputError(f"runner config {config} is not valid YAML{place}") from None
+    if not isinstance(settings, dict) or not settings.get("runner"):
+        raise BadInputError(f"runner config {config} needs a line such as `runner: FlinkRunner`")
+    return settings
+
+
+def _text(value: object) -> str:
+    return json.dumps(value) if isinstance(value, dict | bool) else str(value)
+
+
+class StrictParser(beam_options._BeamArgumentParser):
+    """Knows all of Beam's options, and refuses what Beam would drop with only a warning."""
+
+    def __init__(self) -> None:
+        super().__init__(allow_abbrev=False, add_help=False, conflict_handler="resolve")
+        for name in _FLINK_NUMBERS:
+            self.add_argument(f"--{name}", type=int)
+        for name in _FLINK_TEXTS:
+            self.add_argument(f"--{name}")
+        self.add_argument("--finish_bundle_before_checkpointing", action="store_true")
+        for group in PipelineOptions.__subclasses__():
+            group._add_argparse_args(self)
+
+    def error(self, message: str) -> NoReturn:
+        raise BadInputError(message)
+
+    def check(self, flags: Sequence[str]) -> None:
+        _, unknown = self.parse_known_args(list(flags))
+        if unknown:
+            name = unknown[0].partition("=")[0]
+            close = difflib.get_close_matches(name, self._option_string_actions, 1, cutoff=0.8)
+            advice = f"; did you mean {close[0]}?" if close else ""
+            raise BadInputError(f"unknown option {name}{advice}")
+
+    def flags_for(self, settings: dict[Any, Any], origin: str) -> list[str]:
+        """Checked flags that mean the same as `settings`."""
+        try:
+            flags = [flag for item in settings.items() for flag in self._setting_flags(*item)]
+            self.check(flags)
+        except BadInputError as error:
+            raise BadInputError(f"{origin}: {error}") from None
+        return flags
+
+    def _setting_flags(self, name: str, value: object) -> list[str]:
+        action: argparse.Action | None = self._option_string_actions.get(f"--{name}")
+        if action is None:
+            return [f"--{name}"]
+        if value is None:
+            return []
+        if action.nargs == 0 and isinstance(value, bool):
+            opposite = [f"--no_{name}"] if f"--no_{name}" in self._option_string_actions else []
+            return [f"--{name}"] if value else opposite
+        values = value if isinstance(value, list) else [value]
+        return [f"--{name}={_text(item)}" for item in values]
+
+
+def _check_dataflow(options: PipelineOptions) -> None:
+    cloud = options.view_as(beam_options.GoogleCloudOptions)
+    missing = [
+        f"--{name} {hint}" for name, hint in _DATAFLOW_SETTINGS.items() if not getattr(cloud, name)
+    ]
+    if missing:
+        raise BadInputError(
+            f"Dataflow needs {', '.join(missing)}, as flags or in the runner config"
+        )
+    # Given any other path, Beam would quietly create a bucket in the project.
+    if not re.fullmatch(r"gs://[a-z0-9][-_a-z0-9.]+[a-z0-9]/.*", cloud.temp_location):
+        raise BadInputError(
+            f"Dataflow needs --temp_location gs://BUCKET/FOLDER, not {cloud.temp_location}"
+        )
+    try:
+        import_module("apache_beam.runners.dataflow.internal.apiclient")
+    except ImportError:
+        raise BadInputError('Dataflow needs `pip install "apache-beam[gcp]"`') from None
+
+
+def _check_flink(options: PipelineOptions) -> None:
+    flink = options.view_as(beam_options.FlinkRunnerOptions)
+    if options.view_as(beam_options.PortableOptions).job_endpoint:
+        return
+    _check_file(flink, "flink_job_server_jar")
+    java = options.view_as(beam_options.JobServerOptions).job_server_java_launcher
+    if not flink.flink_submit_uber_jar and not shutil.which(java):
+        raise BadInputError(
+            f"Flink's job server needs Java, and {java} was not found: install Java 17, "
+            "or pass --job_endpoint HOST:PORT of a job server that is running"
+        )
+
+
+def _check_file(options: PipelineOptions, name: str) -> None:
+    location = getattr(options, name)
+    if location and "://" not in location and not Path(location).is_file():
+        raise BadInputError(f"--{name} {location} is not a file")

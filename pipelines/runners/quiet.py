@@ -1,0 +1,56 @@
+"""Keeping what Beam and its workers log and print out of the way."""
+
+import contextlib
+import logging
+import os
+import sys
+import warnings
+from collections.abc import Iterator
+
+_STDOUT, _STDERR = 1, 2
+
+
+@contextlib.contextmanager
+def library_logs(verbose: bool) -> Iterator[None]:
+    """Shows or drops what Beam logs and warns of in this process, from its import on."""
+    root = logging.getLogger()
+    level, handlers, disabled = root.level, root.handlers[:], root.manager.disable
+    try:
+        with warnings.catch_warnings():
+            if verbose:
+                logging.basicConfig(format="%(levelname)s %(name)s: %(message)s")
+                root.setLevel(logging.INFO)
+            else:
+                warnings.simplefilter("ignore")
+                logging.disable()
+            yield
+    finally:
+        logging.disable(disabled)
+        root.setLevel(level)
+        root.handlers[:] = handlers
+
+
+@contextlib.contextmanager
+def hushed(verbose: bool) -> Iterator[None]:
+    """Drops what Beam and the processes that it starts print, or sends it to standard error.
+
+    Worker processes inherit our descriptors and log to them, so those are what is redirected.
+    """
+    _flush()
+    saved = {descriptor: os.dup(descriptor) for descriptor in (_STDOUT, _STDERR)}
+    sink = os.dup(_STDERR) if verbose else os.open(os.devnull, os.O_WRONLY)
+    try:
+        for descriptor in saved:
+            os.dup2(sink, descriptor)
+        yield
+    finally:
+        _flush()
+        for descriptor, copy in saved.items():
+            os.dup2(copy, descriptor)
+            os.close(copy)
+        os.close(sink)
+
+
+def _flush() -> None:
+    sys.stdout.flush()
+    sys.stderr.flush()
