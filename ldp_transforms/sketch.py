@@ -4,15 +4,15 @@ import itertools
 import os
 from collections import Counter
 from collections.abc import Iterable
-from typing import IO, Any
+from typing import Any
 
+from . import filesystem
 from .decoding import answers
 from .decoding.results import HeavyHitter
 from .kernels.counters import Counters
 from .kernels.reports import parse_reports
 from .protocol import checks
 from .protocol.errors import BadInputError
-from .protocol.files import replace_atomically
 from .protocol.plan import Plan, as_plan, parameters_of
 from .storage.sketches import read_counters, write_counters
 
@@ -33,11 +33,6 @@ class Sketch:
         sketch = cls(plan)
         sketch._counters = counters
         return sketch
-
-    @classmethod
-    def _read(cls, file: IO[bytes], name: str) -> "Sketch":
-        parameters, counters = read_counters(file, name)
-        return cls._of(as_plan(parameters), counters)
 
     @property
     def plan(self) -> Plan:
@@ -76,15 +71,16 @@ class Sketch:
         self._counters.merge(other._counters)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Writes the sketch and its plan to a local Avro file, whole or not at all."""
-        with replace_atomically(path) as file:
+        """Writes the sketch and its plan to an Avro file, whole or not at all."""
+        with filesystem.create_atomically(os.fsdecode(path), make_folder=False) as file:
             write_counters(file, parameters_of(self._plan), self._counters)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Sketch":
-        """Reads a local file. One that was cut off or altered raises ValueError."""
-        with open(path, "rb") as file:
-            return cls._read(file, os.fspath(path))
+        """Reads a file. One that was cut off or altered raises ValueError."""
+        with filesystem.open_file(os.fsdecode(path)) as file:
+            parameters, counters = read_counters(file, os.fspath(path))
+        return cls._of(as_plan(parameters), counters)
 
     def heavy_hitters(
         self, *, hints: Iterable[Any] = (), top_k: int | None = None, min_count: int = 0

@@ -12,7 +12,7 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from ldp_transforms.protocol.errors import BadInputError
+from ldp_transforms.internal import BadInputError
 
 from .cli.entry import exit_status
 from .cli.options.outputs import add_result_arguments, check_result_output, limited, write_result
@@ -67,7 +67,7 @@ def _run(args: argparse.Namespace) -> None:
     import pyarrow as pa
 
     from ldp_transforms import Sketch
-    from ldp_transforms.beam.transforms.randomize import SketchValues
+    from ldp_transforms.internal.steps import SketchValues
 
     from .jobs.pipeline import Job
     from .jobs.simulation import Trial, true_counts

@@ -8,7 +8,7 @@ import numpy as np
 from apache_beam import typehints
 
 from ..kernels.arrays import Cells
-from ..protocol.plan import Plan
+from ..protocol.plan import Plan, parameters_of
 
 # Inside the transforms every element has a key; this is the one key of unkeyed input.
 NO_KEY = 0
@@ -55,8 +55,7 @@ def unpack_cells(packed: bytes) -> Cells:
 
 
 def checked_plan(plan: Plan) -> Plan:
-    if not isinstance(plan, Plan):
-        raise TypeError(f"plan must be a Plan, got {type(plan).__name__}")
+    parameters_of(plan)  # Refuses anything else.
     return plan
 
 

@@ -1,6 +1,5 @@
 """Files of reports, read and written in blocks, with no object for each report."""
 
-import glob
 import os
 import re
 import secrets
@@ -9,24 +8,15 @@ from typing import Any
 
 import apache_beam as beam
 import numpy as np
-from apache_beam.io.filesystems import FileSystems
 from apache_beam.transforms.window import GlobalWindows
 
+from .. import filesystem
 from ..kernels.arrays import Cells
 from ..protocol.errors import BadInputError
 from ..protocol.plan import Plan, parameters_of
 from ..storage.header import REPORTS, read_header
 from ..storage.reports import read_packed, write_reports
-from .stored_files import (
-    StoredFile,
-    beside,
-    create_file,
-    delete_files,
-    is_local,
-    list_files,
-    move,
-    open_file,
-)
+from ..stored_files import StoredFile
 
 # A file is written from memory, since its header states its count: this bounds both.
 FILE_REPORTS = 2**22
@@ -55,7 +45,7 @@ class ReadReportBlocks(beam.PTransform):
 
 
 def _read_range(path: str, sync: bytes, start: int, stop: int) -> Iterator[bytes]:
-    with open_file(path) as file:
+    with filesystem.open_file(path) as file:
         header = read_header(file, path, REPORTS)
         if header.container.sync != sync or header.container.size < stop:
             raise BadInputError(f"{path} was replaced or cut off while the job ran")
@@ -73,7 +63,7 @@ class WriteCellBlocks(beam.PTransform):
         if not os.path.basename(prefix):
             raise BadInputError(f"the prefix must end in a name, such as {prefix}reports")
         self._prefix, self._plan, self._file_reports = prefix, plan, file_reports
-        self._drafts = beside(prefix, f".{secrets.token_hex(8)}-")
+        self._drafts = filesystem.beside(prefix, f".{secrets.token_hex(8)}-")
 
     def expand(self, blocks: Any) -> Any:
         check_storable(blocks)
@@ -88,11 +78,7 @@ class WriteCellBlocks(beam.PTransform):
 
     def discard_drafts(self) -> None:
         """Removes what a failed job, or a failed attempt at a bundle, left behind."""
-        if is_local(self._drafts):
-            left = glob.glob(glob.escape(self._drafts) + "*")
-        else:
-            left = [file.path for file in FileSystems.match([self._drafts + "*"])[0].metadata_list]
-        delete_files(left)
+        filesystem.delete(filesystem.list_files("*", under=self._drafts))
 
     def _publish(self, _: bytes, drafts: list[str]) -> list[str]:
         drafts = sorted(drafts) or [_write_draft(self._drafts, self._plan, np.empty(0, np.uint32))]
@@ -101,14 +87,14 @@ class WriteCellBlocks(beam.PTransform):
         moves = {
             name: draft
             for name, draft in zip(names, drafts, strict=True)
-            if FileSystems.exists(draft) or not FileSystems.exists(name)
+            if filesystem.exists(draft) or not filesystem.exists(name)
         }
         # Old files go first, so that a stop at any point never leaves two runs' files mixed. The
         # first move replaces its own, so a single file is never absent.
         kept = {names[0], *(name for name in names if name not in moves)}
-        delete_files(sorted(set(existing_shards(self._prefix)) - kept))
+        filesystem.delete(sorted(set(existing_shards(self._prefix)) - kept))
         for name, draft in moves.items():
-            move(draft, name)
+            filesystem.move(draft, name)
         self.discard_drafts()
         return names
 
@@ -124,9 +110,8 @@ def check_storable(reports: Any) -> None:
 
 def existing_shards(prefix: str) -> list[str]:
     """The files that writing to `prefix` would replace."""
-    pattern = (glob.escape(prefix) if is_local(prefix) else prefix) + "-*-of-*.avro"
-    name = os.path.basename(prefix)
-    endings = (os.path.basename(path).removeprefix(name) for path in list_files(pattern))
+    name, paths = os.path.basename(prefix), filesystem.list_files("-*-of-*.avro", under=prefix)
+    endings = (os.path.basename(path).removeprefix(name) for path in paths)
     return [prefix + ending for ending in endings if _SHARD.fullmatch(ending)]
 
 
@@ -156,6 +141,6 @@ class _WriteDrafts(beam.DoFn):
 
 def _write_draft(drafts: str, plan: Plan, cells: Cells) -> str:
     path = f"{drafts}{secrets.token_hex(8)}.part"
-    with create_file(path) as file:
+    with filesystem.create_file(path) as file:
         write_reports(file, parameters_of(plan), cells)
     return path

@@ -10,11 +10,8 @@ import apache_beam as beam
 from apache_beam.typehints.row_type import RowTypeConstraint
 
 from ..protocol.errors import BadInputError
-from ..protocol.limits import MAX_PLAN_BYTES
-from ..protocol.plan import as_plan
-from ..protocol.plan_json import from_json
+from ..stored_files import read_plan
 from .records.type_hints import split_pair
-from .stored_files import open_file
 from .transforms.build_sketch import BuildSketch
 from .transforms.find import FindHeavyHitters
 from .transforms.queries import EstimateCounts, ExtractHeavyHitters
@@ -48,8 +45,7 @@ def estimate_counts(values: list[Any], key: str | None = None) -> Any:
 
 
 def _create(transform: Any, path: str, key: str | None, **options: Any) -> Any:
-    with open_file(path) as file:
-        plan = as_plan(from_json(file.read(MAX_PLAN_BYTES + 1), path))
+    plan = read_plan(path)
     return transform(plan, **options) if key is None else transform.PerKey(plan, key=key, **options)
 
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
+from .. import filesystem
 from . import checks, limits, plan_json
 from .errors import BadInputError
-from .files import replace_atomically
 from .forecast import SHORT_BYTES, Forecast, forecast, smallest_count
 from .paper import PaperOptions, paper_design, paper_redesign
 from .parameters import FAILURE_PROBABILITIES, METHODS, Parameters, Settings
@@ -128,14 +128,14 @@ class Plan(Settings):
         return cls(*_field_values(plan_json.from_json(text, "the text")))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Writes the plan to a local file, whole or not at all."""
-        with replace_atomically(path) as file:
+        """Writes the plan to a file, whole or not at all."""
+        with filesystem.create_atomically(os.fsdecode(path), make_folder=False) as file:
             file.write(self.to_json().encode())
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Plan":
-        """Reads a plan from a local file."""
-        with open(path, "rb") as file:
+        """Reads a plan from a file."""
+        with filesystem.open_file(os.fsdecode(path)) as file:
             text = file.read(limits.MAX_PLAN_BYTES + 1)
         return cls(*_field_values(plan_json.from_json(text, os.fspath(path))))
 

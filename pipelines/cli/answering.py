@@ -3,7 +3,7 @@
 import argparse
 from collections.abc import Sequence
 
-from ldp_transforms.decoding.results import HeavyHitter
+from ldp_transforms import HeavyHitter
 
 from ..output.result import Period, Result
 from .options.inputs import Inputs

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Callable, Sequence
 from importlib import import_module
 
-from ldp_transforms.protocol.errors import BadInputError
+from ldp_transforms.internal import BadInputError
 
 from ..runners.quiet import library_logs
 from .parsing import Parser, close_match, parse

@@ -3,8 +3,6 @@
 from collections import Counter
 from typing import TYPE_CHECKING
 
-from ldp_transforms.protocol.plan import parameters_of
-
 from ..output.text import counted
 
 if TYPE_CHECKING:
@@ -35,9 +33,9 @@ def source_notes(sources: "Sources") -> list[str]:
 
 
 def repeat_notes(sketch: "Sketch") -> list[str]:
-    from ldp_transforms.decoding.repeats import repeat_factor
+    from ldp_transforms.internal.bulk import repeats_in
 
-    factor = repeat_factor(parameters_of(sketch.plan), sketch._counters.dense())
+    factor = repeats_in(sketch)
     if factor < _NOTABLE_REPEATS:
         return []
     return [

@@ -11,9 +11,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ldp_transforms.kernels.arrays import Indices
-from ldp_transforms.kernels.counters import MAX_TOTAL
-from ldp_transforms.protocol.errors import BadInputError
+from ldp_transforms.internal import BadInputError
+from ldp_transforms.internal.bulk import MAX_TOTAL, Indices
 
 from ..readers.blocks import read_blocks
 from ..readers.conversion import to_table

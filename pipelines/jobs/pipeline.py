@@ -11,12 +11,11 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import apache_beam as beam
-from apache_beam.io.filesystems import FileSystems
 from apache_beam.metrics import MetricsFilter
 from apache_beam.options.pipeline_options import GoogleCloudOptions
 
-from ldp_transforms.beam.stored_files import StoredFile, delete_files, is_local
-from ldp_transforms.protocol.errors import BadInputError
+from ldp_transforms.internal import BadInputError, filesystem
+from ldp_transforms.internal.bulk import StoredFile
 
 from ..readers.input_file import InputFile
 from ..readers.progress import ReadProgress
@@ -75,7 +74,7 @@ class Job:
 
     def worker_path(self, path: str) -> str:
         """The name under which workers find a file."""
-        if not is_local(path) or workers_are_local(self.options):
+        if not filesystem.is_local(path) or workers_are_local(self.options):
             return path
         if "Dataflow" in runner_name(self.options):
             raise BadInputError(f"Dataflow's workers cannot reach {path}; use a gs:// path")
@@ -102,12 +101,12 @@ class Job:
                 "the workers run elsewhere, so give --temp_location FOLDER, which they and this "
                 "machine can both reach, for the sketch to come back through"
             )
-        path = self.worker_path(FileSystems.join(folder, f"ldp-{secrets.token_hex(8)}.avro"))
+        path = self.worker_path(filesystem.join(folder, f"ldp-{secrets.token_hex(8)}.avro"))
         try:
             yield path
         finally:
             with contextlib.suppress(OSError):
-                delete_files([path])
+                filesystem.delete([path])
 
 
 def explained(error: BaseException) -> BaseException:

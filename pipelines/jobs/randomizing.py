@@ -5,8 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from ldp_transforms import Plan
-from ldp_transforms.beam.report_files import WriteCellBlocks
-from ldp_transforms.beam.transforms.randomize import RandomizeCells
+from ldp_transforms.internal.steps import RandomizeCells, WriteCellBlocks
 
 from ..readers.input_file import InputFile
 from ..readers.transform import ReadValueBlocks

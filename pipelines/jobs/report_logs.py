@@ -6,8 +6,8 @@ import enum
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ldp_transforms.protocol.plan import Plan
-from ldp_transforms.protocol.reports import report_header
+from ldp_transforms import Plan
+from ldp_transforms.internal import report_header
 
 from ..readers.blocks import read_blocks
 from ..readers.input_file import InputFile

@@ -1,18 +1,14 @@
 """A dry run of the real randomiser and decoder, beside the truth. Nothing here is private."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ldp_transforms import HeavyHitter, Plan, Sketch
-from ldp_transforms.kernels.counters import Counters
-from ldp_transforms.kernels.randomize import BlockRandomizer
-from ldp_transforms.kernels.values import encode_block
-from ldp_transforms.protocol.errors import BadInputError
-from ldp_transforms.protocol.plan import parameters_of
-from ldp_transforms.protocol.values import Encoded, Value
+from ldp_transforms.internal import BadInputError, Encoded, Value, codec_of
+from ldp_transforms.internal.bulk import Indices, simulated_sketch
 
 from ..output.result import Key, Result, key_of
 from .count_tables import CountTable
@@ -32,12 +28,10 @@ def draw_users(table: CountTable, users: int, generator: np.random.Generator) ->
 def true_counts(plan: Plan, counts: Iterable[tuple[Value | None, int]]) -> Counter[Key]:
     """The counts of the values as the plan sees them: normalised, folded and cut."""
     totals: Counter[Encoded] = Counter()
+    codec = codec_of(plan)
     for value, count in counts:
-        totals[parameters_of(plan).codec.encode(value)] += count
-    decoded = (
-        (parameters_of(plan).codec.decode(key), key.truncated, count)
-        for key, count in totals.items()
-    )
+        totals[codec.encode(value)] += count
+    decoded = ((codec.decode(key), key.truncated, count) for key, count in totals.items())
     return Counter({(value, cut): count for value, cut, count in decoded if value is not None})
 
 
@@ -58,21 +52,18 @@ class Trial:
     ) -> "Trial":
         """Makes one report for each user in `table`, with noise from `generator`."""
         held = np.flatnonzero(table.counts)
-        values, left = table.values.take(held), table.counts[held]
-        truth = true_counts(plan, zip(values.to_pylist(), left.tolist(), strict=True))
-        randomizer = BlockRandomizer(parameters_of(plan), insecure_bytes=generator.bytes)
-        encoded, counters = (
-            encode_block(parameters_of(plan).codec, values),
-            Counters(plan.counter_count),
-        )
-        for blocks_left in range(-(-table.users // max(_BLOCK_USERS, len(left))), 0, -1):
-            # Each block is a fair sample: blocks of one value would flatter permutation.
-            taken = generator.binomial(left, 1 / blocks_left)
-            left -= taken
-            rows = np.repeat(np.arange(len(taken)), taken)
-            counters.add_cells(randomizer.cells(encoded[rows]))
-            on_block(len(rows))
-        return cls(Sketch._of(plan, counters), truth)
+        values, counts = table.values.take(held), table.counts[held]
+        truth = true_counts(plan, zip(values.to_pylist(), counts.tolist(), strict=True))
+
+        def blocks(left: Indices) -> Iterator[Indices]:
+            for blocks_left in range(-(-table.users // max(_BLOCK_USERS, len(left))), 0, -1):
+                # Each block is a fair sample: blocks of one value would flatter permutation.
+                taken = generator.binomial(left, 1 / blocks_left)
+                left -= taken
+                yield np.repeat(np.arange(len(taken)), taken)
+                on_block(int(taken.sum()))
+
+        return cls(simulated_sketch(plan, values, blocks(counts), generator), truth)
 
     def estimate_commonest(self, number: int) -> list[HeavyHitter]:
         return estimate_keys(self.sketch, [key for key, _ in self.truth.most_common(number)])

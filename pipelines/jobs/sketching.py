@@ -7,12 +7,9 @@ from typing import Any
 import apache_beam as beam
 import pyarrow as pa
 
-from ldp_transforms import Plan, Sketch
-from ldp_transforms.beam.records.bad_reports import report_column
-from ldp_transforms.beam.report_files import ReadReportBlocks
-from ldp_transforms.beam.stored_files import read_sketch, write_sketch
-from ldp_transforms.beam.transforms.build_sketch import BuildSketch
-from ldp_transforms.beam.transforms.randomize import SketchValues
+from ldp_transforms import BuildSketch, Plan, Sketch
+from ldp_transforms.internal.bulk import write_sketch
+from ldp_transforms.internal.steps import ReadReportBlocks, SketchValues, report_column
 
 from ..readers.progress import ReadProgress
 from ..readers.transform import ReadValueBlocks
@@ -25,7 +22,7 @@ def build_sketch(job: Job, sources: Sources, plan: Plan) -> tuple[Sketch, Counte
     sketch = Sketch(plan)
     # These first, so that a damaged one is named before the long part.
     for file in sources.sketches:
-        sketch.merge(read_sketch(file.path))
+        sketch.merge(Sketch.load(file.path))
     branches = _branches(job, sources, plan)
     return sketch, add_branches(job, branches, sketch) if branches else Counter()
 
@@ -44,7 +41,7 @@ def add_branches(job: Job, branches: dict[str, Any], sketch: Sketch) -> Counter[
 
         counters = job.run(build)
         for path in paths.values():
-            sketch.merge(read_sketch(path))
+            sketch.merge(Sketch.load(path))
     return counters
 
 

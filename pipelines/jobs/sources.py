@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
-from ldp_transforms.beam.stored_files import StoredFile, inspect_files
-from ldp_transforms.protocol.errors import BadInputError
-from ldp_transforms.protocol.plan import Plan
-from ldp_transforms.storage.header import REPORTS, SKETCH
+from ldp_transforms import Plan
+from ldp_transforms.internal import BadInputError
+from ldp_transforms.internal.bulk import REPORTS, SKETCH, StoredFile, inspect_files
 
 from ..readers.input_file import InputFile
 from .report_logs import Content, content_of

@@ -5,7 +5,6 @@ import re
 from collections.abc import Sequence
 
 from ldp_transforms import HeavyHitter, Sketch
-from ldp_transforms.beam.stored_files import read_sketch
 
 from ..output.result import Key, Period, key_of
 
@@ -35,7 +34,7 @@ def trend_periods(paths: Sequence[str], hitters: Sequence[HeavyHitter]) -> list[
     labels = names if len(set(names)) == len(names) else paths
     periods = []
     for path, label in zip(paths, labels, strict=True):
-        sketch = read_sketch(path)
+        sketch = Sketch.load(path)
         estimates = estimate_keys(sketch, list(map(key_of, hitters)))
         periods.append(Period(label.removesuffix(".avro"), sketch.report_count, estimates))
     return periods

@@ -5,9 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from ldp_transforms.protocol.errors import BadInputError
-from ldp_transforms.protocol.plan import Plan, parameters_of
-from ldp_transforms.protocol.values import NO_VALUE, Encoded, Value
+from ldp_transforms import Plan
+from ldp_transforms.internal import NO_VALUE, BadInputError, Encoded, Value, codec_of
 
 from ..readers.blocks import read_blocks
 from ..readers.input_file import InputFile
@@ -46,10 +45,11 @@ def _inspect(path: str, options: ReadOptions) -> InputFile:
 def read_list(files: Sequence[InputFile], plan: Plan) -> list[Value]:
     """The values in order, without empty ones and those that the plan takes for an earlier one."""
     values: dict[Encoded, Value] = {}
+    codec = codec_of(plan)
     for file in files:
         for block in read_blocks(file, plan.value_type):
             for value in block["value"].unique().to_pylist():
-                values.setdefault(parameters_of(plan).codec.encode(value), value)
+                values.setdefault(codec.encode(value), value)
             values.pop(NO_VALUE, None)
             if len(values) > MAX_LISTED_VALUES:
                 raise BadInputError(

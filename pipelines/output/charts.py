@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 from html import escape
 
-from ldp_transforms.decoding.results import HeavyHitter
+from ldp_transforms import HeavyHitter
 
 from .result import Period, Result, Row
 from .text import show_share, show_value

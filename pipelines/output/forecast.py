@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from ldp_transforms.protocol.plan import Plan
+from ldp_transforms import Plan
 
 from .text import counted, show_share
 

@@ -5,10 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from ldp_transforms.decoding.results import HeavyHitter
-from ldp_transforms.protocol.forecast import Forecast
-from ldp_transforms.protocol.plan import Plan
-from ldp_transforms.protocol.values import Value
+from ldp_transforms import HeavyHitter, Plan
+from ldp_transforms.internal import Forecast, Value
 
 # A value and whether it was cut: the first bytes of long values are not the same as a whole value.
 Key = tuple[Value, bool]

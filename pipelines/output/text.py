@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable
 
-from ldp_transforms.protocol.values import Value
+from ldp_transforms.internal import Value
 
 # Controls, invisible formatting (which includes the bidi marks), line breaks and lone surrogates.
 _UNSAFE_CATEGORIES = frozenset({"Cc", "Cf", "Cs", "Zl", "Zp"})

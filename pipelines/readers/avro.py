@@ -9,13 +9,7 @@ from typing import IO, Any, NamedTuple
 import fastavro
 import pyarrow as pa
 
-from ldp_transforms.storage.container import (
-    MAGIC,
-    MAX_BLOCK_BYTES,
-    Block,
-    Container,
-    block_head,
-)
+from ldp_transforms.internal.bulk import MAGIC, MAX_BLOCK_BYTES, Block, Container, block_head
 
 from .columns import choose_fields, pick
 from .conversion import from_python, natural_type, to_table

@@ -4,8 +4,7 @@ from collections.abc import Iterator
 
 import pyarrow as pa
 
-from ldp_transforms.protocol.errors import BadInputError
-from ldp_transforms.protocol.values import VALUE_TYPES
+from ldp_transforms.internal import VALUE_TYPES, BadInputError
 
 from .avro import read_avro
 from .csv_blocks import read_csv

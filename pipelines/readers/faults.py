@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import pyarrow as pa
 
-from ldp_transforms.protocol.errors import BadInputError
+from ldp_transforms.internal import BadInputError
 
 T = TypeVar("T")
 

@@ -4,7 +4,7 @@ import json
 import os
 import re
 
-from ldp_transforms.storage.container import MAGIC
+from ldp_transforms.internal.bulk import MAGIC
 
 from .faults import FileFault
 from .options import ReadOptions

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import numpy as np
 import pyarrow as pa
 
-from ldp_transforms.kernels.arrays import Array
+from ldp_transforms.internal.bulk import Array
 
 from .faults import FileFault, LineFault
 from .input_file import InputFile

@@ -3,7 +3,7 @@
 import codecs
 from dataclasses import dataclass
 
-from ldp_transforms.protocol.errors import BadInputError
+from ldp_transforms.internal import BadInputError
 
 INPUT_FORMATS = ("text", "csv", "tsv", "jsonl", "avro", "parquet")
 

@@ -10,9 +10,10 @@ from typing import IO, cast
 
 import pyarrow as pa
 
+from ldp_transforms.internal import filesystem
+
 from .faults import FileFault, LineFault
 from .input_file import InputFile
-from .paths import open_path
 
 PIECE_BYTES = 1 << 20
 
@@ -30,7 +31,7 @@ _MARKED_ENCODINGS = ("utf-8", "utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"
 @contextmanager
 def open_stored(file: InputFile) -> Iterator[IO[bytes]]:
     """The bytes as they are stored."""
-    with open_path(file.path) as stored:
+    with filesystem.open_file(file.path) as stored:
         stored.seek(0, os.SEEK_END)
         if stored.tell() < file.size:
             raise FileFault("has become shorter since the job began")

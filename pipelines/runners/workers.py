@@ -12,6 +12,8 @@ from collections.abc import Iterator
 from multiprocessing import forkserver
 from typing import Any
 
+from ldp_transforms.internal import filesystem
+
 _PRELOADED = ["apache_beam.runners.worker.sdk_worker", "ldp_pipelines.jobs.sketching"]
 
 
@@ -72,8 +74,7 @@ def own_workers(options: Any) -> Iterator[None]:
 
 
 def _work(control_address: str, worker_id: str, options: Any) -> None:
-    from apache_beam.io.filesystems import FileSystems
     from apache_beam.runners.worker.sdk_worker import SdkHarness
 
-    FileSystems.set_options(options)
+    filesystem.set_options(options)
     SdkHarness(control_address, worker_id=worker_id).run()

@@ -1,7 +1,5 @@
 """A watched directory. Each file is counted once, in the window of its modification time."""
 
-import contextlib
-import glob
 import os
 import time
 import zlib
@@ -9,17 +7,16 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from apache_beam.io.filesystems import FileSystems
-
-from ldp_transforms.beam.stored_files import is_local, list_files, open_file
-from ldp_transforms.kernels.arrays import Cells
-from ldp_transforms.kernels.base64 import BLANK_LINE, parse_base64
-from ldp_transforms.kernels.randomize import BlockRandomizer
-from ldp_transforms.kernels.reports import ParsedReports, parse_packed
-from ldp_transforms.protocol.errors import BadInputError
-from ldp_transforms.protocol.plan import Plan, parameters_of
-from ldp_transforms.storage.header import REPORTS, read_header
-from ldp_transforms.storage.reports import read_packed
+from ldp_transforms import Plan
+from ldp_transforms.internal import BadInputError, filesystem
+from ldp_transforms.internal.bulk import (
+    BLANK_LINE,
+    Cells,
+    ParsedReports,
+    parse_lines,
+    parse_stored,
+    randomize_block,
+)
 
 from ..jobs.sources import sort_sources
 from ..readers.blocks import read_blocks
@@ -58,14 +55,12 @@ class Directory(Source):
         return self.holds != "reports"
 
     def check(self, marks: Marks) -> None:
-        if is_local(self.path) and not os.path.isdir(self.path):
+        if filesystem.is_local(self.path) and not os.path.isdir(self.path):
             raise BadInputError(f"{self.path} is not a directory; create it, or use `find`")
         try:
             self._times()
-        except (OSError, ValueError) as error:
-            raise BadInputError(
-                f"cannot list {self.path}: {' '.join(str(error).split())}"
-            ) from None
+        except OSError as error:
+            raise BadInputError(f"cannot list {self.path}: {filesystem.cause_of(error)}") from None
 
     def shards(self, marks: Marks) -> dict[int, Marks]:
         shards: dict[int, Marks] = {shard: {} for shard in range(_SHARDS)}
@@ -104,16 +99,9 @@ class Directory(Source):
         )
 
     def _times(self) -> dict[str, float]:
-        folder = FileSystems.join(self.path, "")
-        times = {}
-        if is_local(folder):
-            for path in list_files(glob.escape(folder) + "**"):
-                with contextlib.suppress(FileNotFoundError):
-                    times[path] = os.path.getmtime(path)
-        else:
-            files = FileSystems.match([folder + "**"])[0].metadata_list
-            times = {file.path: file.last_updated_in_seconds for file in files}
-        named = {path.removeprefix(folder): modified for path, modified in times.items()}
+        top = filesystem.join(self.path, "")
+        files = (entry for entry in filesystem.match("**", under=top) if entry.kind == "file")
+        named = {file.path.removeprefix(top): file.modified for file in files}
         return {name: modified for name, modified in named.items() if _is_data(name)}
 
     def _count(self, name: str, modified: float, poll: Poll) -> bool:
@@ -121,7 +109,7 @@ class Directory(Source):
         blocks: list[Cells] = []
         rejected: Counter[str] = Counter()
         try:
-            for parsed in self._read(FileSystems.join(self.path, name)):
+            for parsed in self._read(filesystem.join(self.path, name)):
                 blocks.append(parsed.cells)
                 rejected.update({reason: len(rows) for reason, rows in parsed.rejected.items()})
         except (BadInputError, OSError) as error:
@@ -140,16 +128,12 @@ class Directory(Source):
             raise BadInputError("it is a sketch; merge sketches with `aggregate`")
         for file in sources.values:
             for block in read_blocks(file, self.plan.value_type):
-                yield ParsedReports(
-                    BlockRandomizer(parameters_of(self.plan)).cells(block["value"]), {}
-                )
+                yield ParsedReports(randomize_block(self.plan, block["value"]), {})
         for file in sources.logs:
             for block in read_blocks(file, "bytes"):
-                yield parse_base64(parameters_of(self.plan), block["value"])
+                yield parse_lines(self.plan, block["value"])
         if sources.reports:
-            with open_file(path) as stored:
-                for packed in read_packed(stored, path, read_header(stored, path, REPORTS)):
-                    yield parse_packed(parameters_of(self.plan), packed)
+            yield from parse_stored(self.plan, path)
 
 
 def _shard_of(name: str) -> int:
@@ -158,7 +142,7 @@ def _shard_of(name: str) -> int:
 
 def _is_data(name: str) -> bool:
     parts = name.replace(os.sep, "/").split("/")
-    return not (name.endswith((*_UNFINISHED, "/")) or any(p.startswith(NOT_DATA) for p in parts))
+    return not (name.endswith(_UNFINISHED) or any(p.startswith(NOT_DATA) for p in parts))
 
 
 def _has_changed(mark: Mark | None, modified: float) -> bool:

@@ -6,26 +6,15 @@ it commits: one atomic write of the ledger moves the marks and retires the bases
 commits is simply done again, on the same bases.
 """
 
-import glob
 import json
 import secrets
 import time
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from apache_beam.io.filesystems import FileSystems
-
 from ldp_transforms import Sketch
-from ldp_transforms.beam.stored_files import (
-    create_atomically,
-    delete_files,
-    is_local,
-    list_files,
-    open_file,
-    read_sketch,
-    write_sketch,
-)
-from ldp_transforms.protocol.errors import BadInputError
+from ldp_transforms.internal import BadInputError, filesystem
+from ldp_transforms.internal.bulk import write_sketch
 
 from ..readers.paths import STREAM_STATE
 from .source import Mark, Marks, merge_marks
@@ -53,12 +42,12 @@ class Folder:
     run: str = field(default_factory=lambda: secrets.token_hex(8))
 
     def state(self, *names: str) -> str:
-        return str(FileSystems.join(self.path, STREAM_STATE, *names))
+        return filesystem.join(self.path, STREAM_STATE, *names)
 
     def open(self, wanted: Ledger) -> Marks:
         """Starts a ledger like `wanted`, or checks the one that is there. Gives its marks."""
         has_windows = bool(_matching(self.path, "*Z-*Z.avro"))
-        if not FileSystems.exists(self.state("ledger.json")):
+        if not filesystem.exists(self.state("ledger.json")):
             if has_windows:
                 raise BadInputError(
                     f"--output {self.path} holds windows but no record of what they counted; "
@@ -99,7 +88,7 @@ class Folder:
         ledger = self.ledger()
         retired = {self._base(window) for window in ledger.retired}
         bases = _matching(self.state(), "*.avro")
-        delete_files([path for path in bases if path in retired or not replays])
+        filesystem.delete([path for path in bases if path in retired or not replays])
         ledger.owner, ledger.retired = self.run, []
         self._save(ledger)
         return ledger.marks
@@ -111,10 +100,10 @@ class Folder:
     def add_to_base(self, window: str, counted: Sketch) -> Sketch:
         """Writes the window's sketch, given all that this run has counted in it."""
         public, base = self._public(f"{window}.avro"), self._base(window)
-        if FileSystems.exists(base):
-            total = read_sketch(base)
+        if filesystem.exists(base):
+            total = Sketch.load(base)
         else:
-            total = read_sketch(public) if FileSystems.exists(public) else Sketch(counted.plan)
+            total = Sketch.load(public) if filesystem.exists(public) else Sketch(counted.plan)
             write_sketch(base, total)
         total.merge(counted)
         write_sketch(public, total)
@@ -136,12 +125,12 @@ class Folder:
     def stop_time(self) -> float | None:
         """When this run was asked to stop. It still counts all that had arrived by then."""
         path = self.state(f"{self.run}.stop")
-        return float(_read(path)) if FileSystems.exists(path) else None
+        return float(_read(path)) if filesystem.exists(path) else None
 
     def tidy(self) -> None:
         """Removes what a run that has ended no longer needs."""
         retired = map(self._base, self.ledger().retired)
-        delete_files([*filter(FileSystems.exists, retired), *_matching(self.state(), "*.stop")])
+        filesystem.delete([*filter(filesystem.exists, retired), *_matching(self.state(), "*.stop")])
 
     def post(self, note: str) -> None:
         """Leaves a line for the command to show, wherever the worker runs."""
@@ -151,11 +140,11 @@ class Folder:
     def take_notes(self) -> list[str]:
         paths = _matching(self.state(), "*.note")
         notes = [str(json.loads(_read(path))) for path in paths]
-        delete_files(paths)
+        filesystem.delete(paths)
         return notes
 
     def _public(self, name: str) -> str:
-        return str(FileSystems.join(self.path, name))
+        return filesystem.join(self.path, name)
 
     def _base(self, window: str) -> str:
         return self.state(f"{window}.avro")
@@ -165,16 +154,14 @@ class Folder:
 
 
 def _matching(folder: str, pattern: str) -> list[str]:
-    return list_files(
-        FileSystems.join(glob.escape(folder) if is_local(folder) else folder, pattern)
-    )
+    return filesystem.list_files(pattern, under=filesystem.join(folder, ""))
 
 
 def _read(path: str) -> str:
-    with open_file(path) as file:
+    with filesystem.open_file(path) as file:
         return file.read().decode()
 
 
 def _write(path: str, text: str) -> None:
-    with create_atomically(path) as file:
+    with filesystem.create_atomically(path) as file:
         file.write(text.encode())

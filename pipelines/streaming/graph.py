@@ -9,8 +9,7 @@ from apache_beam.transforms.timeutil import TimeDomain
 from apache_beam.typehints import Tuple
 
 from ldp_transforms import BuildSketch, Randomize, Sketch
-from ldp_transforms.beam.summing.bands import sketch_cells
-from ldp_transforms.beam.summing.coders import SketchCoder
+from ldp_transforms.internal.steps import SketchCoder, sketch_cells
 
 from .commits import Progress
 from .job import Job

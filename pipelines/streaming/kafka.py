@@ -13,10 +13,10 @@ from typing import Any
 
 from confluent_kafka import Consumer, KafkaError, KafkaException, TopicPartition
 
-from ldp_transforms.beam.records.bad_reports import parse_any
-from ldp_transforms.kernels.randomize import BlockRandomizer
-from ldp_transforms.protocol.errors import BadInputError
-from ldp_transforms.protocol.plan import Plan, parameters_of
+from ldp_transforms import Plan
+from ldp_transforms.internal import BadInputError
+from ldp_transforms.internal.bulk import randomize_block
+from ldp_transforms.internal.steps import parse_any
 
 from .messages import as_report, as_value
 from .source import Mark, Marks, Poll, Source, skipped_note
@@ -144,9 +144,9 @@ class KafkaTopic(Source):
                 rejected["too_late"] += len(bodies)
             elif self.raw:
                 values = [as_value(body, self.plan.value_type) for body in bodies]
-                poll.blocks.append((start, BlockRandomizer(parameters_of(self.plan)).cells(values)))
+                poll.blocks.append((start, randomize_block(self.plan, values)))
             else:
-                parsed = parse_any(parameters_of(self.plan), list(map(as_report, bodies)))
+                parsed = parse_any(self.plan, list(map(as_report, bodies)))
                 poll.blocks.append((start, parsed.cells))
                 rejected.update({reason: len(rows) for reason, rows in parsed.rejected.items()})
         return rejected

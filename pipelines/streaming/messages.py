@@ -2,8 +2,7 @@
 
 import re
 
-from ldp_transforms.protocol.reports import REPORT_BYTES
-from ldp_transforms.protocol.values import Value
+from ldp_transforms.internal import REPORT_BYTES, Value
 
 _INTEGER = re.compile(rb"\s*[+-]?[0-9]{1,19}\s*")
 

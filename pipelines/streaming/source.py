@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ldp_transforms.kernels.arrays import Cells
+from ldp_transforms.internal.bulk import Cells
 
 from ..output.text import counted
 

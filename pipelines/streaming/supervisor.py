@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterator
 from multiprocessing.connection import Connection
 from typing import Any
 
-from apache_beam.io.filesystems import FileSystems
+from ldp_transforms.internal import filesystem
 
 from ..jobs.pipeline import JobFailedError, explained
 from ..runners.quiet import hushed
@@ -99,7 +99,7 @@ def _drive(parent: Connection, source: Source, job: Job, options: Any, verbose: 
     os.setsid()
     if verbose:
         logging.getLogger().setLevel(logging.INFO)
-    FileSystems.set_options(options)
+    filesystem.set_options(options)
     driver, finished = Driver(source, job, options), threading.Event()
     threading.Thread(target=_end_with, args=(parent, driver, finished), daemon=True).start()
     failure = None

@@ -11,6 +11,7 @@ import pytest
 from apache_beam.metrics import MetricsFilter
 
 from ldp_pipelines.runners import pipeline_options
+from tests import object_store
 
 RUNNER = os.environ.get("LDP_TEST_RUNNER", "direct")
 
@@ -136,3 +137,15 @@ def stream_job(new_job):
 def in_process_only():
     if RUNNER != "direct":
         pytest.skip("it looks inside the in-process runner")
+
+
+@pytest.fixture
+def new_pipeline(new_job):
+    return lambda: new_job().pipeline
+
+
+@pytest.fixture(params=object_store.KINDS)
+def folder(request, tmp_path):
+    if request.param != "local":
+        request.getfixturevalue("in_process_only")
+    return object_store.empty_folder(request.param, tmp_path)

@@ -11,9 +11,9 @@ from ldp_transforms import Plan, Sketch
 from ldp_transforms import sketch as sketch_module
 from ldp_transforms.kernels.counters import Counters
 from ldp_transforms.protocol.errors import BadInputError
-from ldp_transforms.protocol.plan import parameters_of
+from ldp_transforms.protocol.plan import as_plan, parameters_of
 from ldp_transforms.storage.container import MAX_BLOCK_BYTES
-from ldp_transforms.storage.sketches import RUN_CELLS, write_counters
+from ldp_transforms.storage.sketches import RUN_CELLS, read_counters, write_counters
 from tests.storage.stored import (
     OTHER_PLAN,
     PACKERS,
@@ -35,7 +35,8 @@ def stored(sketch):
 
 
 def loaded(data):
-    return Sketch._read(io.BytesIO(data), "day.avro")
+    parameters, counters = read_counters(io.BytesIO(data), "day.avro")
+    return Sketch._of(as_plan(parameters), counters)
 
 
 def with_counts(counts):

@@ -14,6 +14,7 @@ from ...kernels.arrays import Indices
 from ...kernels.base64 import BLANK_LINE, parse_base64
 from ...kernels.reports import ParsedReports, parse_packed, parse_reports
 from ...protocol.parameters import Parameters
+from ...protocol.plan import Plan, parameters_of
 from ...protocol.reports import REPORT_BYTES
 from .fields import ARROW_COLUMNS
 
@@ -44,10 +45,10 @@ def report_column(packed: bytes) -> Any:
     )
 
 
-def parse_any(plan: Parameters, reports: Any) -> ParsedReports:
+def parse_any(plan: Plan, reports: Any) -> ParsedReports:
     """Parses a list or an Arrow array of bytes or base64 text, and counts both outcomes."""
     parse = _parse_arrow if isinstance(reports, ARROW_COLUMNS) else _parse_list
-    parsed = parse(plan, reports)
+    parsed = parse(parameters_of(plan), reports)
     Metrics.counter("ldp_transforms", "usable_reports").inc(len(parsed.cells))
     for reason, rows in parsed.rejected.items():
         Metrics.counter("ldp_transforms", f"bad_reports_{reason}").inc(len(rows))

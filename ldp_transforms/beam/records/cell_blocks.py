@@ -95,7 +95,7 @@ class _Packer:
         return self._blocks(batch, batch.values, None)
 
     def parse(self, batch: Batch) -> Iterator[Any]:
-        cells, rejected = parse_any(parameters_of(self.plan), batch.values)
+        cells, rejected = parse_any(self.plan, batch.values)
         if not rejected:
             yield from self._blocks(batch, cells, None)
             return

@@ -15,12 +15,12 @@ from ...protocol.plan import Plan
 from ...protocol.reports import REPORT_BYTES
 from ...sketch import Sketch
 from ...storage.header import REPORTS, SKETCH
+from ...stored_files import PathLike, inspect_files, match_files, write_sketch
 from ..base import Transform, checked_plan, mark_plan, upstream_plans
 from ..records.bad_reports import report_column
 from ..records.cell_blocks import cell_arrays, report_cells
 from ..records.fields import Field, Fields
 from ..report_files import ReadReportBlocks, WriteCellBlocks, check_storable
-from ..stored_files import PathLike, inspect_files, match_files, read_sketch, write_sketch
 from ..summing.combiners import merged_sketches
 from ..windowing import has_one_pane
 
@@ -122,7 +122,8 @@ class ReadSketches(_ReadStored):
 
     def _expand(self, begin: Any) -> Any:
         paths = begin | "Paths" >> beam.Create([file.path for file in self._files])
-        sketches = paths | "Read" >> beam.Map(read_sketch)
+        load = beam.Map(lambda path: Sketch.load(path)).with_output_types(Sketch)
+        sketches = paths | "Read" >> load
         if self._merge and len(self._files) > 1:
             sketches = merged_sketches(sketches)
         return mark_plan(sketches, self.plan)

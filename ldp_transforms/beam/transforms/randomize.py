@@ -12,7 +12,7 @@ from ...protocol.errors import BadInputError
 from ...protocol.plan import Plan, parameters_of
 from ..base import Transform, checked_plan, mark_plan, plan_display_data, unpack_cells
 from ..records.batching import Batch, WindowedBatchFn
-from ..records.cell_blocks import cell_arrays, checked_key_type, value_cells
+from ..records.cell_blocks import checked_key_type, value_cells
 from ..records.fields import Field, Fields, Selector
 from ..summing.bands import SumCells
 from ..windowing import fewest_windows
@@ -94,20 +94,6 @@ class RandomizePerKey(Randomize):
 
 
 Randomize.PerKey = RandomizePerKey
-
-
-class SketchValues(ValuesTransform):
-    """`Randomize | BuildSketch` on blocks, with no element for each report."""
-
-    def _expand(self, values: Any) -> Any:
-        return self._sketches(values)
-
-
-class RandomizeCells(ValuesTransform):
-    """`Randomize` on blocks: it gives arrays of cells, with no element for each report."""
-
-    def _expand(self, values: Any) -> Any:
-        return cell_arrays(value_cells(values, self._plan, self._fields))
 
 
 def _reports(plan: Plan, keyed: bool, batch: Batch) -> Iterator[Any]:

@@ -6,7 +6,7 @@ of base64 reports need --plan. With --raw and --plan it takes raw values too.
 
 import argparse
 
-from ldp_transforms.protocol.errors import BadInputError
+from ldp_transforms.internal import BadInputError
 
 from ...output.text import counted
 from ..options.inputs import add_input_arguments, collect_sketch, inspect_arguments
@@ -36,7 +36,7 @@ def run(args: argparse.Namespace) -> None:
     check_folder(args.output, may_create=True)
     sketch = collect_sketch(args, inputs)
 
-    from ldp_transforms.beam.stored_files import write_sketch
+    from ldp_transforms.internal.bulk import write_sketch
 
     write_sketch(args.output, sketch)
     say(f"Wrote a sketch of {counted(sketch.report_count, 'report')} to {args.output}.")

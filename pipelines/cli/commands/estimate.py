@@ -6,7 +6,7 @@ what raw values with --epsilon get. An estimate can come out below zero.
 
 import argparse
 
-from ldp_transforms.protocol.errors import BadInputError
+from ldp_transforms.internal import BadInputError
 
 from ..answering import write_answer
 from ..options.inputs import add_input_arguments, collect_sketch, inspect_arguments

@@ -6,7 +6,7 @@ base64 reports need --plan. Stored reports and sketches carry their plan.
 
 import argparse
 
-from ldp_transforms.protocol.errors import BadInputError
+from ldp_transforms.internal import BadInputError
 
 from ..answering import write_answer
 from ..options.inputs import add_input_arguments, collect_sketch, inspect_arguments

@@ -6,17 +6,14 @@ worked out. A plan is public: every device and job needs the same file.
 
 import argparse
 import json
-import os
 from dataclasses import replace
 from typing import Any
 
-from ldp_transforms.protocol import limits
-from ldp_transforms.protocol.errors import BadInputError
-from ldp_transforms.protocol.forecast import SHORT_BYTES
-from ldp_transforms.protocol.plan import Plan
+from ldp_transforms import Plan
+from ldp_transforms.internal import MAX_USERS, SHORT_BYTES, BadInputError, filesystem
 
 from ...output.forecast import describe_plan, plan_record
-from ..options.outputs import check_result_output, is_remote, path, write_file
+from ..options.outputs import check_result_output, path, write_file
 from ..options.planning import add_plan_arguments, check_options_fit, create_plan, load_plan
 from ..parsing import positive_number, share
 from ..terminal import say, show
@@ -79,7 +76,7 @@ def run(args: argparse.Namespace) -> None:
 
 def _keep_earlier_plan(name: str, plan: Plan) -> None:
     """A log of reports cannot be read without its plan, and no one can make that plan again."""
-    if not _is_file(name):
+    if not filesystem.list_files("", under=name):
         return
     try:
         earlier = load_plan(name)
@@ -89,14 +86,6 @@ def _keep_earlier_plan(name: str, plan: Plan) -> None:
         kept = f"{name}.{earlier.fingerprint}"
         write_file(kept, earlier.to_json().encode())
         say(f"{name} held another plan, whose reports the new one cannot read. It is now {kept}.")
-
-
-def _is_file(name: str) -> bool:
-    if not is_remote(name):
-        return os.path.isfile(name)
-    from apache_beam.io.filesystems import FileSystems
-
-    return bool(FileSystems.exists(name))
 
 
 def _missing_setting(args: argparse.Namespace) -> dict[str, Any]:
@@ -116,7 +105,7 @@ def _missing_setting(args: argparse.Namespace) -> dict[str, Any]:
     if users := _users_needed(draft, args.share, length):
         return {"expected_users": users}
     raise BadInputError(
-        f"a --share of {args.share:g} needs over {limits.MAX_USERS:,} users at this epsilon"
+        f"a --share of {args.share:g} needs over {MAX_USERS:,} users at this epsilon"
     )
 
 

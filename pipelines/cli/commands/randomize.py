@@ -6,7 +6,7 @@ earlier run. Each run spends the plan's epsilon again on the same users.
 
 import argparse
 
-from ldp_transforms.protocol.errors import BadInputError
+from ldp_transforms.internal import BadInputError
 
 from ...output.text import counted
 from ..notes import job_notes
@@ -38,8 +38,8 @@ def run(args: argparse.Namespace) -> None:
     plan, reading = load_plan(args.plan), read_options(args)
     options = beam_options(args)
 
-    from ldp_transforms.beam.report_files import existing_shards
-    from ldp_transforms.beam.stored_files import inspect_files
+    from ldp_transforms.internal.bulk import inspect_files
+    from ldp_transforms.internal.steps import existing_shards
 
     from ...jobs.randomizing import store_reports
     from ...jobs.sources import check_raw

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from ldp_transforms.protocol.errors import BadInputError
-from ldp_transforms.protocol.plan import Plan
+from ldp_transforms import Plan
+from ldp_transforms.internal import BadInputError
 
 from ...readers.input_file import InputFile
 from ..options.inputs import add_raw_argument, plan_for_values

@@ -12,11 +12,11 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from ldp_transforms.protocol.errors import BadInputError
+from ldp_transforms.internal import BadInputError, filesystem
 
 from ...output.rendering import FORMATS
 from ...runners.quiet import hushed
-from ..options.outputs import check_folder, is_remote, path
+from ..options.outputs import check_folder, path
 from ..options.planning import add_plan_file_argument, load_plan
 from ..options.readers import add_read_arguments
 from ..options.running import add_runner_arguments, beam_options
@@ -146,7 +146,7 @@ def _submit(subscription: str, job: Any, options: Any, verbose: bool) -> None:
 @contextlib.contextmanager
 def _alone_in(folder: str, lock_file: str) -> Iterator[None]:
     """On other file systems the later command takes the folder over from the earlier."""
-    if is_remote(folder):
+    if not filesystem.is_local(folder):
         yield
         return
     import fcntl

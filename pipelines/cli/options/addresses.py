@@ -1,15 +1,13 @@
 """From the SOURCE of the command, and the options that go with it, to a source."""
 
 import argparse
-import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from ldp_transforms import Plan
-from ldp_transforms.beam.stored_files import is_local
-from ldp_transforms.protocol.errors import BadInputError
+from ldp_transforms.internal import BadInputError, filesystem
 
 from ...jobs.pipeline import Job as BatchJob
 from ...readers.options import ReadOptions
@@ -55,8 +53,7 @@ def open_source(args: argparse.Namespace, plan: Plan, options: Any) -> Source | 
 
 def worker_path(path: str, options: Any) -> str:
     """One name for a folder, which also holds for the workers."""
-    reachable = BatchJob(options).worker_path(path)
-    return os.path.realpath(reachable) if is_local(path) else reachable.rstrip("/")
+    return filesystem.real_path(BatchJob(options).worker_path(path))
 
 
 def _directory(args: argparse.Namespace, plan: Plan, reading: ReadOptions, options: Any) -> Source:

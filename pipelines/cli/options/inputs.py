@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from ldp_transforms.protocol.errors import BadInputError
-from ldp_transforms.protocol.plan import Plan
+from ldp_transforms import Plan
+from ldp_transforms.internal import BadInputError
 
 from ...output.text import counted
 from ...readers.input_file import InputFile

@@ -6,9 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ldp_transforms.protocol.errors import BadInputError
-from ldp_transforms.protocol.plan import Plan
-from ldp_transforms.protocol.values import Value
+from ldp_transforms import Plan
+from ldp_transforms.internal import BadInputError, Value
 
 from ...readers.input_file import InputFile
 from ...readers.options import ReadOptions

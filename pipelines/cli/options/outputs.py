@@ -2,13 +2,10 @@
 
 import argparse
 import os
-import secrets
-import tempfile
 from collections.abc import Iterable
 
-from ldp_transforms.decoding.results import HeavyHitter
-from ldp_transforms.protocol.errors import BadInputError
-from ldp_transforms.protocol.files import replace_atomically
+from ldp_transforms import HeavyHitter
+from ldp_transforms.internal import BadInputError, filesystem
 
 from ...output.rendering import FORMATS, render
 from ...output.result import Result
@@ -38,10 +35,6 @@ def path(text: str) -> str:
     return os.path.expanduser(text)
 
 
-def is_remote(name: str) -> bool:
-    return "://" in name
-
-
 def check_result_output(args: argparse.Namespace, inputs: Iterable[str]) -> None:
     """Checks --output for a result, which may also be a device or a pipe."""
     if args.output not in _STANDARD_OUTPUT and not _is_stream(args.output):
@@ -59,7 +52,7 @@ def check_output(args: argparse.Namespace, replaced: Iterable[str], inputs: Iter
     named = [getattr(args, option, None) for option in _INPUT_OPTIONS]
     taken = {_identity(name): name for name in [*inputs, *filter(None, named)]}
     for name in replaced:
-        if (source := taken.get(_identity(name))) and (is_remote(name) or os.path.exists(name)):
+        if (source := taken.get(_identity(name))) and filesystem.exists(name):
             raise BadInputError(f"--output {args.output} would overwrite the input {source}")
         if name.endswith(("/", os.sep)) or os.path.isdir(name):
             raise BadInputError(f"--output {name} is a folder; add a file name")
@@ -70,34 +63,16 @@ def check_output(args: argparse.Namespace, replaced: Iterable[str], inputs: Iter
 
 
 def check_folder(name: str, *, may_create: bool, shown: str | None = None) -> None:
-    """Tries the folder of `name` with an empty file, since only that shows if it is writable."""
     try:
-        if is_remote(name):
-            _try_remote_folder(name)
-            return
-        folder = os.path.dirname(os.path.realpath(name))
-        while may_create and not os.path.lexists(folder):
-            folder = os.path.dirname(folder)
-        tempfile.TemporaryFile(dir=folder).close()
-    except (OSError, ValueError) as error:
-        cause = getattr(error, "strerror", None) or " ".join(str(error).split())
-        if isinstance(error, FileNotFoundError) and not may_create:
-            cause = "its folder does not exist"
+        filesystem.check_writable(name, make_folder=may_create)
+    except OSError as error:
+        is_absent = isinstance(error, FileNotFoundError) and not may_create
+        cause = "its folder does not exist" if is_absent else filesystem.cause_of(error)
         raise BadInputError(f"cannot write --output {shown or name}: {cause}") from None
 
 
-def _try_remote_folder(name: str) -> None:
-    from apache_beam.io.filesystems import FileSystems
-
-    from ldp_transforms.beam.stored_files import beside
-
-    probe = beside(name, f".{secrets.token_hex(8)}.part")
-    FileSystems.create(probe).close()
-    FileSystems.delete([probe])
-
-
 def _identity(name: str) -> object:
-    if is_remote(name) or not os.path.exists(name):
+    if not os.path.exists(name):
         return name
     status = os.stat(name)
     return status.st_dev, status.st_ino
@@ -134,14 +109,9 @@ def write_result(args: argparse.Namespace, result: Result) -> None:
 def write_file(name: str, content: bytes) -> None:
     if name in _STANDARD_OUTPUT:
         show(lambda _: content.decode(), for_people=False)
-    elif is_remote(name):
-        from ldp_transforms.beam.stored_files import create_atomically
-
-        with create_atomically(name) as remote:
-            remote.write(content)
-    else:
-        try:
-            with open(name, "wb") if _is_stream(name) else replace_atomically(name) as file:
-                file.write(content)
-        except OSError as error:
-            raise OSError(error.errno, error.strerror, name) from None
+        return
+    try:
+        with open(name, "wb") if _is_stream(name) else filesystem.create_atomically(name) as file:
+            file.write(content)
+    except OSError as error:
+        raise OSError(error.errno, filesystem.cause_of(error), name) from None

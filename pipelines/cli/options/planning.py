@@ -5,13 +5,16 @@ import math
 import re
 from typing import Any
 
-from ldp_transforms.protocol import limits
-from ldp_transforms.protocol.errors import BadInputError
-from ldp_transforms.protocol.paper import ORACLES
-from ldp_transforms.protocol.parameters import METHODS, PARTITIONINGS
-from ldp_transforms.protocol.plan import Plan, as_plan
-from ldp_transforms.protocol.plan_json import from_json
-from ldp_transforms.protocol.values import VALUE_TYPES
+from ldp_transforms import Plan
+from ldp_transforms.internal import (
+    MAX_USERS,
+    METHODS,
+    ORACLES,
+    PARTITIONINGS,
+    VALUE_TYPES,
+    BadInputError,
+    filesystem,
+)
 
 from ..parsing import positive_number, real_number, whole_number
 from .outputs import path
@@ -81,24 +84,12 @@ def add_plan_arguments(parser: argparse.ArgumentParser, users_help: str) -> None
 
 
 def load_plan(name: str) -> Plan:
-    """Reads a plan, or that of stored reports or a sketch, from any file system that Beam knows."""
-    from ldp_transforms.storage.container import MAGIC
-    from ldp_transforms.storage.header import read_header
-
-    from ...readers.paths import open_path
+    from ldp_transforms.internal.bulk import read_plan
 
     try:
-        with open_path(name) as file:
-            head = file.read(limits.MAX_PLAN_BYTES + 1)
-            if not head.startswith(MAGIC):
-                return as_plan(from_json(head, name))
-            file.seek(0)
-            return as_plan(read_header(file, name).plan)
-    except BadInputError:
-        raise
-    except (OSError, ValueError) as error:
-        cause = getattr(error, "strerror", None) or " ".join(str(error).split())
-        raise BadInputError(f"cannot read --plan {name}: {cause}") from None
+        return read_plan(name)
+    except OSError as error:
+        raise BadInputError(f"cannot read --plan {name}: {filesystem.cause_of(error)}") from None
 
 
 def check_options_fit(args: argparse.Namespace, plan: Plan, origin: str) -> None:
@@ -131,7 +122,7 @@ def create_plan(args: argparse.Namespace, **defaults: Any) -> Plan:
 def coarse_size(records: int) -> int:
     """The nearest 1, 3, 10, 30...: a plan is public, and a file's size depends on its values."""
     half_powers = round(2 * math.log10(max(records, _FEWEST_USERS)))
-    return min(int((1, 3)[half_powers % 2] * 10 ** (half_powers // 2)), limits.MAX_USERS)
+    return min(int((1, 3)[half_powers % 2] * 10 ** (half_powers // 2)), MAX_USERS)
 
 
 def _given(args: argparse.Namespace, names: dict[str, str]) -> dict[str, Any]:

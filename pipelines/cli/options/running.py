@@ -5,7 +5,7 @@ import contextlib
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from ldp_transforms.protocol.errors import BadInputError
+from ldp_transforms.internal import BadInputError, filesystem
 
 from ...readers.progress import ReadProgress
 from ...runners.quiet import hushed
@@ -41,14 +41,12 @@ def beam_options(args: argparse.Namespace, *, runs_here: bool = True) -> Any:
             with hushed(args.verbose):
                 preload()
 
-    from apache_beam.io.filesystems import FileSystems
-
     from ...runners.configs import pipeline_options, runner_name
 
     options = pipeline_options(args.runner_config, flags)
     if args.workers and runner_name(options) != "FnApiRunner":
         raise BadInputError("--workers is for --runner-config direct; use your runner's own option")
-    FileSystems.set_options(options)
+    filesystem.set_options(options)
     return options
 
 

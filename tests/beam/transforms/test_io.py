@@ -1,9 +1,7 @@
 import base64
 import os
-from pathlib import Path
 
 import apache_beam as beam
-import numpy as np
 import pytest
 from apache_beam.testing.util import assert_that, equal_to
 from apache_beam.transforms import trigger
@@ -19,56 +17,23 @@ from ldp_transforms import (
     WriteReports,
     WriteSketches,
 )
-from ldp_transforms.beam.report_files import ReadReportBlocks, WriteCellBlocks, existing_shards
-from ldp_transforms.beam.stored_files import (
-    create_atomically,
-    inspect_files,
-    match_files,
-    move,
-    read_sketch,
-    write_sketch,
-)
 from ldp_transforms.kernels.reports import report_list
 from ldp_transforms.protocol.errors import BadInputError
 from ldp_transforms.protocol.plan import parameters_of
-from tests.beam import object_store
+from ldp_transforms.stored_files import match_files
+from tests.object_store import names_in, put
 from tests.storage.stored import (
     GOLDEN,
     OTHER_PLAN,
     PLAN,
     random_cells,
     report_file,
-    rewritten,
     sketch_of,
 )
 
 CELLS = random_cells(500)
 REPORTS = report_list(parameters_of(PLAN), CELLS)
 DAY = 86_400
-
-
-@pytest.fixture
-def new_pipeline(new_job):
-    return lambda: new_job().pipeline
-
-
-@pytest.fixture(params=["local", "object store"])
-def folder(request, tmp_path):
-    if request.param == "local":
-        return str(tmp_path / "new [folder]")
-    request.getfixturevalue("in_process_only")
-    object_store.OBJECTS.clear()
-    return object_store.ROOT
-
-
-def names_in(folder):
-    paths = object_store.OBJECTS if folder == object_store.ROOT else Path(folder).iterdir()
-    return sorted(map(os.path.basename, paths))
-
-
-def put(path, data):
-    with create_atomically(str(path)) as file:
-        file.write(data)
 
 
 def test_reports_come_back_and_bad_ones_go_aside(new_pipeline, job, folder):
@@ -85,66 +50,6 @@ def test_reports_come_back_and_bad_ones_go_aside(new_pipeline, job, folder):
     job.run()
     assert sorted(each.values) == sorted(REPORTS)
     assert sketches.values == [sketch_of(CELLS)]
-
-
-def test_a_new_run_replaces_all_files_of_the_last_and_no_others(new_pipeline, folder):
-    others = ["day-2-00000-of-00001.avro", "day-best-of-all.avro"]
-    for name in others:
-        put(f"{folder}/{name}", b"kept")
-    for blocks, counts in [(np.split(CELLS, 5), [100, 200, 200]), ([], [0])]:
-        with new_pipeline() as pipeline:
-            pipeline | beam.Create(blocks) | WriteCellBlocks(f"{folder}/day", PLAN, 200)
-        shards = [f"day-{number:05}-of-{len(counts):05}.avro" for number in range(len(counts))]
-        assert names_in(folder) == shards + others
-        files = inspect_files(f"{folder}/{shard}" for shard in shards)
-        assert sorted(file.report_count for file in files) == counts
-
-
-def test_a_failed_job_leaves_the_last_run_as_it_was(new_pipeline, folder):
-    def fail_midway(_):
-        yield CELLS
-        raise RuntimeError("the worker died")
-
-    name = f"{folder}/day-00000-of-00001.avro"
-    put(name, report_file(CELLS[:7]))
-    pipeline, write = new_pipeline(), WriteCellBlocks(f"{folder}/day", PLAN, 200)
-    pipeline | beam.Create([0]) | beam.FlatMap(fail_midway) | write
-    with pytest.raises(Exception, match="the worker died"):
-        pipeline.run().wait_until_finish()
-    assert len(names_in(folder)) == 2
-    everything = folder.replace("[", "[[]") + "/*"
-    assert [file.report_count for file in inspect_files(match_files(everything))] == [7]
-    write.discard_drafts()
-    assert names_in(folder) == [os.path.basename(name)]
-
-
-def test_publishing_that_stops_midway_mixes_no_runs_and_can_be_tried_again(folder, monkeypatch):
-    def move_once(source, target):
-        move(source, target)
-        raise OSError("the worker died")
-
-    def counts():
-        return [file.report_count for file in inspect_files(existing_shards(f"{folder}/day"))]
-
-    write = WriteCellBlocks(f"{folder}/day", PLAN)
-    drafts = [f"{write._drafts}{number}" for number in range(3)]
-    for number, draft in enumerate(drafts):
-        put(draft, report_file(CELLS[:number]))
-        put(f"{folder}/day-{number:05}-of-00003.avro", report_file(CELLS))
-    with monkeypatch.context() as patch:
-        patch.setattr("ldp_transforms.beam.report_files.move", move_once)
-        with pytest.raises(OSError, match="the worker died"):
-            write._publish(b"", drafts)
-    assert counts() == [0]
-    assert write._publish(b"", drafts) == write._publish(b"", drafts)
-    assert counts() == [0, 1, 2]
-
-
-def test_a_file_is_read_in_ranges(new_pipeline, tmp_path):
-    put(tmp_path / "day.avro", rewritten(report_file(CELLS), per_block=100))
-    with new_pipeline() as pipeline:
-        blocks = pipeline | ReadReportBlocks(inspect_files([f"{tmp_path}/day.avro"]), 700)
-        assert_that(blocks, equal_to([b"".join(REPORTS[n : n + 100]) for n in range(0, 500, 100)]))
 
 
 def test_a_file_that_changes_after_its_check_stops_the_job(new_pipeline, tmp_path):
@@ -211,14 +116,14 @@ def test_daily_sketches_add_up_to_the_month(new_pipeline, job, folder):
     days = [f"{folder}/{name}" for name in names_in(folder)]
     assert len(days) == 30
     assert days[1] == f"{folder}/day-19700102T000000Z-19700103T000000Z.avro"
-    assert read_sketch(days[1]) == sketch_of(CELLS[1::30])
+    assert Sketch.load(days[1]) == sketch_of(CELLS[1::30])
     each = job.source(ReadSketches(days, merge=False))
     each | WriteSketches(f"{folder}/month.avro")
     apart, merged = job.collect(each), job.collect(job.source(ReadSketches(days)))
     job.run()
     assert merged.values == [sketch_of(CELLS)]
     assert sorted(sketch.report_count for sketch in apart.values) == [16] * 10 + [17] * 20
-    assert read_sketch(f"{folder}/month.avro") == sketch_of(CELLS)
+    assert Sketch.load(f"{folder}/month.avro") == sketch_of(CELLS)
 
 
 def test_a_stored_sketch_gives_its_heavy_hitters(new_pipeline):
@@ -238,16 +143,3 @@ def test_windows_that_can_fire_twice_are_refused(new_pipeline, tmp_path, options
     windows = beam.WindowInto(FixedWindows(DAY), accumulation_mode=mode, **options)
     with pytest.raises(BadInputError, match="writes a window once"):
         new_pipeline() | beam.Create([Sketch(PLAN)]) | windows | WriteSketches(tmp_path / "a.avro")
-
-
-def test_a_failed_write_leaves_the_old_file(folder):
-    def fail_midway():
-        with create_atomically(f"{folder}/day.avro") as file:
-            file.write(b"Obj")
-            raise OSError("the connection broke")
-
-    write_sketch(f"{folder}/day.avro", sketch_of(CELLS))
-    with pytest.raises(OSError, match="connection broke"):
-        fail_midway()
-    assert names_in(folder) == ["day.avro"]
-    assert read_sketch(f"{folder}/day.avro") == sketch_of(CELLS)

@@ -11,7 +11,7 @@ from ldp_pipelines.jobs.sources import sort_sources
 from ldp_pipelines.readers.inspection import inspect_inputs
 from ldp_pipelines.readers.options import ReadOptions
 from ldp_pipelines.runners import pipeline_options
-from ldp_transforms import Plan
+from ldp_transforms import Plan, Sketch
 from ldp_transforms.protocol.errors import BadInputError
 
 
@@ -34,10 +34,8 @@ def test_a_failure_in_a_step_comes_out_as_what_it_was(raised, expected, message)
 def test_workers_elsewhere_send_the_sketch_back_through_the_temp_location(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(pipeline, "workers_are_local", lambda _: False)
-    read, read_sketch = [], sketching.read_sketch
-    monkeypatch.setattr(
-        sketching, "read_sketch", lambda path: read.append(path) or read_sketch(path)
-    )
+    read, load = [], Sketch.load
+    monkeypatch.setattr(Sketch, "load", lambda path: read.append(path) or load(path))
     (tmp_path / "in.txt").write_text("a\nb\n")
     plan = Plan.create(1, 1000)
     sources = sort_sources(inspect_inputs(["in.txt"], ReadOptions()), plan, None)

@@ -97,3 +97,10 @@ def test_the_prefix_of_sharded_files_gets_advice(tmp_path):
     write(tmp_path, "day-00000-of-00001.avro", "")
     with pytest.raises(BadInputError, match=r"give '.*day-\*'"):
         find_files([tmp_path / "day"])
+
+
+def test_of_a_streams_output_only_the_sketches_count(root, tmp_path):
+    for name in ("0Z.avro", "0Z.jsonl", ".stream/ledger.json", ".stream/1Z.avro", "old/2Z.avro"):
+        write(tmp_path / "in/windows", name, "word\n")
+    assert names(f"{root}/windows") == ["0Z.avro"]
+    assert names(root) == ["a.txt", "b.txt", "c.txt", "0Z.avro"]

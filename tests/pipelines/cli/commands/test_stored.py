@@ -9,7 +9,7 @@ import fastavro
 import pytest
 
 from ldp_transforms import Plan, Sketch
-from tests.beam import object_store
+from tests import object_store
 from tests.pipelines.cli.invoking import (
     COUNTS,
     SURE,

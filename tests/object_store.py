@@ -1,12 +1,17 @@
 """A Beam file system in memory that behaves as object stores do, for runners in this process."""
 
 import io
+import os
+from pathlib import Path
 
 from apache_beam.io.filesystem import BeamIOError, FileMetadata
 from apache_beam.io.localfilesystem import LocalFileSystem
 
+from ldp_transforms.filesystem import create_atomically
+
 ROOT = "storage-test://bucket"
 OBJECTS = {}
+KINDS = ["local", "object store"]
 
 
 class _Upload(io.RawIOBase):
@@ -60,3 +65,19 @@ class ObjectStore(LocalFileSystem):
     def delete(self, paths):
         for path in paths:
             OBJECTS.pop(path, None)
+
+
+def empty_folder(kind, tmp_path):
+    """For each of KINDS. The local one has yet to be made, and its name looks like a glob."""
+    OBJECTS.clear()
+    return str(tmp_path / "new [folder]") if kind == "local" else ROOT
+
+
+def names_in(folder):
+    paths = OBJECTS if folder == ROOT else Path(folder).iterdir()
+    return sorted(map(os.path.basename, paths))
+
+
+def put(path, data):
+    with create_atomically(str(path)) as file:
+        file.write(data)

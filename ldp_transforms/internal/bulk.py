@@ -1,0 +1,52 @@
+"""Blocks of values and reports, Avro containers and stored files, outside a pipeline."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from .. import filesystem
+from ..decoding.repeats import repeat_factor
+from ..kernels.arrays import Array, Cells, Indices
+from ..kernels.base64 import BLANK_LINE, parse_base64
+from ..kernels.counters import MAX_TOTAL
+from ..kernels.randomize import BlockRandomizer
+from ..kernels.reports import ParsedReports, parse_packed
+from ..kernels.values import encode_block
+from ..protocol.plan import Plan, parameters_of
+from ..sketch import Sketch
+from ..storage.container import MAGIC, MAX_BLOCK_BYTES, Block, Container, block_head
+from ..storage.header import REPORTS, SKETCH, read_header
+from ..storage.reports import read_packed
+from ..stored_files import StoredFile, inspect_files, read_plan, write_sketch
+
+
+def randomize_block(plan: Plan, values: Any) -> Cells:
+    return BlockRandomizer(parameters_of(plan)).cells(values)
+
+
+def parse_lines(plan: Plan, lines: Any) -> ParsedReports:
+    return parse_base64(parameters_of(plan), lines)
+
+
+def parse_stored(plan: Plan, path: str) -> Iterator[ParsedReports]:
+    with filesystem.open_file(path) as file:
+        for packed in read_packed(file, path, read_header(file, path, REPORTS)):
+            yield parse_packed(parameters_of(plan), packed)
+
+
+def repeats_in(sketch: Sketch) -> float:
+    """About how many times a report comes in the sketch."""
+    return repeat_factor(parameters_of(sketch.plan), sketch._counters.dense())
+
+
+def simulated_sketch(
+    plan: Plan, values: Any, blocks: Iterable[Indices], generator: np.random.Generator
+) -> Sketch:
+    """One report for each place in `values` that a block lists. The noise is not secure."""
+    parameters, sketch = parameters_of(plan), Sketch(plan)
+    randomizer = BlockRandomizer(parameters, insecure_bytes=generator.bytes)
+    encoded = encode_block(parameters.codec, values)
+    for places in blocks:
+        sketch._counters.add_cells(randomizer.cells(encoded[places]))
+    return sketch
