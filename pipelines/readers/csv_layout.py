@@ -16,9 +16,6 @@ _SAMPLE_ROWS = 200
 _MAX_BLANK_BYTES = 1 << 16
 _MAX_LONE_TITLES = 5
 _EXCEL_HINT = re.compile(rb'"?sep=([^\w"\r\n\x80-\xff])"?(\r\n|\n|\r)', re.IGNORECASE)
-_NUMBER_OR_DATE = re.compile(r"[-+]?\d[\d.,:/ TZ+-]*")
-_NAME = re.compile(r"[^\W\d][\w .()/%-]{0,59}|\d{4}|")
-_MISSING_MARKS = {"na", "n/a", "nan", "null", "none", "nil", "missing", "unknown"}
 
 
 @dataclass(frozen=True)
@@ -181,17 +178,15 @@ def _positions(
     header = reading.rows[index]
     names = [""] * width if options.no_header else header.cells[:width]
     count = f"it has {width} {'column' if width == 1 else 'columns'}"
-    is_named = bool(_named_rows(reading, options))
-    # Only a user who gives a column's name has said that the file has a header.
-    is_misspelt = options.column and _is_surely_header(header, reading.rows[index + 1 :])
     if options.no_header:
         hint = f"{count}, numbered from 1"
-    elif options.header_line or is_named or is_misspelt:
+    elif options.header_line and not options.column:
+        # Nothing in a row proves it a header, so it is shown only to a user who asks.
         hint = listing(names)
     else:
         hint = (
-            f"{count}, not shown as line {line} may be data "
-            f"(--header-line {line} shows them; with --no-header, give a column's number)"
+            f"{count}, not shown as line {line} may be data (if not, --header-line {line} without "
+            "--column lists them; if so, give --no-header and a column's number)"
         )
     if any("\ufffd" in name for name in names):
         hint += "; the header is not UTF-8, so give its --encoding, such as cp1252"
@@ -199,21 +194,6 @@ def _positions(
     try:
         return choose_columns(names, options, hint, by_number)
     except FileFault:
-        if reading.fault and not is_named:
+        if reading.fault and not _named_rows(reading, options):
             raise reading.fault from None
         raise
-
-
-def _is_surely_header(header: _Row, body: list[_Row]) -> bool:
-    """Whether the row may be shown: it reads as names, none recurs, and one heads only numbers."""
-    body = [row for row in body if len(row.cells) == len(header.cells)]
-    heads_numbers = False
-    for i, name in enumerate(header.cells):
-        below = [row.cells[i] for row in body if row.cells[i]]
-        if name in below or name.casefold() in _MISSING_MARKS:
-            return False
-        if not _NAME.fullmatch(name.replace("\ufffd", "_")):
-            return False
-        if len(below) >= 3 and all(map(_NUMBER_OR_DATE.fullmatch, below)):
-            heads_numbers |= bool(name) and not name.isdecimal()
-    return heads_numbers

@@ -20,6 +20,7 @@ from .options import ReadOptions
 
 _SAMPLE_RECORDS = 200
 _SEARCHED_CHUNKS = 8
+_NAMING_RECORDS = 20
 _MAX_DEPTH = 8
 _DECODER = json.JSONDecoder()
 _NOT_JSON = (
@@ -50,8 +51,9 @@ def inspect_json_lines(file: InputFile, options: ReadOptions) -> InputFile:
             break
     if not total or not (seen or wanted):
         return replace(file, fields=((),))
-    # Keys can be data, as in {"example.org": 3}; those that every record has are names.
-    shared = [".".join(path) for path, count in seen.items() if count == total > 1]
+    # Keys can be data, as in {"example.org": 3}; a word that is a key of every record is a name.
+    common = (path for path, count in seen.items() if count == total >= _NAMING_RECORDS)
+    shared = [".".join(path) for path in common if all(map(str.isidentifier, path))]
     hint = listing(shared) if shared else "its keys are not shown, as they may be data"
     return replace(file, fields=choose_fields(list(seen), options, hint))
 

@@ -23,7 +23,9 @@ _ABSENT = object()
 
 @dataclass(frozen=True)
 class Field:
-    """One option that selects a part of each element. Its errors never quote an element.
+    """One option that selects a part of each element.
+
+    Its errors quote no element, and no column's name, which may be from a CSV file's first record.
 
     Attributes:
         option: the option's name.
@@ -55,7 +57,7 @@ class Field:
             picked = element.get(selector, _ABSENT)
         elif isinstance(element, ARROW_TABLES):
             if selector not in element.schema.names:
-                raise self.unknown(element.schema.names)
+                raise BadInputError(f"{self.option}={selector!r} is not a column of a table")
             picked = element.column(selector)
         elif isinstance(element, Mapping):
             picked = self._call(element.get, selector, _ABSENT)
@@ -72,14 +74,10 @@ class Field:
             )
         return None
 
-    def unknown(self, names: list[str]) -> BadInputError:
-        return BadInputError(f"{self.option}={self.selector!r} is not among the fields {names}")
-
     def _only_column(self, table: Any) -> Any:
         if table.num_columns != 1:
-            raise BadInputError(
-                f"a table has the columns {table.schema.names}; name one with {self.option}="
-            )
+            count = table.num_columns
+            raise BadInputError(f"a table has {count} columns; name one with {self.option}=")
         return table.column(0)
 
     def _call(self, function: Callable[..., Any], *arguments: Any) -> Any:

@@ -15,6 +15,7 @@ from apache_beam.typehints.typehints import (
     normalize,
 )
 
+from ...protocol.errors import BadInputError
 from ...protocol.values import WrongTypeError, wrong_type
 from .fields import Field, Fields, not_pairs
 
@@ -95,7 +96,7 @@ def _field_hint(field: Field, hint: Any) -> Any:
         return normalize(types[field.selector])
     if hasattr(row.user_type, field.selector):  # A property.
         return typehints.Any
-    raise field.unknown(list(types))
+    raise BadInputError(f"{field.option}={field.selector!r} is not among the fields {list(types)}")
 
 
 def _row(hint: Any) -> Any:

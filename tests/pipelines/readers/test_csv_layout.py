@@ -83,30 +83,32 @@ def test_two_even_separators_are_ambiguous(tmp_path):
     assert read(path, column="1", no_header=True, delimiter=";") == ["1,5", "3,5"]
 
 
-def test_a_header_above_numbers_is_listed_if_a_name_was_given(tmp_path):
-    path = write(tmp_path, "a.csv", f"id,word\n1,{SECRET}\n2,b\n3,c\n")
-    assert refusal(path, column="url").endswith("its columns are 'id', 'word'")
-    assert "with --column; it has 2 columns, not shown" in refusal(path)
-
-
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"column": "url"},
+        {"column": "url", "header_line": 1},  # One of several files may lack the header.
+        {"column": "admin", "user_column": "user"},  # A name can be a value too.
+    ],
+    ids=str,
+)
 @pytest.mark.parametrize(
     "text",
     [
-        f"{SECRET},1\nb,2\nc,3\nd,4\n",
-        f"{SECRET},alice\nb,bob\nc,carol\nd,dan\n",
-        f"{SECRET},NA\nb,2\nc,3\nd,4\n",
-        f"{SECRET},\nb,2\nc,3\nd,4\n",
-        f"{SECRET},x\n{SECRET},2\nc,3\nd,4\n",
-        f"{SECRET}\n",
+        f"{SECRET},admin\nb,2\nc,3\nd,4\n",  # It looks just like a header.
+        f"1,{SECRET},admin\n2,b,guest\n",
+        f"# a title\nadmin;{SECRET}\nguest;b\n",
     ],
 )
-def test_a_row_that_may_be_data_is_not_listed(tmp_path, text):
-    assert "may be data" in refusal(write(tmp_path, "a.csv", text), column="url")
+def test_a_row_that_may_be_data_is_not_listed(tmp_path, text, options):
+    assert "may be data" in refusal(write(tmp_path, "a.csv", text), **options)
 
 
-def test_a_header_that_the_user_vouches_for_is_listed_as_plain_text(tmp_path):
+def test_a_header_is_listed_as_plain_text_for_a_user_who_asks(tmp_path):
     path = write(tmp_path, "a.csv", "a\x1b[2J,b\nc,d\n")
-    assert refusal(path, column="url", header_line=1).endswith(r"are 'a\x1b[2J', 'b'")
+    assert "--header-line 1 without --column lists them" in refusal(path, column="url")
+    assert refusal(path, header_line=1).endswith(r"are 'a\x1b[2J', 'b'")
 
 
 def test_a_name_in_a_code_page_asks_for_the_encoding(tmp_path):

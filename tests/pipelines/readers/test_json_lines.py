@@ -63,10 +63,12 @@ def test_bare_values_need_no_column(tmp_path):
     assert read(path) == ["a", "12", "12", "1.5", "true", None, None]
 
 
-def test_only_keys_that_every_record_has_are_listed(tmp_path):
-    path = write(tmp_path, "a.jsonl", f'{{"n":1,"{SECRET}":1}}\n{{"n":2,"b":1}}\n')
-    assert refusal(path, column="url").endswith("its columns are 'n'")
-    assert "may be data" in refusal(write(tmp_path, "a.jsonl", f'{{"{SECRET}":1}}'), column="url")
+def test_only_words_that_are_keys_of_many_records_and_of_all_are_listed(tmp_path):
+    lines = f'{{"n":1,"{SECRET}":1,"by":{{"{SECRET}@a.org":1}}}}\n' * 20
+    lines += f'{{"n":2,"by":{{"{SECRET}@a.org":1}}}}\n'
+    assert refusal(write(tmp_path, "a.jsonl", lines), column="url").endswith("its columns are 'n'")
+    few = write(tmp_path, "a.jsonl", f'{{"{SECRET}":1}}\n' * 19)
+    assert "may be data" in refusal(few, column="url")
 
 
 @pytest.mark.parametrize(
