@@ -24,7 +24,7 @@ NODES = {name: list(ast.walk(ast.parse(path.read_bytes()))) for name, path in PA
 ORDERS = {
     LIBRARY: "filesystem; protocol; client kernels; decoding storage; sketch; stored_files; beam; "
     "internal; __init__",
-    f"{LIBRARY}.beam": "base windowing; records report_files; summing; transforms; yaml_provider; "
+    f"{LIBRARY}.beam": "base; windowing; records report_files; summing; transforms; yaml_provider; "
     "__init__",
     COMMANDS: "readers output runners; jobs; streaming; cli; demo __main__ __init__",
     f"{COMMANDS}.cli": "parsing terminal progress_bar notes; options; answering; commands; entry; "

@@ -1,6 +1,7 @@
 """What all the transforms share: labels, keyed twins, packed cells, and a PCollection's plan."""
 
 import itertools
+from collections.abc import Iterator
 from typing import Any
 
 import apache_beam as beam
@@ -70,18 +71,20 @@ def mark_plan(elements: Any, plan: Plan) -> Any:
     return elements
 
 
+def lineage(elements: Any) -> Iterator[tuple[Any, Any]]:
+    """`elements` and all that they come from, each with its inputs. A marked one has none."""
+    seen, pending = set(), [elements]
+    while pending:
+        if id(current := pending.pop()) not in seen:
+            seen.add(id(current))
+            is_first = hasattr(current, "_ldp_plan") or current.producer is None
+            inputs = () if is_first else current.producer.inputs
+            pending.extend(inputs)
+            yield current, inputs
+
+
 def upstream_plans(elements: Any) -> set[Plan]:
     """The plans that `elements` descend from; empty unless every source of theirs is marked."""
-    plans, seen, pending = set(), set(), [elements]
-    while pending:
-        current = pending.pop()
-        if id(current) in seen:
-            continue
-        seen.add(id(current))
-        if hasattr(current, "_ldp_plan"):
-            plans.add(current._ldp_plan)
-        elif current.producer is not None and current.producer.inputs:
-            pending.extend(current.producer.inputs)
-        else:
-            return set()
-    return plans
+    firsts = [each for each, inputs in lineage(elements) if not inputs]
+    is_known = all(hasattr(each, "_ldp_plan") for each in firsts)
+    return {each._ldp_plan for each in firsts} if is_known else set()

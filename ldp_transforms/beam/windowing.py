@@ -1,10 +1,15 @@
 """What a PCollection's windows and triggers allow the transforms to do."""
 
+import logging
 from collections.abc import Iterable
 from typing import Any
 
+import apache_beam as beam
+from apache_beam.runners.common import DoFnSignature
 from apache_beam.transforms.trigger import DefaultTrigger
-from apache_beam.transforms.window import SlidingWindows, TimestampCombiner
+from apache_beam.transforms.window import GlobalWindows, SlidingWindows, TimestampCombiner
+
+from .base import lineage
 
 
 def has_one_pane(windowing: Any) -> bool:
@@ -16,6 +21,42 @@ def fewest_windows(windowing: Any) -> int:
     windows = windowing.windowfn
     is_sliding = isinstance(windows, SlidingWindows)
     return int(windows.size.micros // windows.period.micros) if is_sliding else 1
+
+
+def warn_of_copies(values: Any) -> None:
+    """Warns if the graph shows a step before `values` that makes a record of each window."""
+    for output, inputs in lineage(values):
+        if any(map(_overlap, inputs)) and _splits_windows(output.producer.transform):
+            warn_of_split(f'After the step "{output.producer.full_label}", records')
+            return
+
+
+def warn_of_split(records: str) -> None:
+    logging.getLogger(__name__).warning(
+        "%s come once for each of their sliding windows, so each spends epsilon that many times. "
+        "Apply Randomize before WindowInto, and BuildSketch after it.",
+        records,
+    )
+
+
+def _overlap(elements: Any) -> bool:
+    windows = isinstance(elements, beam.PCollection) and elements.windowing.windowfn
+    return isinstance(windows, SlidingWindows) and windows.size > windows.period
+
+
+def _splits_windows(step: Any) -> bool:
+    if not isinstance(step, beam.ParDo):
+        return not isinstance(step, beam.Flatten)
+    # Beam calls a DoFn once for each window if it can tell them apart, as WindowInto's can.
+    signature = DoFnSignature(step.fn)
+    return (
+        signature.is_stateful_dofn()
+        or any(each is beam.DoFn.WindowParam for each in signature.process_method.defaults)
+        or any(
+            not isinstance(each.pvalue.windowing.windowfn, GlobalWindows)
+            for each in step.side_inputs
+        )
+    )
 
 
 def counts_elements(windowing: Any) -> bool:

@@ -1,6 +1,5 @@
 """Gathers records into batches, across timestamps, windows and keys, and forgets none of them."""
 
-import logging
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -17,7 +16,7 @@ from ...kernels.arrays import Cells, Indices
 from ...kernels.randomize import BlockRandomizer
 from ...protocol.errors import BadInputError
 from ..base import NO_KEY
-from ..windowing import representative
+from ..windowing import representative, warn_of_split
 from .fields import ARROW_BLOCKS, ARROW_COLUMNS, Fields
 
 _BUFFER_RECORDS = 2**15
@@ -153,10 +152,7 @@ class WindowedBatchFn(BatchFn):
     def process(self, element, place=beam.DoFn.WindowedValueParam):  # type: ignore[no-untyped-def]
         if len(place.windows) < self._fewest_windows:
             self._fewest_windows = 0
-            logging.getLogger(__name__).warning(
-                "Records come once for each of their sliding windows, so each spends epsilon that "
-                "many times. Apply Randomize before WindowInto, and BuildSketch after it."
-            )
+            warn_of_split("Records")
         outputs = self._add(element, place)
         if outputs is None or len(place.windows) == 1:
             return outputs

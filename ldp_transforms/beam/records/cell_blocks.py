@@ -15,7 +15,7 @@ from ...kernels.randomize import BlockRandomizer
 from ...protocol.errors import BadInputError
 from ...protocol.plan import Plan, parameters_of
 from ..base import pack_cells, unpack_cells
-from ..windowing import fewest_windows
+from ..windowing import fewest_windows, warn_of_copies
 from . import type_hints
 from .bad_reports import BadReport, bad_reports, parse_any
 from .batching import Batch, BatchFn, WindowedBatchFn
@@ -33,6 +33,7 @@ def checked_key_type(values: Any, plan: Plan, fields: Fields) -> Any:
             'a plan with partitioning="permutation" needs bounded input; create the plan with '
             'partitioning="independent" for a stream'
         )
+    warn_of_copies(values)
     _forbid_sampling(values.pipeline.options.view_as(DebugOptions))
     key_type, value_type = type_hints.field_hints(fields, values.element_type)
     type_hints.check_values(value_type, plan.value_type)

@@ -14,6 +14,7 @@ from ..base import Transform, checked_plan, mark_plan, plan_display_data, unpack
 from ..records.batching import Batch, WindowedBatchFn
 from ..records.cell_blocks import checked_key_type, value_cells
 from ..records.fields import Field, Fields, Selector
+from ..records.type_hints import split_pair
 from ..summing.bands import SumCells
 from ..windowing import fewest_windows
 
@@ -70,16 +71,17 @@ class Randomize(ValuesTransform):
 
     def _expand(self, values: Any) -> Any:
         plan, fields = self._plan, self._fields
-        output_type = self._with_key(checked_key_type(values, plan, fields), bytes)
         if fields.identity:
             values = value_cells(values, plan, fields)
+            key_type, _ = split_pair(values.element_type)
             step = beam.FlatMap(_block_reports, plan, self._keyed)
         else:
+            key_type = checked_key_type(values, plan, fields)
             handler = partial(_reports, plan, self._keyed)
+            randomizer = BlockRandomizer(parameters_of(plan))
             windows = fewest_windows(values.windowing)
-            step = beam.ParDo(
-                WindowedBatchFn(fields, handler, BlockRandomizer(parameters_of(plan)), windows)
-            )
+            step = beam.ParDo(WindowedBatchFn(fields, handler, randomizer, windows))
+        output_type = self._with_key(key_type, bytes)
         return mark_plan(values | "Reports" >> step.with_output_types(output_type), plan)
 
 

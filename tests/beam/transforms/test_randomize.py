@@ -10,12 +10,14 @@ import apache_beam as beam
 import numpy as np
 import pyarrow as pa
 import pytest
+from apache_beam.coders import VarIntCoder
 from apache_beam.runners.portability.fn_api_runner.execution import GroupingBuffer
-from apache_beam.transforms.window import FixedWindows, SlidingWindows
+from apache_beam.transforms.userstate import BagStateSpec
+from apache_beam.transforms.window import FixedWindows, GlobalWindows, SlidingWindows
 
 from ldp_transforms import BuildSketch, FindHeavyHitters, HeavyHitter, Randomize
 from ldp_transforms.beam.records import batching
-from ldp_transforms.beam.transforms.randomize import RandomizeCells, SketchValues
+from ldp_transforms.internal.steps import RandomizeCells, SketchValues
 from ldp_transforms.kernels.randomize import BlockRandomizer
 from tests.beam.samples import (
     COUNTS,
@@ -93,17 +95,70 @@ def test_sliding_windows_share_one_report_of_a_record(job, small_buffers):
     assert first.report_count == 250
 
 
-@pytest.mark.parametrize("transform", [Randomize, SketchValues])
-@pytest.mark.parametrize("is_split", [False, True])
-def test_a_record_split_among_its_windows_is_warned_of(
-    job, in_process_only, caplog, transform, is_split
+class Counting(beam.DoFn):
+    def process(self, pair, _=beam.DoFn.StateParam(BagStateSpec("seen", VarIntCoder()))):  # noqa: B008
+        yield pair[1]
+
+
+def with_side_input(values, side):
+    return values | beam.Map(lambda value, _: value, beam.pvalue.AsList(side))
+
+
+def to_global(values):
+    return values | beam.WindowInto(GlobalWindows())
+
+
+SPLITTING = {
+    "shuffled and windowed again": lambda values: to_global(values | beam.Reshuffle()),
+    "windowed again": to_global,
+    "one of two inputs": lambda values: (
+        (to_global(values), values.pipeline | beam.Create(["a"])) | beam.Flatten()
+    ),
+    "grouped": lambda values: values | beam.GroupBy(len) | beam.FlatMapTuple(lambda _, each: each),
+    "window read": lambda values: values | beam.Map(lambda value, _=beam.DoFn.WindowParam: value),
+    "state": lambda values: values | beam.WithKeys(0) | beam.ParDo(Counting()),
+    "windowed side input": lambda values: with_side_input(values, values),
+}
+HARMLESS = {
+    "no step": lambda values: values,
+    "mapped": lambda values: values | beam.Map(lambda value, _=beam.DoFn.TimestampParam: value),
+    "flattened": lambda values: (values, values | beam.Filter(str.isdigit)) | beam.Flatten(),
+    "global side input": lambda values: with_side_input(values, values.pipeline | beam.Create([0])),
+}
+SPENDS = "spends epsilon that many times"
+
+
+@pytest.mark.parametrize("steps", SPLITTING | HARMLESS)
+def test_the_graph_warns_of_just_the_steps_that_make_a_report_for_each_window(
+    job, in_process_only, caplog, steps
 ):
-    values = job.timed([(0, "tea"), (1, "tea")], SlidingWindows(25, 10))
-    if is_split:
-        values |= beam.Map(lambda value, _=beam.DoFn.WindowParam: value)
-    values | transform(PLAN)
+    values = (SPLITTING | HARMLESS)[steps](job.timed([(0, "tea")] * 40, SlidingWindows(15, 10)))
+    reports = job.collect(values | Randomize(WIDE_PLAN))
+    assert caplog.text.count(SPENDS) == (steps in SPLITTING)
     job.run()
-    assert caplog.text.count("spends epsilon that many times") == is_split
+    # Each record is in two windows. Of 80 fresh reports, 40 repeat far less than once in 10^9.
+    assert (len(set(reports.values)) > 40) == (steps in SPLITTING)
+
+
+@pytest.mark.parametrize(
+    "transform",
+    [FindHeavyHitters(PLAN), Randomize(PLAN, user_id=len), Randomize.PerKey(PLAN, key=len)],
+)
+@pytest.mark.parametrize(("size", "warnings"), [(30, 1), (10, 0)])
+def test_every_randomising_transform_warns_once_if_windows_overlap(
+    job, caplog, transform, size, warnings
+):
+    values = job.timed([(0, "tea")], SlidingWindows(size, 10))
+    values | "Spread" >> beam.WindowInto(GlobalWindows()) | transform
+    assert caplog.text.count('After the step "Spread", records come once for each') == warnings
+
+
+def test_workers_warn_of_a_split_too_since_a_runner_can_make_one(job, in_process_only, caplog):
+    values = job.timed([(0, "tea"), (1, "tea")], SlidingWindows(25, 10))
+    SPLITTING["window read"](values) | SketchValues(PLAN)
+    caplog.clear()
+    job.run()
+    assert caplog.text.count(SPENDS) == 1
 
 
 @pytest.mark.parametrize("transform", [Randomize, SketchValues])
