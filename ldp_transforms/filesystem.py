@@ -7,6 +7,7 @@ paths avoid it anyway: its matcher walks whole trees, and takes every name for a
 import contextlib
 import errno
 import glob
+import hashlib
 import os
 import posixpath
 import re
@@ -152,24 +153,28 @@ def open_file(path: str) -> IO[bytes]:
         return file
 
 
-def create_file(path: str, *, make_folder: bool = True) -> IO[bytes]:
+def create_file(path: str) -> IO[bytes]:
+    """Opens a file for writing. A local one's folder must exist."""
     if is_local(path):
-        if make_folder:
-            os.makedirs(os.path.dirname(path) or ".", exist_ok=True)
         return open(path, "wb")
     with _remote(path) as system:
         file: IO[bytes] = system.create(path, *_AS_STORED)
         return file
 
 
+def make_folder_of(path: str) -> None:
+    if is_local(path):
+        os.makedirs(os.path.dirname(path) or ".", exist_ok=True)
+
+
 @contextlib.contextmanager
-def create_atomically(path: str, *, make_folder: bool = True) -> Iterator[IO[bytes]]:
+def replace_atomically(path: str) -> Iterator[IO[bytes]]:
     """A new file that takes the place of `path` only if the block ends without an error."""
     target = real_path(path)
     # Closing an upload publishes it even after an error, so a store needs a draft as well.
-    draft = beside(target, f".{secrets.token_hex(8)}.part")
+    draft = new_draft(target)
     try:
-        with create_file(draft, make_folder=make_folder) as file:
+        with create_file(draft) as file:
             yield file
             if is_local(draft):
                 file.flush()
@@ -183,6 +188,33 @@ def create_atomically(path: str, *, make_folder: bool = True) -> Iterator[IO[byt
         raise
 
 
+@contextlib.contextmanager
+def create_atomically(path: str) -> Iterator[IO[bytes]]:
+    """For a job's output: it also makes the folder, and removes what killed attempts left."""
+    make_folder_of(path)
+    with replace_atomically(path) as file:
+        yield file
+    discard_drafts(real_path(path))
+
+
+def new_draft(path: str, owner: str = "") -> str:
+    return f"{_drafts_of(path)}{owner}{secrets.token_hex(8)}.part"
+
+
+def discard_drafts(path: str, keep: tuple[str, ...] = ()) -> None:
+    """Removes the drafts of `path` by any run, but for those whose name holds one of `keep`.
+
+    Each attempt has noise of its own, so keeping two would spend ε twice.
+    """
+    drafts = list_files("*.part", under=_drafts_of(path))
+    delete(draft for draft in drafts if not any(part in draft for part in keep))
+
+
+def _drafts_of(path: str) -> str:
+    name = os.fsencode(os.path.basename(path))
+    return beside(path, f".{hashlib.sha256(name).hexdigest()[:16]}-")
+
+
 def check_writable(path: str, *, make_folder: bool) -> None:
     """Tries the folder of `path` with a file, since only that shows. It leaves nothing behind."""
     if is_local(path):
@@ -191,7 +223,7 @@ def check_writable(path: str, *, make_folder: bool) -> None:
             folder = os.path.dirname(folder)
         tempfile.TemporaryFile(dir=folder).close()
     else:
-        probe = beside(path, f".{secrets.token_hex(8)}.part")
+        probe = new_draft(path)
         create_file(probe).close()
         delete([probe])
 

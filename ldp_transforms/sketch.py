@@ -72,7 +72,7 @@ class Sketch:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes the sketch and its plan to an Avro file, whole or not at all."""
-        with filesystem.create_atomically(os.fsdecode(path), make_folder=False) as file:
+        with filesystem.replace_atomically(os.fsdecode(path)) as file:
             write_counters(file, parameters_of(self._plan), self._counters)
 
     @classmethod

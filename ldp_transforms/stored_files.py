@@ -88,6 +88,6 @@ def read_plan(path: str) -> Plan:
 
 
 def write_sketch(path: str, sketch: Sketch) -> None:
-    """`Sketch.save` for a job, which also makes the folder."""
+    """`Sketch.save` for a job, as `create_atomically` describes."""
     with filesystem.create_atomically(path) as file:
         write_counters(file, parameters_of(sketch.plan), sketch._counters)

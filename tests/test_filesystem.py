@@ -66,6 +66,17 @@ def test_a_failed_write_leaves_the_old_file(folder):
         assert file.read() == b"old"
 
 
+def test_a_write_removes_what_a_killed_attempt_at_the_same_file_left(folder):
+    killed = [filesystem.create_atomically(f"{folder}/{name}") for name in ("day", "week")]
+    for attempt in killed:
+        attempt.__enter__().close()
+    put(f"{folder}/day", b"new")
+    week, day = names_in(folder)
+    assert (week.endswith(".part"), day) == (True, "day")
+    put(f"{folder}/week", b"new")
+    assert names_in(folder) == ["day", "week"]
+
+
 def test_a_write_through_a_link_keeps_the_link(tmp_path):
     (tmp_path / "link").symlink_to(tmp_path / "day")
     put(tmp_path / "link", b"new")

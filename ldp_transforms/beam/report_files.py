@@ -3,7 +3,7 @@
 import os
 import re
 import secrets
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import apache_beam as beam
@@ -16,7 +16,7 @@ from ..protocol.errors import BadInputError
 from ..protocol.plan import Plan, parameters_of
 from ..storage.header import REPORTS, read_header
 from ..storage.reports import read_packed, write_reports
-from ..stored_files import StoredFile
+from ..stored_files import StoredFile, inspect_files
 
 # A file is written from memory, since its header states its count: this bounds both.
 FILE_REPORTS = 2**22
@@ -55,47 +55,42 @@ def _read_range(path: str, sync: bytes, start: int, stop: int) -> Iterator[bytes
 class WriteCellBlocks(beam.PTransform):
     """Writes arrays of cells as PREFIX-00000-of-00002.avro and so on, and gives those names.
 
-    The files keep hidden names until all are whole. Then they replace those of an earlier run.
+    The files are hidden drafts until all are whole. Then they replace those of an earlier run, and
+    only the attempt at each bundle that the runner accepted is kept.
     """
 
     def __init__(self, prefix: str, plan: Plan, file_reports: int = FILE_REPORTS) -> None:
         super().__init__()
         if not os.path.basename(prefix):
             raise BadInputError(f"the prefix must end in a name, such as {prefix}reports")
-        self._prefix, self._plan, self._file_reports = prefix, plan, file_reports
-        self._drafts = filesystem.beside(prefix, f".{secrets.token_hex(8)}-")
+        self._prefix, self._writer = prefix, _WriteDrafts(f"{prefix}-*", plan, file_reports)
 
     def expand(self, blocks: Any) -> Any:
         check_storable(blocks)
-        drafts = blocks | "Write" >> beam.ParDo(
-            _WriteDrafts(self._drafts, self._plan, self._file_reports)
-        )
-        return (
-            blocks.pipeline
-            | "Once" >> beam.Impulse()
-            | "Publish" >> beam.FlatMap(self._publish, beam.pvalue.AsList(drafts))
-        )
+        drafts = beam.pvalue.AsList(blocks | "Write" >> beam.ParDo(self._writer))
+        once = blocks.pipeline | "Once" >> beam.Impulse()
+        return once | "Publish" >> beam.FlatMap(self._publish, drafts)
 
-    def discard_drafts(self) -> None:
-        """Removes what a failed job, or a failed attempt at a bundle, left behind."""
-        filesystem.delete(filesystem.list_files("*", under=self._drafts))
+    def discard_drafts(self, keep: Iterable[str] = ()) -> None:
+        filesystem.discard_drafts(self._writer.target, tuple(map(os.path.basename, keep)))
 
-    def _publish(self, _: bytes, drafts: list[str]) -> list[str]:
-        drafts = sorted(drafts) or [_write_draft(self._drafts, self._plan, np.empty(0, np.uint32))]
+    def _publish(self, _: bytes, written: Any) -> list[str]:
+        drafts = dict(sorted(written) or [self._writer.write(np.empty(0, np.uint32))])
         names = [f"{self._prefix}-{n:05}-of-{len(drafts):05}.avro" for n in range(len(drafts))]
-        # A runner may try this step again after some files have moved.
-        moves = {
-            name: draft
-            for name, draft in zip(names, drafts, strict=True)
-            if filesystem.exists(draft) or not filesystem.exists(name)
-        }
+        moves = {}
+        for name, (draft, sync) in zip(names, drafts.items(), strict=True):
+            if filesystem.exists(draft):
+                moves[name] = draft
+            # A runner may try this step again after some files have moved.
+            elif not filesystem.exists(name) or inspect_files([name])[0].sync != sync:
+                raise BadInputError(f"another job has begun to write {self._prefix}")
+        self.discard_drafts(keep=drafts)
         # Old files go first, so that a stop at any point never leaves two runs' files mixed. The
         # first move replaces its own, so a single file is never absent.
         kept = {names[0], *(name for name in names if name not in moves)}
         filesystem.delete(sorted(set(existing_shards(self._prefix)) - kept))
         for name, draft in moves.items():
             filesystem.move(draft, name)
-        self.discard_drafts()
         return names
 
 
@@ -116,14 +111,21 @@ def existing_shards(prefix: str) -> list[str]:
 
 
 class _WriteDrafts(beam.DoFn):
-    def __init__(self, drafts: str, plan: Plan, file_reports: int) -> None:
-        self._drafts, self._plan, self._file_reports = drafts, plan, file_reports
+    """Gives the path and the sync marker of each draft."""
+
+    def __init__(self, target: str, plan: Plan, file_reports: int) -> None:
+        self.target, self._plan, self._file_reports = target, plan, file_reports
+        self._run = secrets.token_hex(8)
+        self._unfinished: list[str] = []
+
+    def setup(self) -> None:
+        filesystem.discard_drafts(self.target, keep=(self._run,))
 
     def start_bundle(self) -> None:
         self._held: list[Cells] = []
         self._count = 0
 
-    def process(self, cells: Any) -> Iterator[str]:
+    def process(self, cells: Any) -> Any:
         self._held.append(cells)
         self._count += len(cells)
         if self._count >= self._file_reports:
@@ -132,15 +134,19 @@ class _WriteDrafts(beam.DoFn):
     def finish_bundle(self) -> Iterator[Any]:
         if self._count:
             yield GlobalWindows.windowed_value(self._flush())
+        self._unfinished = []
 
-    def _flush(self) -> str:
+    def teardown(self) -> None:
+        filesystem.delete(self._unfinished)  # Of a bundle that failed.
+
+    def write(self, cells: Cells) -> tuple[str, bytes]:
+        path = filesystem.new_draft(self.target, self._run)
+        self._unfinished.append(path)
+        filesystem.make_folder_of(path)
+        with filesystem.create_file(path) as file:
+            return path, write_reports(file, parameters_of(self._plan), cells)
+
+    def _flush(self) -> tuple[str, bytes]:
         cells = np.concatenate(self._held)
         self.start_bundle()
-        return _write_draft(self._drafts, self._plan, cells)
-
-
-def _write_draft(drafts: str, plan: Plan, cells: Cells) -> str:
-    path = f"{drafts}{secrets.token_hex(8)}.part"
-    with filesystem.create_file(path) as file:
-        write_reports(file, parameters_of(plan), cells)
-    return path
+        return self.write(cells)

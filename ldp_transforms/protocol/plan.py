@@ -129,7 +129,7 @@ class Plan(Settings):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes the plan to a file, whole or not at all."""
-        with filesystem.create_atomically(os.fsdecode(path), make_folder=False) as file:
+        with filesystem.replace_atomically(os.fsdecode(path)) as file:
             file.write(self.to_json().encode())
 
     @classmethod

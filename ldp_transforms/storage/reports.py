@@ -20,8 +20,8 @@ BLOCK_REPORTS = 2**16
 _BATCH_BYTES = 2**18 * REPORT_BYTES
 
 
-def write_reports(file: IO[bytes], plan: Parameters, cells: Cells) -> None:
-    """Writes a whole file. The header states the count, so a cut at any byte shows."""
+def write_reports(file: IO[bytes], plan: Parameters, cells: Cells) -> bytes:
+    """Writes a whole file, and gives its sync marker. It states its count, so any cut shows."""
     sync = os.urandom(SYNC_BYTES)
     fastavro.writer(
         file, SCHEMAS[REPORTS], (), metadata=metadata(REPORTS, plan, len(cells)), sync_marker=sync
@@ -29,6 +29,7 @@ def write_reports(file: IO[bytes], plan: Parameters, cells: Cells) -> None:
     for start in range(0, len(cells), BLOCK_REPORTS):
         reports = pack_reports(plan, cells[start : start + BLOCK_REPORTS])
         file.write(b"".join([block_head(len(reports), reports.size), reports.data, sync]))
+    return sync
 
 
 def check_count(file: IO[bytes], name: str, header: Header) -> None:

@@ -86,9 +86,7 @@ class Folder:
     def begin(self, *, replays: bool = True) -> Marks:
         """Takes the folder over. If the source never `replays`, all that was written stands."""
         ledger = self.ledger()
-        retired = {self._base(window) for window in ledger.retired}
-        bases = _matching(self.state(), "*.avro")
-        filesystem.delete([path for path in bases if path in retired or not replays])
+        self._retire(ledger.retired if replays else [""])
         ledger.owner, ledger.retired = self.run, []
         self._save(ledger)
         return ledger.marks
@@ -99,7 +97,7 @@ class Folder:
 
     def add_to_base(self, window: str, counted: Sketch) -> Sketch:
         """Writes the window's sketch, given all that this run has counted in it."""
-        public, base = self._public(f"{window}.avro"), self._base(window)
+        public, base = self._public(f"{window}.avro"), self.state(f"{window}.avro")
         if filesystem.exists(base):
             total = Sketch.load(base)
         else:
@@ -109,7 +107,13 @@ class Folder:
         write_sketch(public, total)
         return total
 
-    def write(self, name: str, text: str) -> None:
+    def write_result(self, name: str, text: str) -> None:
+        """It replaces that of a run that did not commit, in any format: their noise differs."""
+        note = self.state(name.partition(".")[0] + ".result")
+        if (earlier := _read(note) if filesystem.exists(note) else None) != name:
+            if earlier and filesystem.exists(self._public(earlier)):
+                filesystem.delete([self._public(earlier)])
+            _write(note, name)
         _write(self._public(name), text)
 
     def commit(self, marks: Marks, windows: Iterable[str]) -> None:
@@ -129,8 +133,8 @@ class Folder:
 
     def tidy(self) -> None:
         """Removes what a run that has ended no longer needs."""
-        retired = map(self._base, self.ledger().retired)
-        filesystem.delete([*filter(filesystem.exists, retired), *_matching(self.state(), "*.stop")])
+        self._retire(self.ledger().retired)
+        filesystem.delete(_matching(self.state(), "*.stop"))
 
     def post(self, note: str) -> None:
         """Leaves a line for the command to show, wherever the worker runs."""
@@ -146,8 +150,11 @@ class Folder:
     def _public(self, name: str) -> str:
         return filesystem.join(self.path, name)
 
-    def _base(self, window: str) -> str:
-        return self.state(f"{window}.avro")
+    def _retire(self, windows: list[str]) -> None:
+        """Removes the bases and the names of results of the windows that begin so."""
+        beginnings = tuple(map(self.state, windows))
+        kept = _matching(self.state(), "*Z-*Z.*")
+        filesystem.delete(path for path in kept if path.startswith(beginnings))
 
     def _save(self, ledger: Ledger) -> None:
         _write(self.state("ledger.json"), json.dumps({"version": _LEDGER_VERSION} | vars(ledger)))

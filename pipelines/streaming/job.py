@@ -44,7 +44,7 @@ class Job:
             window=(first, last),
         )
         name = f"{stem}.{'txt' if self.format == 'table' else self.format}"
-        self.folder.write(name, render(result, self.format))
+        self.folder.write_result(name, render(result, self.format))
         return stem, f"{summary}, {counted(len(shown), 'value')} in {name}"
 
 

@@ -64,6 +64,21 @@ def test_a_run_that_wrote_but_did_not_commit_is_not_counted_twice(tmp_path, monk
     assert windows_in(tmp_path / "out [1]") == {THEN: sketch_of(FIRST, SECOND, THIRD)}
 
 
+def test_a_run_that_is_done_again_leaves_nothing_of_the_first_noise(tmp_path, monkeypatch):
+    deliver(tmp_path / "in [1]/a.txt", b"apple\n" * 1000, THEN)
+    with monkeypatch.context() as patch:
+        patch.setattr(Folder, "commit", lambda *_: 1 / 0)
+        with pytest.raises(Exception, match="division by zero"):
+            run_once(tmp_path, format="csv")
+    output = tmp_path / "out [1]"
+    first = windows_in(output)[THEN]
+    run_once(tmp_path, format="jsonl")
+    second = windows_in(output)[THEN]
+    assert (second.report_count, second == first) == (1000, False)
+    left = sorted(path.suffix for path in output.rglob("*") if path.is_file())
+    assert left == [".avro", ".json", ".jsonl"]
+
+
 def test_the_format_and_limits_apply_to_each_window(tmp_path):
     deliver(tmp_path / "in [1]/a.log", log_of(FIRST + SECOND + reports_of("fig", 1000, 9)), THEN)
     run_once(tmp_path, format="csv", top_k=1)
