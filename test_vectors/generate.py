@@ -1,6 +1,6 @@
 """Writes the test vectors to a folder: python test_vectors/generate.py FOLDER
 
-A released version's vectors never change. This is for starting the next version's.
+A released version's vectors never change: this gives them again, and can start the next version's.
 """
 
 import base64
@@ -15,6 +15,8 @@ from ldp_transforms.protocol import hashing
 from ldp_transforms.protocol.plan import parameters_of
 from ldp_transforms.protocol.response import keep_threshold
 
+# The plans are given, not derived, since the planner may change within a version.
+PLANS = Path(__file__).with_name("plans.json")
 SEED = 0xF123456789ABCDEF
 REMOVED = object()
 
@@ -29,41 +31,28 @@ BYTES = [None, b"", b"\0", b"\0\0", b"\1", b"\xff\xfe", bytes(range(12)), bytes(
 INTEGERS = [None, 0, 1, -1, 127, 128, -128, -129, 2**53 + 1, 2**63 - 1, -(2**63), 2**63, -(2**64)]
 
 
-def create(epsilon, max_bytes=16, users=100_000, oracle=None, **options):
-    if oracle:
-        options |= {"method": "paper", "paper_options": {"oracle": oracle}}
-    return Plan.create(epsilon, users, max_bytes=max_bytes, seed=SEED, **options)
-
-
-def report_sets():
-    # At a large epsilon nearly every report holds its true symbol, so a wrong encoding shows.
-    return {
-        "tuned, epsilon 0.5": (create(0.5), WORDS),
-        "tuned, epsilon 2": (create(2), WORDS),
-        "tuned, epsilon 4, 64 bytes": (create(4, 64, 10**7), [*WORDS, "y" * 64, "y" * 65]),
-        "tuned, more symbol bits than row bits": (create(8), WORDS),
-        "tuned, permutation": (create(4, partitioning="permutation"), WORDS[:4]),
-        "tuned, counting only": (create(4, discovery=False), WORDS),
-        "paper, hrr": (create(1, oracle="hrr"), WORDS),
-        "paper, hadamard": (create(4, oracle="hadamard"), WORDS),
-        "paper, direct": (create(12, users=2000, oracle="direct"), WORDS),
-        "paper, counting only": (create(2, oracle="hrr", discovery=False), WORDS),
-        "paper, bytes": (create(12, 12, 2000, "hadamard", value_type="bytes"), BYTES),
-        "text": (create(16, 8), TEXTS),
-        "text, one byte": (create(16, 1), ["a", "ab", "é"]),
-        "fold_case": (create(16, fold_case=True), FOLDED),
-        "bytes": (create(16, 12, value_type="bytes"), BYTES),
-        "int": (create(16, value_type="int"), INTEGERS),
-    }
+# By the names in plans.json. At a large epsilon nearly every report holds its true symbol, so a
+# wrong encoding shows.
+VALUES = {
+    "tuned, epsilon 4, 64 bytes": [*WORDS, "y" * 64, "y" * 65],
+    "tuned, permutation": WORDS[:4],
+    "paper, bytes": BYTES,
+    "text": TEXTS,
+    "text, one byte": ["a", "ab", "é"],
+    "fold_case": FOLDED,
+    "bytes": BYTES,
+    "int": INTEGERS,
+}
 
 
 def report_case(plan, value, secret):
     client = Client(plan, secret=secret)
     report = client.report(value)
-    encoded, response = parameters_of(plan).codec.encode(value), parameters_of(plan).response
+    parameters = parameters_of(plan)
+    encoded, response = parameters.codec.encode(value), parameters.response
     cell = int.from_bytes(report[-4:], "big")
     group, row = cell >> response.cell_bits, cell % 2**response.row_bits
-    message = parameters_of(plan).roles.message(encoded, group)
+    message = parameters.roles.message(encoded, group)
     bucket = hashing.bucket(plan.seed, group, response.bucket_bits, message)
     if value is not None and plan.value_type != "str":
         value = value.hex() if plan.value_type == "bytes" else str(value)
@@ -83,7 +72,8 @@ def report_case(plan, value, secret):
 
 
 def reports():
-    for name, (plan, values) in report_sets().items():
+    for name, fields in json.loads(PLANS.read_bytes()).items():
+        plan, values = Plan.from_json(json.dumps(fields)), VALUES.get(name, WORDS)
         secrets = (hashlib.sha256(f"{name} {n}".encode()).digest()[:16] for n in range(len(values)))
         yield {
             "name": name,
@@ -270,7 +260,7 @@ def main(folder):
     }
     folder.mkdir(parents=True, exist_ok=True)
     for name, content in files.items():
-        (folder / f"{name}.json").write_text(spell(content) + "\n", encoding="ascii")
+        (folder / f"{name}.json").write_bytes(f"{spell(content)}\n".encode("ascii"))
 
 
 if __name__ == "__main__":

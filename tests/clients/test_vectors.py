@@ -3,6 +3,7 @@
 import hashlib
 import json
 import re
+import runpy
 
 import numpy as np
 import pytest
@@ -95,3 +96,12 @@ def test_the_protocol_page_agrees_with_the_code():
     assert f"`{Client(plan, secret=bytes(16)).report('the').hex()}`" in page
     rows = re.findall(r"^\| \d+ to \d+ \| ([0-9A-F, ]+) \|$", page, re.M)
     assert [int(each, 16) for each in ",".join(rows).split(",")] == list(FIELD_POLYNOMIALS[1:])
+
+
+def test_the_generator_gives_the_stored_vectors_without_the_planner(tmp_path, monkeypatch):
+    def contents(folder):
+        return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+    monkeypatch.delattr(Plan, "create")
+    runpy.run_path(str(FOLDER.parent / "generate.py"))["main"](tmp_path)
+    assert contents(tmp_path) == contents(FOLDER)
