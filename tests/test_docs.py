@@ -1,43 +1,26 @@
 """Runs the examples in the docs, and follows their links."""
 
-import os
+import ast
 import re
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 
+from tests.examples import BLOCK, run_examples, text_of
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
-
-
-def text_of(page):
-    return page.read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if BLOCK.search(text_of(page))], ids=lambda page: page.name
 )
-def test_the_examples_of_a_page_run_in_order_in_an_empty_folder(page, tmp_path):
-    steps = [
-        code if language == "python" else f"_run(['bash', '-eo', 'pipefail', '-c', {code!r}])"
-        for language, code in BLOCK.findall(text_of(page))
-    ]
-    script, folder = tmp_path / "examples.py", tmp_path / "empty"
-    script.write_text("\n".join(["from subprocess import check_call as _run", *steps]), "utf-8")
-    folder.mkdir()
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    done = subprocess.run(
-        [sys.executable, script],
-        cwd=folder,
-        env=os.environ | {"PATH": path},
-        capture_output=True,
-        text=True,
-        timeout=600,
-    )
-    assert done.returncode == 0, done.stderr
+def test_the_examples_of_a_page_run_in_order_where_prism_cannot_be_had(page, tmp_path):
+    outcome = run_examples(page, tmp_path)
+    assert not outcome.ran_on_prism
+    if page.name == "README.md":
+        assert outcome.fell_back
+        assert {"tea", "coffee"} <= outcome.printed_values
 
 
 def anchors(page):
@@ -56,3 +39,32 @@ def test_links_lead_somewhere(page):
 
 def test_the_readme_lists_every_page():
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in text_of(PAGES[0])] == []
+
+
+def defines(path, dotted):
+    scope = ast.parse(path.read_bytes())
+    for name in dotted.split("."):
+        scope = next((each for each in scope.body if getattr(each, "name", "") == name), None)
+        if scope is None:
+            return False
+    return True
+
+
+def test_what_the_proof_of_privacy_points_to_exists():
+    section = text_of(ROOT / "docs/privacy.md").partition("## Checking the guarantee")[2]
+    for file, name in re.findall(r"`([^`]*)::([^`]*)`", section):
+        folder = "tests" if name.startswith("test_") else "ldp_transforms"
+        assert defines(ROOT / folder / file, name), f"{file}::{name}"
+
+    steps = re.findall(r"^(\d+)\. ", section, re.MULTILINE)
+    rows = [row.split(" | ") for row in re.findall(r"^\| (\d.*) \|$", section, re.MULTILINE)]
+    assert steps
+    assert [row[0] for row in rows] == steps * 2
+    functions, tests = rows[: len(steps)], rows[len(steps) :]
+    assert all("::test_" in cell for row in tests for cell in row[1:])
+    script = text_of(ROOT / "clients/js/ldp-transforms.js")
+    for _, client, kernel, names in functions:
+        assert "::" in client
+        assert "::" in kernel
+        for name in names.replace("`", "").split(", "):
+            assert re.search(rf"(function|async|const) {name}( =|\()", script), name

@@ -67,9 +67,8 @@ def test_a_failed_write_leaves_the_old_file(folder):
 
 
 def test_a_write_removes_what_a_killed_attempt_at_the_same_file_left(folder):
-    killed = [filesystem.create_atomically(f"{folder}/{name}") for name in ("day", "week")]
-    for attempt in killed:
-        attempt.__enter__().close()
+    for name in ("day", "week"):
+        put(filesystem.new_draft(f"{folder}/{name}"), b"half")
     put(f"{folder}/day", b"new")
     week, day = names_in(folder)
     assert (week.endswith(".part"), day) == (True, "day")

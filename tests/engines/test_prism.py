@@ -3,12 +3,15 @@
 import base64
 import os
 from dataclasses import replace
+from pathlib import Path
 
 import apache_beam as beam
+import pytest
 from apache_beam.testing import test_stream
 
 from ldp_pipelines.runners import pipeline_options
 from ldp_pipelines.streaming.graph import count_messages
+from tests.examples import run_examples
 from tests.pipelines.streaming.streams import (
     HOUR,
     THEN,
@@ -19,6 +22,7 @@ from tests.pipelines.streaming.streams import (
     windows_in,
 )
 
+ROOT = Path(__file__).parents[2]
 LOCATION = f"--prism_location={os.environ['LDP_TEST_PRISM']}"
 
 
@@ -27,6 +31,13 @@ def play(events, job):
     job.folder.begin(replays=False)
     with beam.Pipeline(options=pipeline_options("prism", [LOCATION, "--streaming"])) as pipeline:
         count_messages(pipeline | events.advance_watermark_to_infinity(), job)
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/transforms.md", "docs/storage.md"])
+def test_the_examples_run_where_a_plain_pipeline_means_prism(page, tmp_path):
+    outcome = run_examples(ROOT / page, tmp_path, os.environ["LDP_TEST_PRISM"])
+    assert (outcome.ran_on_prism, outcome.fell_back) == (True, False)
+    assert page != "README.md" or {"tea", "coffee"} <= outcome.printed_values
 
 
 def test_follows_a_directory(tmp_path):
