@@ -15,15 +15,13 @@ import secrets
 import stat
 import tempfile
 from collections.abc import Iterable, Iterator
-from typing import IO, Any, Literal, NamedTuple
+from typing import IO, Any, Literal, NamedTuple, cast
 
 _SCHEME = re.compile(r"[a-zA-Z][-a-zA-Z0-9+.]*://")
 _UNKNOWN = (
     "Beam has no file system for this address; install its extra, "
     "such as apache-beam[gcp], [aws] or [azure]"
 )
-# Beam's arguments for a file's bytes as they are, whatever its name ends in.
-_AS_STORED = ("application/octet-stream", "uncompressed")
 
 
 class Entry(NamedTuple):
@@ -144,22 +142,13 @@ def _local_entry(path: str) -> Entry | None:
     return entry._replace(kind="folder" if stat.S_ISDIR(status.st_mode) else "other")
 
 
-def open_file(path: str) -> IO[bytes]:
-    """Opens a file for reading, without unpacking it."""
+def open_file(path: str, mode: Literal["rb", "wb"] = "rb") -> IO[bytes]:
+    """The bytes as they are stored, whatever the name ends in."""
     if is_local(path):
-        return open(path, "rb")
+        return open(path, mode)
     with _remote(path) as system:
-        file: IO[bytes] = system.open(path, *_AS_STORED)
-        return file
-
-
-def create_file(path: str) -> IO[bytes]:
-    """Opens a file for writing. A local one's folder must exist."""
-    if is_local(path):
-        return open(path, "wb")
-    with _remote(path) as system:
-        file: IO[bytes] = system.create(path, *_AS_STORED)
-        return file
+        opener = system.open if mode == "rb" else system.create
+        return cast(IO[bytes], opener(path, "application/octet-stream", "uncompressed"))
 
 
 def make_folder_of(path: str) -> None:
@@ -174,7 +163,7 @@ def replace_atomically(path: str) -> Iterator[IO[bytes]]:
     # Closing an upload publishes it even after an error, so a store needs a draft as well.
     draft = new_draft(target)
     try:
-        with create_file(draft) as file:
+        with open_file(draft, "wb") as file:
             yield file
             if is_local(draft):
                 file.flush()
@@ -224,7 +213,7 @@ def check_writable(path: str, *, make_folder: bool) -> None:
         tempfile.TemporaryFile(dir=folder).close()
     else:
         probe = new_draft(path)
-        create_file(probe).close()
+        open_file(probe, "wb").close()
         delete([probe])
 
 

@@ -99,19 +99,16 @@ class Sketch:
         if top_k is not None:
             top_k = checks.whole_number("top_k", top_k, 1, 2**63 - 1)
         least = checks.real_number("min_count", min_count, 0, float("inf"))
-        found = answers.heavy_hitters(
-            parameters_of(self._plan), self._counters, _several("hints", hints)
-        )
+        hints = _several("hints", hints)
+        found = answers.heavy_hitters(parameters_of(self._plan), self._counters, hints)
         return [hitter for hitter in found if hitter.count >= least][:top_k]
 
     def estimate(self, values: Iterable[Any]) -> list[HeavyHitter]:
         """An estimate for each value, in their order. It is unbiased, so it can be negative."""
         # Counters only grow, so an unchanged total means that the kept tables are still right.
         if self._estimator is None or self._estimator[0] != self.report_count:
-            self._estimator = (
-                self.report_count,
-                answers.Estimator(parameters_of(self._plan), self._counters),
-            )
+            estimator = answers.Estimator(parameters_of(self._plan), self._counters)
+            self._estimator = self.report_count, estimator
         return self._estimator[1](_several("values", values))
 
     def __getstate__(self) -> dict[str, Any]:

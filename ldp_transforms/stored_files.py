@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 from . import filesystem
 from .protocol.errors import BadInputError
@@ -21,7 +21,8 @@ PathLike = str | os.PathLike[str]
 _INSPECTING_THREADS = 16
 
 
-class StoredFile(NamedTuple):
+@dataclass(frozen=True)
+class StoredFile:
     """A file whose header was checked. Its random sync marker tells it from a later one."""
 
     path: str
@@ -62,7 +63,7 @@ def inspect_files(
                     f"plans cannot be mixed: {file.path} is of plan {file.plan.fingerprint}, "
                     f"and {owner} {plan.fingerprint}"
                 )
-            files.append(file._replace(plan=plan))
+            files.append(replace(file, plan=plan))
     return files
 
 

@@ -90,7 +90,7 @@ def test_plans_and_sketches_are_saved_on_any_file_system(top):
 
 
 @pytest.mark.parametrize(
-    "use", [filesystem.exists, filesystem.match, filesystem.open_file, filesystem.create_file]
+    "use", [filesystem.exists, filesystem.match, filesystem.open_file, lambda path: put(path, b"")]
 )
 def test_an_unknown_scheme_is_an_os_error_and_a_value_error(use):
     with pytest.raises(OSError, match=r"no file system.*unheard-of://a/b") as caught:

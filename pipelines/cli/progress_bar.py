@@ -5,31 +5,20 @@ import os
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+
+from ..readers.progress import ReadProgress
 
 _QUIET_SECONDS = 0.7
 _REDRAW_SECONDS = 0.2
 _BAR_COLUMNS = 24
 
 
-class Tally:
-    """A count of the records that this process has handled."""
-
-    def __init__(self) -> None:
-        self._records = 0
-
-    def add(self, records: int) -> None:
-        self._records += records
-
-    def read(self) -> int:
-        return self._records
-
-
 @contextlib.contextmanager
 def progress_bar(
-    label: str, done: Callable[[], int] = lambda: 0, total: int = 0, *, wanted: bool = True
+    label: str, done: ReadProgress | None = None, total: int = 0, *, wanted: bool = True
 ) -> Iterator[None]:
-    """Shows `done()` out of about `total` records, and clears its line at the end."""
+    """Shows `done` out of about `total` records, and clears its line at the end."""
     if not (wanted and sys.stderr.isatty()):
         yield
         return
@@ -42,7 +31,9 @@ def progress_bar(
         pause = _QUIET_SECONDS
         while not finished.wait(pause):
             columns = (os.get_terminal_size(terminal).columns or 80) - 1
-            line = progress_line(label, done(), total, time.monotonic() - began)
+            line = progress_line(
+                label, done.records if done else 0, total, time.monotonic() - began
+            )
             os.write(terminal, f"\r{line:<{width}.{columns}}".encode())
             pause, width = _REDRAW_SECONDS, min(len(line), columns)
         if width:

@@ -81,12 +81,7 @@ class Job:
         return os.path.join(os.getcwd(), path)
 
     def worker_files(self, files: Sequence[_File]) -> list[_File]:
-        return [
-            replace(file, path=self.worker_path(file.path))
-            if isinstance(file, InputFile)
-            else file._replace(path=self.worker_path(file.path))
-            for file in files
-        ]
+        return [replace(file, path=self.worker_path(file.path)) for file in files]
 
     @contextlib.contextmanager
     def scratch_file(self) -> Iterator[str]:

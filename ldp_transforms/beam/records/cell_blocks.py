@@ -55,9 +55,8 @@ def value_cells(values: Any, plan: Plan, fields: Fields) -> Any:
     packer = _Packer(plan, fields, values.windowing.timestamp_combiner)
     batch_fn = BatchFn if values.windowing.is_default() else WindowedBatchFn
     windows = fewest_windows(values.windowing)
-    randomize = beam.ParDo(
-        batch_fn(fields, packer.pack, BlockRandomizer(parameters_of(plan)), windows)
-    )
+    randomizer = BlockRandomizer(parameters_of(plan))
+    randomize = beam.ParDo(batch_fn(fields, packer.pack, randomizer, windows))
     blocks = values | "Randomize" >> randomize.with_output_types(Tuple[key_type, bytes])
     return packer.one_per_id(blocks)
 

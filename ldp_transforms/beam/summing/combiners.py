@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterable
+from functools import reduce
 from typing import Any
 
 import apache_beam as beam
@@ -11,7 +12,18 @@ from ...sketch import Sketch
 from .coders import CountersCoder
 
 
-class AddCounters(beam.CombineFn):
+class _Sum(beam.CombineFn):
+    """An accumulator is a sum of inputs, and so can be added like one."""
+
+    def merge_accumulators(self, totals: Iterable[Any]) -> Any:
+        others = iter(totals)
+        return reduce(self.add_input, others, next(others, self.create_accumulator()))
+
+    def extract_output(self, total: Any) -> Any:
+        return total
+
+
+class AddCounters(_Sum):
     """Adds up the counters ω. An accumulator takes its size from the first input."""
 
     def create_accumulator(self) -> Counters:
@@ -23,30 +35,15 @@ class AddCounters(beam.CombineFn):
         total.merge(counters)
         return total
 
-    def merge_accumulators(self, accumulators: Iterable[Counters]) -> Counters:
-        others = iter(accumulators)
-        total = next(others, Counters(0))
-        for counters in others:
-            total = self.add_input(total, counters)
-        return total
-
     def compact(self, total: Counters) -> Counters:
         total.compact()
-        return total
-
-    def extract_output(self, total: Counters) -> Counters:
         return total
 
     def get_accumulator_coder(self) -> CountersCoder:
         return CountersCoder()
 
 
-def merged_sketches(sketches: Any) -> Any:
-    merge = beam.CombineGlobally(_MergeSketches()).without_defaults()
-    return sketches | "Merge" >> merge.with_output_types(Sketch)
-
-
-class _MergeSketches(beam.CombineFn):
+class _MergeSketches(_Sum):
     def create_accumulator(self) -> Sketch | None:
         return None
 
@@ -57,12 +54,7 @@ class _MergeSketches(beam.CombineFn):
             total.merge(sketch)
         return total
 
-    def merge_accumulators(self, totals: Iterable[Sketch | None]) -> Sketch | None:
-        others = iter(totals)
-        total = next(others, None)
-        for other in others:
-            total = self.add_input(total, other)
-        return total
 
-    def extract_output(self, total: Sketch | None) -> Sketch | None:
-        return total
+def merged_sketches(sketches: Any) -> Any:
+    merge = beam.CombineGlobally(_MergeSketches()).without_defaults()
+    return sketches | "Merge" >> merge.with_output_types(Sketch)

@@ -13,13 +13,14 @@ from ldp_transforms import Plan
 from ldp_transforms.internal import BadInputError
 
 from ...readers.input_file import InputFile
+from ...readers.progress import ReadProgress
 from ..options.inputs import add_raw_argument, plan_for_values
 from ..options.lists import add_hints_arguments, inspect_list_option
 from ..options.outputs import add_result_arguments, check_result_output, limited, write_result
 from ..options.planning import add_plan_arguments, check_options_fit, coarse_size, load_plan
 from ..options.readers import add_read_arguments, read_options, renaming_options
 from ..parsing import whole_number
-from ..progress_bar import Tally, progress_bar
+from ..progress_bar import progress_bar
 
 if TYPE_CHECKING:
     import numpy as np
@@ -86,8 +87,7 @@ def run(args: argparse.Namespace) -> None:
         size = coarse_size(table.users)
         plan = plan_for_values(args, files, seed=args.seed, expected_users=size)
     _check_size(table.users)
-    tally = Tally()
-    with progress_bar("Simulating", tally.read, table.users):
+    with ReadProgress() as tally, progress_bar("Simulating", tally, table.users):
         trial = Trial.run(plan, table, generator, tally.add)
         hitters = (
             trial.sketch.heavy_hitters(hints=hints)
@@ -137,6 +137,6 @@ def _read(
 
     if args.counts is not None:
         return read_counts(files, plan.value_type)
-    tally = Tally()
-    with progress_bar("Counting", tally.read, sum(file.estimated_records for file in files)):
+    records = sum(file.estimated_records for file in files)
+    with ReadProgress() as tally, progress_bar("Counting", tally, records):
         return count_values(files, plan.value_type, generator, tally.add)

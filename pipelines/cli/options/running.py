@@ -58,7 +58,7 @@ def running_job(args: argparse.Namespace, options: Any, records: int) -> Iterato
     has_ids = args.user_column or getattr(args, "id_column", None)
     with (
         ReadProgress() as progress,
-        progress_bar("Reading", lambda: progress.records, records, wanted=not args.verbose),
+        progress_bar("Reading", progress, records, wanted=not args.verbose),
         hushed(args.verbose),
     ):
         yield Job(options, "user" if has_ids else None, progress)

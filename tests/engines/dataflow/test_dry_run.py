@@ -48,7 +48,7 @@ def test_a_batch_job_is_built_with_this_package(options, tmp_path):
         in result.job.options.get_all_options()["experiments"]
     )
     (wheel,) = options.view_as(SetupOptions).extra_packages
-    assert zipfile.Path(wheel, "ldp_transforms/beam/find.py").exists()
+    assert zipfile.Path(wheel, "ldp_transforms/beam/transforms/find.py").exists()
 
 
 def test_a_stream_from_a_directory_is_built(options, tmp_path):
