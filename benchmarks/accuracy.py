@@ -1,7 +1,8 @@
 """How much the default method finds, and whether its answers can be trusted.
 
 Every run draws new users, makes a new plan, and uses the real randomiser and decoder with seeded
-noise. Each part prints a Markdown table.
+noise; `honesty` draws its largest sketches from the randomiser's law. Each part prints a Markdown
+table.
 """
 
 import argparse
@@ -15,7 +16,8 @@ import numpy as np
 
 from ldp_transforms import HeavyHitter, Plan
 
-from .data import Population, real, sketch_of, zipf
+from .data import Population, count_of, real, sketch_of, zipf
+from .honesty import honesty
 from .tables import Rows, print_table
 
 
@@ -30,17 +32,11 @@ class Run(NamedTuple):
 
     @property
     def invented(self) -> int:
-        return sum(not self.count_of(each) for each in self.hitters)
+        return sum(not count_of(each, self.truth) for each in self.hitters)
 
     @property
     def covered(self) -> list[bool]:
-        return [each.low <= self.count_of(each) <= each.high for each in self.hitters]
-
-    def count_of(self, hitter: HeavyHitter) -> int:
-        if not hitter.truncated:
-            return self.truth.get(hitter.value, 0)
-        longer = (value for value in self.truth if value.startswith(hitter.value))
-        return sum(self.truth[value] for value in longer if value != hitter.value)
+        return [each.low <= count_of(each, self.truth) <= each.high for each in self.hitters]
 
 
 def run(population: Population, users: int, seed: int, hinted: bool = False, **options: Any) -> Run:
@@ -101,39 +97,6 @@ def hints(seeds: range) -> Rows:
         yield row
 
 
-def honesty(seeds: range) -> Rows:
-    words = real("brown_words")
-
-    def flat(size: int) -> Population:
-        return Population(words.values[100 : 100 + size], np.full(size, 1 / size))
-
-    # Flat data is sized so that its values lie near the threshold, where selection misleads most.
-    for label, population, users, epsilon, planned in [
-        ("one value", flat(1), 1000, 4, 1),
-        ("flat, 20 values", flat(20), 1000, 4, 1),
-        ("brown_words", words, 1000, 8, 1),
-        ("brown_words", words, 10_000, 4, 1),
-        ("one value", flat(1), 100_000, 1, 1),
-        ("flat, 200 values", flat(200), 100_000, 4, 1),
-        ("brown_words, planned for a tenth", words, 10_000, 4, 0.1),
-        ("brown_words, planned for a hundredth", words, 100_000, 4, 0.01),
-        ("brown_words, planned for 1,000 times", words, 100_000, 4, 1000),
-        ("brown_words", words, 1_000_000, 4, 1),
-    ]:
-        options = {"epsilon": epsilon, "expected_users": round(users * planned)}
-        runs = [run(population, users, seed, **options) for seed in seeds]
-        covered = [c for each in runs for c in each.covered]
-        yield {
-            "data": label,
-            "users": f"{users:,}",
-            "ε": epsilon,
-            "found, mean": f"{np.mean([len(each.true) for each in runs]):.1f}",
-            "found, least": min(len(each.true) for each in runs),
-            "runs that invented": f"{sum(each.invented > 0 for each in runs)} of {len(runs)}",
-            "intervals that cover": f"{np.mean(covered):.1%} of {len(covered):,}",
-        }
-
-
 def counting(seeds: range) -> Rows:
     users = 1_000_000
     populations = {name: real(name) for name in ("brown_words", "usgov_urls", "names_2020")}
@@ -156,7 +119,7 @@ def counting(seeds: range) -> Rows:
 PARTS: dict[str, tuple[Callable[[range], Rows], int]] = {
     "discovery": (discovery, 5),
     "hints": (hints, 3),
-    "honesty": (honesty, 100),
+    "honesty": (honesty, 50),
     "counting": (counting, 3),
 }
 

@@ -4,12 +4,12 @@ import os
 import sys
 from collections import Counter
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from ldp_transforms import Plan, Sketch
+from ldp_transforms import HeavyHitter, Plan, Sketch
 from ldp_transforms.kernels.arrays import Array
 from ldp_transforms.kernels.randomize import BlockRandomizer
 from ldp_transforms.kernels.values import encode_block
@@ -22,7 +22,7 @@ _BLOCK = 2**20
 class Population(NamedTuple):
     """Distinct values and the chance of each."""
 
-    values: list[str]
+    values: list[Any]
     chances: Array
 
     def draw(self, users: int, generator: np.random.Generator) -> Array:
@@ -55,8 +55,16 @@ def zipf(size: int, exponent: float) -> Population:
     return Population([str(number) for number in range(1, size + 1)], weights / weights.sum())
 
 
+def count_of(hitter: HeavyHitter, truth: dict[Any, int]) -> int:
+    """How many users truly hold a result's value, or a longer one if it is truncated."""
+    if not hitter.truncated:
+        return truth.get(hitter.value, 0)
+    longer = (value for value in truth if value and value.startswith(hitter.value))
+    return sum(truth[value] for value in longer if value != hitter.value)
+
+
 def sketch_of(
-    plan: Plan, values: list[str], counts: Array, generator: np.random.Generator
+    plan: Plan, values: list[Any], counts: Array, generator: np.random.Generator
 ) -> Sketch:
     """Runs the real randomiser, with seeded noise, for `counts` holders of each value."""
     randomizer = BlockRandomizer(parameters_of(plan), insecure_bytes=generator.bytes)

@@ -25,6 +25,9 @@ CASES: list[dict[str, Any]] = [
     {"expected_users": 1_000_000, "epsilon": 4, "max_bytes": 64},
     {"expected_users": 1_000_000, "epsilon": 4, "max_bytes": 8, "value_type": "bytes"},
     {"expected_users": 10_000_000, "epsilon": 4, "max_bytes": 64},
+    {"expected_users": 1_000_000, "epsilon": 4, "max_bytes": 100, "value_type": "bytes"},
+    {"expected_users": 300_000, "epsilon": 6, "max_bytes": 256},
+    {"expected_users": 1_000_000, "epsilon": 4, "max_bytes": 1024},
     {"expected_users": 4_000_000, "epsilon": 2, "max_bytes": 6, "method": "paper"},
 ]
 _SPREAD = 0.5

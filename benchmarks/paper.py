@@ -75,13 +75,18 @@ def cost_by_users(scale: float) -> Iterator[Row]:
 def _planted_run(plan: Plan, error_bound: float) -> tuple[bool, bool, float]:
     """Whether a value at 3λ′ was missed, whether one under λ′ came out, and the largest error."""
     generator = np.random.default_rng(plan.seed)
-    # The hardest data for the claim: as many values at each of its two limits as there is room for.
     above, below = math.ceil(3 * error_bound), math.ceil(error_bound) - 1
-    counts = np.array([above, below] * (USERS // (above + below)))
-    counts = np.append(counts, POPULATION.draw(USERS - counts.sum(), generator))
-    # They differ in their first byte, so that they share few prefixes.
-    values = [chr(65 + number) + "xyz" for number in range(len(counts) - len(POPULATION.values))]
-    values += POPULATION.values
+    if plan.seed % 2:
+        # One value holds all the others, and differs only in the highest bit of the first digit.
+        flipped = int.from_bytes(b"Axyz", "little") ^ 1 << parameters_of(plan).roles.digit_bits - 1
+        values = ["Axyz", flipped.to_bytes(4, "little").decode()]
+        counts = np.array([above, USERS - above])
+    else:
+        # As many values at each of the claim's two limits as there is room for.
+        counts = np.array([above, below] * (USERS // (above + below)))
+        # They differ in their first byte, so that they share few prefixes.
+        values = [chr(65 + number) + "xyz" for number in range(len(counts))] + POPULATION.values
+        counts = np.append(counts, POPULATION.draw(USERS - counts.sum(), generator))
     truth = dict(zip(values, counts.tolist(), strict=True))
     hitters = sketch_of(plan, values, counts, generator).heavy_hitters()
     found = [(each, 0 if each.truncated else truth.get(each.value, 0)) for each in hitters]
@@ -98,6 +103,8 @@ def guarantee(scale: float) -> Iterator[Row]:
         ("default", 1, {}),
         ("permutation", 1, {"partitioning": "permutation"}),
         ("base 2", 1, {"paper_options": {"base": 2}}),
+        ("oracle hadamard", 0.5, {"paper_options": {"oracle": "hadamard"}}),
+        ("oracle hadamard", 2, {"paper_options": {"oracle": "hadamard"}}),
         ("oracle hadamard", 4, {"paper_options": {"oracle": "hadamard"}}),
         ("oracle direct", 4, {"paper_options": {"oracle": "direct"}}),
     ]:

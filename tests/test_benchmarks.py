@@ -4,8 +4,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+from benchmarks.data import sketch_of
+from benchmarks.law import drawn_sketch
+from ldp_transforms import Plan
 from tests.shared_data import shared_file
 
 
@@ -27,3 +31,22 @@ def test_a_benchmark_prints_its_table(line, rows):
     )
     assert done.returncode == 0, done.stderr
     assert sum(each.startswith("| ") for each in done.stdout.splitlines()) == rows + 2
+
+
+@pytest.mark.parametrize("epsilon", [1, 5, 10])
+def test_sketches_drawn_from_the_law_are_like_those_of_the_randomiser(epsilon):
+    """Seeded. The mean counters agree cell by cell, and so do the mean and spread of counts."""
+    plan = Plan.create(epsilon, 100, discovery=False, seed=0)
+    values, counts, runs = ["a", "b", None], [12_000, 300, 2700], 150
+    generator = np.random.default_rng(0)
+    sums, estimates = [], []
+    for make in (sketch_of, drawn_sketch):
+        sketches = [make(plan, values, counts, generator) for _ in range(runs)]
+        assert {each.report_count for each in sketches} == {sum(counts)}
+        sums.append(sum(each._counters.dense() for each in sketches))
+        estimates.append(np.array([each.estimate(["a"])[0].count for each in sketches]))
+    both = np.maximum(sums[0] + sums[1], 1)
+    assert np.mean((sums[0] - sums[1]) ** 2 / both) < 1.05
+    real, drawn = estimates
+    assert abs(real.mean() - drawn.mean()) < 4 * real.std() * (2 / runs) ** 0.5
+    assert drawn.std() == pytest.approx(real.std(), rel=0.25)

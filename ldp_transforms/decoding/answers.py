@@ -1,6 +1,7 @@
 """A sketch's two answers, each by its plan's method."""
 
 import math
+import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -9,11 +10,12 @@ from ..protocol.errors import BadInputError
 from ..protocol.parameters import Parameters
 from ..protocol.roles import Tree
 from ..protocol.values import NO_VALUE, Encoded
-from .counting import RobustCounter
+from .counting import Counter
 from .discovery import discover
 from .hadaheavy import median_counts, median_counts_on_the_fly, search_tree
 from .intervals import Bounds, Estimates, plain_bounds
 from .results import RESULT_TYPES, HeavyHitter
+from .siblings import Mates
 from .tables import Tables
 
 # Up to this many queries cost less on the fly than one FWHT of every group.
@@ -27,6 +29,7 @@ def heavy_hitters(plan: Parameters, counters: Counters, hints: Iterable[Any]) ->
     hinted = [each for each in dict.fromkeys(map(plan.codec.encode, hints)) if each != NO_VALUE]
     if not counters.total:
         return []
+    _warn_of_limits(plan)
     tables = Tables(plan, counters)
     if isinstance(plan.roles, Tree):
         found, bounds = search_tree(tables, plan.roles)
@@ -44,14 +47,25 @@ def check_discovery(plan: Parameters) -> None:
         )
 
 
+def _warn_of_limits(plan: Parameters) -> None:
+    if Mates(plan).fill_column:
+        warnings.warn(
+            f"plan {plan.fingerprint} has too few buckets to tell all values apart: some that "
+            "differ in a few bits cancel each other, so they can be missed or counted too low. "
+            "Plans that are created now do not have this limit.",
+            stacklevel=4,
+        )
+
+
 class Estimator:
     """Answers queries about one state of a sketch, and keeps its tables between them."""
 
     def __init__(self, plan: Parameters, counters: Counters) -> None:
+        _warn_of_limits(plan)
         self._plan, self._counters = plan, counters
         self._queries = 0
         self._tables: Tables | None = None
-        self._counter: RobustCounter | None = None
+        self._counter: Counter | None = None
 
     def __call__(self, values: Iterable[Any]) -> list[HeavyHitter]:
         values = list(values)
@@ -67,7 +81,7 @@ class Estimator:
         self._tables = self._tables or Tables(self._plan, self._counters)
         if is_paper:
             return median_counts(self._tables, values)
-        self._counter = self._counter or RobustCounter(self._tables)
+        self._counter = self._counter or Counter(self._tables)
         return self._counter.count(values)
 
 

@@ -1,90 +1,125 @@
-"""Counts of given values by a robust mean over the groups that saw them whole."""
+"""Counts of given values, freed from what their siblings add to them."""
 
+from collections import defaultdict
 from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ..kernels.arrays import Array
 from ..protocol.values import Encoded
-from .intervals import Estimates, variance_slope
-from .tables import Tables, clip_width, passes
+from .evidence import Evidence
+from .intervals import Estimates
+from .robust import RobustMeans
+from .siblings import BYTE_VALUES, Mates, family_of, sibling, siblings
+from .tables import Tables
 
-_SAMPLE_CELLS = 2**16
-_WIDTH_DOUBLINGS = 10
+# A bias of this many deviations costs an interval a quarter of a per cent of its coverage.
+_HARMLESS_BIAS = 0.15
+
+# A sibling with a count of this many deviations is no noise, and clipping may touch it.
+_LARGE = 6
+
+# A count is settled once it moves by no more than this many deviations.
+_SETTLED = 3
+_MOST_SUBTRACTIONS = 12
+
+_BATCH = 2**12
 
 
-def cell_deviation(tables: Tables) -> float:
-    """The spread of one cell: the privacy noise, and the collisions that clipping leaves in."""
-    sample = tables.cells[:, : max(1, _SAMPLE_CELLS // tables.plan.group_count)]
-    deviation = tables.noise
-    for _ in range(6):
-        width = float(clip_width(deviation, tables.unit))
-        deviation = float(np.clip(sample, -width, width).std())
-    return max(deviation, tables.noise)
+class Solution(NamedTuple):
+    """Counts, what their mates had taken from each, and a bound on the bias that is left."""
+
+    estimates: Estimates
+    corrections: Array
+    biases: Array
 
 
-class RobustCounter:
-    """Huber's estimator, centred on what an absent value would get from the same tables."""
+class Counter:
+    """Counts from one state of the tables. A count never depends on what else is asked."""
 
     def __init__(self, tables: Tables) -> None:
-        self._tables = tables
-        self._deviation = cell_deviation(tables)
-        narrowest = float(clip_width(self._deviation, tables.unit))
-        # Collisions are rare and large one way, and small the other, so clipping moves the mean.
-        # Common values are clipped at a greater width, so the moments are kept for several.
-        self._widths = narrowest * 2.0 ** np.arange(_WIDTH_DOUBLINGS)
-        self._means, self._squares = np.empty((2, tables.plan.group_count, _WIDTH_DOUBLINGS))
-        for part in tables.group_passes():
-            self._means[part], self._squares[part] = _clipped_moments(
-                tables.cells[part], self._widths
-            )
+        self.tables = tables
+        self.mates = Mates(tables.plan)
+        self.widening = self.mates.variance((tables.noise / (tables.deviation or 1)) ** 2)
+        self._means = RobustMeans(tables)
+        self._families: dict[Encoded, Estimates] = {}
+        self._subtracted: dict[Encoded, list[int]] = defaultdict(list)
+        for family, byte in map(family_of, tables.subtracted):
+            self._subtracted[family].append(byte)
+
+    @cached_property
+    def evidence(self) -> Evidence:
+        return Evidence(self.tables)
 
     def count(self, values: Sequence[Encoded]) -> Estimates:
-        subtracted = np.array([self._tables.subtracted.get(value, 0.0) for value in values])
-        plan = self._tables.plan
-        firsts = np.array([plan.roles.first_whole_group(len(each.payload)) for each in values])
-        columns = np.zeros((3, len(values)))
-        for first in np.unique(firsts).tolist():
-            alike = np.flatnonzero(firsts == first)
-            for part in passes(len(alike), plan.group_count - first):
-                rows = alike[part]
-                cells = self._tables.read([values[row] for row in rows], first)
-                cells = cells + np.outer(subtracted[rows], self._tables.shares[first:])
-                columns[:, rows] = self._solve(cells, first)
-        return Estimates(*columns)
+        estimates, _, biases = self.solve(values)
+        for row in np.flatnonzero(biases > _HARMLESS_BIAS * np.sqrt(estimates.base)).tolist():
+            # The tables tell what a random bucket holds only once this family is out of them.
+            family, byte = family_of(values[row])
+            if family not in self._families:
+                members = list(siblings(family))
+                _, solution = settle(self.tables.copy(), members, self.solve(members))
+                self._families[family] = solution.estimates
+            for column, settled in zip(estimates, self._families[family], strict=True):
+                column[row] = settled[byte]
+        return estimates
 
-    def _solve(self, cells: Array, first: int) -> Estimates:
-        tables, response = self._tables, self._tables.plan.response
-        shares, reports = tables.shares[first:], tables.report_count
-        share = shares.sum()
-        if not share:
-            # No report saw these values whole, so any count is possible.
-            nothing = np.zeros(len(cells))
-            return Estimates(nothing, nothing + float(reports) ** 2, nothing)
-        counts = np.median(cells, axis=1).astype(float) * len(shares) / share
-        means, squares = self._means[first:], self._squares[first:]
-        for _ in range(5):
-            own = np.maximum(counts, 0) * (1 + response.holder_variance) * shares.mean()
-            width = clip_width(np.sqrt(self._deviation**2 + own * tables.repeats), tables.unit)
-            residuals = np.clip(cells - np.outer(counts, shares), -width[:, None], width[:, None])
-            centre = np.interp(width, self._widths, means.sum(axis=0))
-            counts += (residuals.sum(axis=1) - centre) / share
-        observed = np.interp(width, self._widths, (squares - means**2).sum(axis=0))
-        base = np.maximum(observed, reports * share * response.noise_variance * tables.repeats)
-        slope = variance_slope(response, share, counts / reports) * tables.repeats
-        return Estimates(counts, base / share**2, slope)
+    def solve(self, values: Sequence[Encoded]) -> Solution:
+        tables, mates = self.tables, self.mates
+        counts, base, slope = self._means(values)
+        corrections, biases = np.zeros((2, len(values)))
+        # Even a family of all users moves a random bucket by no more than this.
+        most = tables.report_count / tables.cells.shape[1]
+        if mates.weight or most > _HARMLESS_BIAS * tables.noise * len(tables.cells) ** 0.5:
+            rests = counts - tables.subtracted_of(values)
+            for start in range(0, len(values), _BATCH):
+                part = slice(start, start + _BATCH)
+                corrections[part], biases[part] = self._from_siblings(values[part], rests[part])
+        estimates = Estimates(counts + corrections, base * self.widening, slope)
+        return Solution(estimates, corrections, biases)
+
+    def _from_siblings(self, values: Sequence[Encoded], rests: Array) -> tuple[Array, Array]:
+        mates = self.mates
+        names, last_bytes = zip(*map(family_of, values), strict=True)
+        numbers = {name: number for number, name in enumerate(dict.fromkeys(names))}
+        rows, columns = [numbers[name] for name in names], np.array(last_bytes) % mates.stride
+        estimates, is_large = self._rests_of_families(list(numbers))
+        others = mates.by_column(estimates).sum(axis=1)[rows, columns] - estimates[rows, last_bytes]
+        large = np.abs(estimates) * is_large
+        biases = large.sum(axis=1)[rows] / self.tables.cells.shape[1]
+        if self.tables.has_peaks:
+            biases += mates.weight * mates.by_column(large).sum(axis=1)[rows, columns]
+        return mates.solve(rests, rests + others) - rests, biases
+
+    def _rests_of_families(self, families: Sequence[Encoded]) -> tuple[Array, Array]:
+        """The estimate of what the tables still hold of each sibling, and whether it is large."""
+        estimates, limits = np.zeros((len(families), BYTE_VALUES)), np.zeros((len(families), 1))
+        for first, rows in self.tables.runs(families):
+            estimates[rows] = self.evidence.rough_counts([families[row] for row in rows], first)
+            limits[rows] = _LARGE * self.tables.count_deviation(first)
+        is_rough = np.abs(estimates) <= limits
+        for row, family in enumerate(families):
+            if not family.payload:
+                estimates[row], is_rough[row] = 0, True  # "No value" has no siblings.
+            elif family in self._subtracted:
+                is_rough[row, self._subtracted[family]] = False
+        members = [sibling(families[row], byte) for row, byte in np.argwhere(~is_rough).tolist()]
+        estimates[~is_rough] = self._means(members).counts - self.tables.subtracted_of(members)
+        return estimates, np.abs(estimates) > limits
 
 
-def _clipped_moments(cells: Array, widths: Array) -> Array:
-    """The mean and mean square of each row of `cells`, when clipped at each of `widths`."""
-    narrowest = np.float32(widths[0])
-    outside = np.abs(cells) > narrowest
-    inside = cells * ~outside
-    moments = np.empty((2, len(cells), len(widths)))
-    moments[0], moments[1] = (each.sum(axis=1)[:, None] for each in (inside, inside * inside))
-    rows, outliers = np.flatnonzero(outside) // cells.shape[1], cells[outside].astype(float)
-    for column, width in enumerate(widths):
-        clipped = np.clip(outliers, -width, width)
-        moments[0, :, column] += np.bincount(rows, clipped, len(cells))
-        moments[1, :, column] += np.bincount(rows, clipped**2, len(cells))
-    return moments / int(cells.shape[1])
+def settle(
+    tables: Tables, values: Sequence[Encoded], solution: Solution
+) -> tuple[Counter, Solution]:
+    """Subtracts `values` from `tables` and counts them again, until the counts stay put."""
+    for _ in range(_MOST_SUBTRACTIONS):
+        counts = solution.estimates.counts
+        tables.subtract(values, counts)
+        counter = Counter(tables)
+        solution = counter.solve(values)
+        moves = np.abs(solution.estimates.counts - counts)
+        if (moves <= _SETTLED * solution.estimates.deviation(counts)).all():
+            break
+    return counter, solution

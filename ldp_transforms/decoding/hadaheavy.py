@@ -1,16 +1,16 @@
 """The paper's decoders: HadaOracle's median of k groups, and HadaHeavy's search by 2λ′."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..kernels.arrays import Array
+from ..kernels.arrays import Array, Indices
 from ..kernels.counters import Counters
 from ..kernels.hashing import derived_keys, digests
 from ..kernels.randomize import addresses
-from ..kernels.values import PADDING
+from ..kernels.values import PADDING, ValueBlock
 from ..protocol import roles
 from ..protocol.hashing import DIGEST_DOMAIN
 from ..protocol.paper import MEDIAN_VARIANCE, rare_count_variance
@@ -19,32 +19,48 @@ from ..protocol.values import Encoded
 from .intervals import Bounds, Estimates, selected_bounds, variance_slope
 from .oracle import BaseOracle
 from .repeats import repeat_factor
-from .tables import Tables, buckets_of, passes
+from .siblings import Mates
+from .tables import Tables, passes
 
 # The most children that one level looks at, whatever the reports hold.
 _MOST_CHILDREN = 2**24
 
 
 def median_counts(tables: Tables, values: Sequence[Encoded]) -> Estimates:
-    plan = tables.plan
-    first = plan.roles.first_whole_group(plan.max_bytes)
-    counts = np.zeros(len(values))
-    for part in passes(len(values), plan.group_count - first):
-        counts[part] = plan.group_count * np.median(tables.read(values[part], first), axis=1)
-    return _with_variance(plan, tables.report_count, tables.repeats, counts)
+    counts = _medians(tables.plan, values, lambda groups, buckets: tables.cells[groups, buckets])
+    return _with_variance(tables.plan, tables.report_count, tables.repeats, counts)
 
 
 def median_counts_on_the_fly(
     plan: Parameters, counters: Counters, values: Sequence[Encoded]
 ) -> Estimates:
     """The same as `median_counts` with no FWHT, which is quicker for a few values."""
-    first = plan.roles.first_whole_group(plan.max_bytes)
-    dense = counters.dense()
-    by_group = dense.reshape(plan.group_count, -1)[first:]
-    oracle = BaseOracle(plan.response)
-    medians = [np.median(oracle.query(by_group, row)) for row in buckets_of(plan, values, first)]
-    counts = plan.group_count * np.array(medians, float)
+    dense, oracle = counters.dense(), BaseOracle(plan.response)
+
+    def query(groups: Indices, buckets: Indices) -> Array:
+        by_group = dense.reshape(plan.group_count, -1)[groups[0] :]
+        return np.apply_along_axis(lambda row: oracle.query(by_group, row), -1, buckets)
+
+    counts = _medians(plan, values, query)
     return _with_variance(plan, counters.total, repeat_factor(plan, dense), counts)
+
+
+def _medians(
+    plan: Parameters, values: Sequence[Encoded], query: Callable[[Indices, Indices], Array]
+) -> Array:
+    """HadaOracle's counts. `query` gives the estimates of buckets, a group along the last axis."""
+    mates, where = Mates(plan), addresses(plan)
+    groups = np.arange(plan.roles.first_whole_group(plan.max_bytes), plan.group_count)
+    counts = np.zeros(len(values))
+    for part in passes(len(values), len(groups) * mates.count):
+        block = ValueBlock.of(values[part])
+        parents, digits = where.messages(block, np.full(len(block), groups[0]))
+        # Each value's own digit, then its mates'.
+        digits = (digits[:, None] ^ np.arange(mates.count) * mates.stride)[:, :, None]
+        slots = where.hashes.first_slots(parents[:, None, None], groups) + digits
+        cells = query(groups, where.hashes.buckets(slots, groups))
+        counts[part] = np.median(mates.solve(cells[:, 0], cells.sum(axis=1)), axis=1)
+    return counts * plan.group_count
 
 
 def _with_variance(plan: Parameters, report_count: int, repeats: float, counts: Array) -> Estimates:
@@ -53,7 +69,9 @@ def _with_variance(plan: Parameters, report_count: int, repeats: float, counts: 
     base = np.full(len(counts), rare_count_variance(plan, report_count))
     # Dividing by the expected group size, not the real one, leaves all the sampling noise in.
     slope = MEDIAN_VARIANCE * variance_slope(response, share, np.zeros(len(counts)))
-    return Estimates(counts, base * repeats, slope * repeats)
+    # A mean would cancel the holders' uneven split among the groups that it reads; a median not.
+    slope += MEDIAN_VARIANCE - 1
+    return Estimates(counts, base * repeats * Mates(plan).variance(1), slope * repeats)
 
 
 def search_tree(tables: Tables, tree: roles.Tree) -> tuple[list[Encoded], Bounds]:
@@ -104,4 +122,4 @@ def _child_counts(tables: Tables, tree: roles.Tree, level: int, codes: list[int]
     for some in passes(len(codes), len(groups) * base):
         slots = addresses(plan).hashes.first_slots(parents[some], numbers)
         counts[some] = np.median(slices[numbers - groups.start, slots], axis=0)
-    return counts * plan.group_count
+    return Mates(plan).solve_families(counts) * plan.group_count

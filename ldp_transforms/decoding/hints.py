@@ -50,7 +50,8 @@ def offer_hints(
     for length, (scores, sums) in scored.items():
         log_weights = np.minimum(scores + shift, _HIGHEST_LOG_WEIGHT)
         first = classes.first_whole_group(length)
-        candidates.add(log_weights, sums, first, by_length[length].__getitem__)
+        candidates.weigh(log_weights)
+        candidates.test(log_weights, sums, first, by_length[length].__getitem__)
 
 
 def _score(

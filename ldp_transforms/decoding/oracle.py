@@ -16,7 +16,7 @@ class BaseOracle:
     """
 
     def __init__(self, response: Response) -> None:
-        self._response = response
+        self.response = response
         self._symbols = 1 << response.symbol_bits
         self._mixed = 1 << response.mixed_bits
         self._rows = 1 << response.row_bits
@@ -30,13 +30,13 @@ class BaseOracle:
         spectrum = spectrum.take(self._frequencies(), axis=1)
         tables = fwht(spectrum, axis=1).reshape(len(counters), -1)
         scale = np.float32(self.unit / self._mixed)
-        scaled: Array = tables[:, : 1 << self._response.bucket_bits] * scale
+        scaled: Array = tables[:, : 1 << self.response.bucket_bits] * scale
         return scaled
 
     def query(self, counters: Array, buckets: Indices) -> Array:
         """The estimate of one bucket in each group, on the fly: a sum over rows, with no FWHT."""
         rows = np.arange(self._rows)
-        symbols = true_symbols(self._response)(
+        symbols = true_symbols(self.response)(
             np.repeat(buckets, self._rows), np.tile(rows, len(buckets))
         )
         cells = symbols.reshape(len(buckets), -1) * self._rows + rows
@@ -44,25 +44,30 @@ class BaseOracle:
         estimates: Array = (support - counters.sum(axis=1) / self._symbols) * self.unit
         return estimates
 
-    def expected_tables(self, loads: Array) -> Array:
-        """The mean of `tables` when each bucket has `loads` users. Not for HRR's narrow buckets."""
+    def remove(self, tables: Array, places: Indices, loads: Array) -> None:
+        """Takes out of `tables` what `loads` users at those flat `places` add on average.
+
+        It works in place, and not for HRR's narrow buckets.
+        """
         # Two buckets share a symbol in 1/mixed of the rows if they differ in the column but not
         # in the unmixed bits, and otherwise in none.
-        blocks = loads.reshape(len(loads), -1, self._mixed, self._rows)
-        columns = blocks.sum(axis=2, keepdims=True)
+        loads = loads * (self._symbols / (self._symbols - 1))
+        blocks = tables.reshape(len(tables), -1, self._mixed, self._rows)
+        numbers = places // (self._mixed * self._rows) * self._rows + places % self._rows
+        columns = np.bincount(numbers, loads, tables.size // self._mixed)
+        columns = columns.reshape(len(tables), -1, 1, self._rows)
         totals = columns.sum(axis=3, keepdims=True)
         chance = totals.sum(axis=1, keepdims=True) / self._symbols
-        tables: Array = blocks + ((totals - columns) / self._mixed - chance)
-        tables *= self._symbols / (self._symbols - 1)
-        return tables.reshape(loads.shape)
+        blocks -= ((totals - columns) / self._mixed - chance).astype(np.float32)
+        np.subtract.at(tables.ravel(), places, loads.astype(np.float32))
 
     def _frequencies(self) -> Indices:
         """For each set of symbol bits and each column, where the spectrum holds their parity."""
-        row_bits = self._response.row_bits
+        row_bits = self.response.row_bits
         sums = np.zeros((1, self._rows), np.int64)
         columns = np.arange(self._rows)
         wrap = times_alpha(self._rows >> 1, row_bits)
-        for _ in range(self._response.mixed_bits):
+        for _ in range(self.response.mixed_bits):
             sums = np.concatenate([sums, sums ^ columns])
             columns = columns << 1 & self._rows - 1 ^ (columns >> row_bits - 1) * wrap
         return sums + np.arange(self._mixed)[:, None] * self._rows

@@ -19,6 +19,7 @@ EXPECTED_FINDABLE = 30
 # and for random characters.
 _CHECK_NATS = 8.0
 _NATS_A_BYTE = np.array([1.0, 2.2, 4.5])
+WORD = 1
 LOG_STRENGTH_CHANCES = np.array([[-1.0], [0.0], [-0.5]], np.float32)
 
 # Once a prefix surely has users, more of them say little about any one value under it.

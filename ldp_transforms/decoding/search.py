@@ -5,30 +5,38 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.arrays import Array, Indices, Words
-from ..kernels.hashing import derived_keys, digests
-from ..kernels.values import PADDING
+from ..kernels.hashing import derived_keys, mix
 from ..protocol import roles
 from ..protocol.hashing import DIGEST_DOMAIN
 from ..protocol.values import Encoded
 from .check import Candidates
-from .evidence import BYTE_VALUES, Evidence
+from .evidence import Evidence
 from .prior import Contexts, Prior
-from .scores import CEILINGS, EXPECTED_FINDABLE, LOG_STRENGTH_CHANCES, Scorer
+from .scores import CEILINGS, EXPECTED_FINDABLE, LOG_STRENGTH_CHANCES, WORD, Scorer
+from .siblings import BYTE_VALUES
 
 # One search visits about this many prefixes, shared among the classes by their chances.
 _PREFIXES_A_SEARCH = 120_000
 _LEAST_CLASS_SHARE = 0.04
 _NARROWEST, _WIDEST = 32, 2048
 
+# A long path has many chances to fall out of the beam, so no class's share is less than this.
+_LEAST_WIDTH = 96
+
 # A prefix with a lower score is dropped, so that a class with no values ends early.
 _LOWEST_SCORE = -14.0
+
+# The same for a parent, by its best child after a quarter of the whole-value groups.
+_LOWEST_EARLY_SCORE = -9.0
+
+_KINDS = (roles.PREFIX, roles.WHOLE, roles.TRUNCATED)
 
 
 class Beam(NamedTuple):
     """Prefixes of one length.
 
     Attributes:
-        prefixes: one a row, padded with zeros.
+        prefixes: one a row, padded with zeros to whole words.
         scores: one row a strength, one column a prefix.
         contexts: what the prior remembers of each.
         prior_rows: where the prior keeps what follows each.
@@ -52,20 +60,24 @@ class ClassSearch:
         self._scorer = Scorer(evidence, (lengths[0] + lengths[-1]) / 2)
         self._chance = float(prior.length_chances[:, lengths].sum())
         width = _PREFIXES_A_SEARCH * (self._chance + _LEAST_CLASS_SHARE) / lengths[-1]
-        self._width = int(np.clip(min(width, evidence.capacity / 2), _NARROWEST, _WIDEST))
+        width = min(max(width, _LEAST_WIDTH), evidence.capacity / 2)
+        self._width = int(np.clip(width, _NARROWEST, _WIDEST))
 
     def run(self, candidates: Candidates) -> None:
         beam = self._root()
         for depth in range(1, self._lengths.stop):
-            children, scores, chosen = self._step(beam, depth)
+            as_prefix, as_whole, as_cut = self._digests(beam, depth)
+            children, scores, chosen = self._step(beam, as_prefix, depth)
             if depth in self._lengths:
                 whole, cut = (self._prior.length_chances[:, depth] / self._chance).tolist()
                 np.minimum(scores, CEILINGS.max(), out=scores)
                 if cut:
-                    self._offer(beam, depth, True, scores + np.float32(np.log(cut)), candidates)
+                    log_weights = scores + np.float32(np.log(cut))
+                    self._offer(beam, as_cut, depth, True, log_weights, candidates)
                 ending = self._prior.log_end[children.prior_rows]
                 scores.ravel()[chosen] = children.scores.max(axis=0) + ending
-                self._offer(beam, depth, False, scores + np.float32(np.log(whole)), candidates)
+                log_weights = scores + np.float32(np.log(whole))
+                self._offer(beam, as_whole, depth, False, log_weights, candidates)
             if not len(chosen):
                 return
             beam = children
@@ -73,16 +85,15 @@ class ClassSearch:
     def _root(self) -> Beam:
         contexts = Contexts.empty(1)
         return Beam(
-            np.zeros((1, self._class.max_length + PADDING), np.uint8),
+            np.zeros((1, self._class.max_length // 8 * 8 + 8), np.uint8),
             LOG_STRENGTH_CHANCES + np.float32(np.log(EXPECTED_FINDABLE * self._chance)),
             contexts,
             self._prior.rows(contexts),
         )
 
-    def _step(self, beam: Beam, depth: int) -> tuple[Beam, Array, Indices]:
+    def _step(self, beam: Beam, parents: Words, depth: int) -> tuple[Beam, Array, Indices]:
         """The next beam, the best score of every child, and the places of those in the beam."""
         tilts, groups = self._scorer.tilts, self._class.groups_at(depth)
-        parents = self._digests(beam, roles.PREFIX, depth)
         sums = self._evidence.child_sums(parents, groups).astype(np.float32)
         log_next = self._prior.log_next.take(beam.prior_rows, axis=0)
         offsets = beam.scores + self._scorer.offsets(groups)
@@ -108,25 +119,44 @@ class ClassSearch:
         return children, best, chosen
 
     def _offer(
-        self, beam: Beam, length: int, truncated: bool, log_weights: Array, candidates: Candidates
+        self,
+        beam: Beam,
+        parents: Words,
+        length: int,
+        truncated: bool,
+        log_weights: Array,
+        candidates: Candidates,
     ) -> None:
         """Offers the children of `beam` as values that end here."""
         first = self._class.first_whole_group(length)
-        parents = self._digests(beam, roles.TRUNCATED if truncated else roles.WHOLE, length)
-        sums = self._evidence.child_sums(parents, range(first, self._evidence.plan.group_count))
+        candidates.weigh(log_weights)
+        rows, sums = self._whole_sums(parents, first, log_weights)
 
         def value_at(place: int) -> Encoded:
             row, byte = divmod(place, BYTE_VALUES)
-            return Encoded(beam.prefixes[row, : length - 1].tobytes() + bytes([byte]), truncated)
+            return Encoded(
+                beam.prefixes[rows[row], : length - 1].tobytes() + bytes([byte]), truncated
+            )
 
-        candidates.add(log_weights.ravel(), sums.ravel(), first, value_at)
+        candidates.test(log_weights[rows].ravel(), sums.ravel(), first, value_at)
 
-    def _digests(self, beam: Beam, kind: int, depth: int) -> Words:
-        count, stride = beam.prefixes.shape
-        tag = np.array([roles.tag(kind, self._index, depth)])
-        return digests(
-            derived_keys(self._evidence.plan.seed, DIGEST_DOMAIN, tag),
-            beam.prefixes.ravel(),
-            np.arange(count) * stride,
-            np.full(count, 8 * (depth - 1)),
-        )
+    def _whole_sums(self, parents: Words, first: int, log_weights: Array) -> tuple[Indices, Array]:
+        """The parents that stay promising while their children's groups are read, and the sums.
+
+        Giving a candidate up can lose a value, but never invent one.
+        """
+        groups = range(first, self._evidence.plan.group_count)
+        early, late = groups[: len(groups) // 4], groups[len(groups) // 4 :]
+        sums = self._evidence.child_sums(parents, early).astype(np.float32)
+        scores = (sums * self._scorer.tilts[WORD] + log_weights).max(axis=1)
+        rows = np.flatnonzero(scores + self._scorer.offsets(early)[WORD] > _LOWEST_EARLY_SCORE)
+        return rows, sums[rows] + self._evidence.child_sums(parents[rows], late)
+
+    def _digests(self, beam: Beam, depth: int) -> Words:
+        """The beam's digests, a row for each kind of message. Equal lengths make them quick."""
+        tags = np.array([[roles.tag(kind, self._index, depth)] for kind in _KINDS])
+        words = beam.prefixes.view("<u8")[:, : max(1, -(-(depth - 1) // 8))].T
+        states = derived_keys(self._evidence.plan.seed, DIGEST_DOMAIN, tags) ^ words[0]
+        for word in words[1:]:
+            states = mix(states) ^ word
+        return mix(states)

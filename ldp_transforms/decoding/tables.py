@@ -1,8 +1,8 @@
 """The sketching framework's server side: every group's oracle, queried through its hash."""
 
+import copy
 import math
 from collections.abc import Iterator, Sequence
-from statistics import NormalDist
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ..kernels.randomize import addresses
 from ..kernels.values import ValueBlock
 from ..protocol.parameters import Parameters
 from ..protocol.values import Encoded
+from .echoes import NO_PEAKS, Peaks, block_loads, has_echoes, remove_echoes, restore_echoes
 from .oracle import BaseOracle
 from .repeats import repeat_factor
 
@@ -23,18 +24,8 @@ _PASS_CELLS = 2**17
 _CLIP_DEVIATIONS = 4.0
 _CLIP_REPORTS = 2.0
 
-_ECHO_PASSES = 6
-_SAMPLE_CELLS = 2**12
-
-
-def clip_width(deviation: Array | float, unit: float) -> Array:
-    return np.asarray(_CLIP_DEVIATIONS * deviation + _CLIP_REPORTS * unit)
-
-
-def _median_deviation(cells: Array) -> float:
-    """The standard deviation that a sample's median size implies, were the cells normal."""
-    sample = cells[:, : max(1, _SAMPLE_CELLS // len(cells))]
-    return float(np.median(np.abs(sample))) / NormalDist().inv_cdf(0.75)
+_SAMPLE_CELLS = 2**16
+_SPREAD_PASSES = 6
 
 
 def passes(count: int, cells_each: int) -> Iterator[slice]:
@@ -60,6 +51,8 @@ class Tables:
         repeats: how many times the variance is that of independent reports.
         unit: what one report, with its repeats, adds to a cell.
         noise: the standard deviation of the privacy noise in one cell.
+        centre: the usual cell. It is below 0 where the full buckets hold many of the users.
+        deviation: the spread about it: the privacy noise, and collisions that clipping leaves in.
         subtracted: how many holders of each value have been taken out.
     """
 
@@ -68,7 +61,7 @@ class Tables:
         self.oracle = BaseOracle(plan.response)
         self.report_count = counters.total
         self.subtracted: dict[Encoded, float] = {}
-        self._peaks: dict[int, tuple[Indices, Array]] = {}
+        self._echoes: dict[int, tuple[Peaks, Array]] = {}
         by_group = counters.dense().reshape(plan.group_count, -1)
         self.repeats = repeat_factor(plan, by_group)
         self.unit = self.oracle.unit * self.repeats
@@ -78,10 +71,41 @@ class Tables:
         self.cells = np.empty((plan.group_count, 1 << plan.response.bucket_bits), np.float32)
         for part in self.group_passes():
             self.cells[part] = self.oracle.tables(by_group[part])
-            self._remove_echoes(part)
+            self._take_out(part, *NO_PEAKS)
+        self._measure()
+
+    @property
+    def has_peaks(self) -> bool:
+        """Whether some buckets' effects on others were taken out along with their echoes."""
+        return any(len(peaks.places) for peaks, _ in self._echoes.values())
+
+    def copy(self) -> "Tables":
+        tables = copy.copy(self)
+        tables.cells, tables.subtracted = self.cells.copy(), dict(self.subtracted)
+        tables._echoes = dict(self._echoes)
+        return tables
+
+    def clip_width(self, deviation: Array | float) -> Array:
+        return np.asarray(_CLIP_DEVIATIONS * deviation + _CLIP_REPORTS * self.unit)
+
+    def count_deviation(self, first_group: int) -> float:
+        """Roughly that of a rare value that is seen from that group on, and at least one report."""
+        groups = len(self.cells) - first_group
+        return (self.deviation * math.sqrt(groups) + self.unit) * len(self.cells) / groups
 
     def group_passes(self) -> Iterator[slice]:
         return passes(*self.cells.shape)
+
+    def runs(self, values: Sequence[Encoded]) -> Iterator[tuple[int, Indices]]:
+        """The places of `values`, in runs that are seen whole from the same group on."""
+        lengths = np.array([len(value.payload) for value in values])
+        for length in np.unique(lengths).tolist():
+            first, alike = (
+                self.plan.roles.first_whole_group(length),
+                np.flatnonzero(lengths == length),
+            )
+            for part in passes(len(alike), self.plan.group_count - first):
+                yield first, alike[part]
 
     def read(self, values: Sequence[Encoded], first_group: int) -> Array:
         """For each value, its bucket's estimate in each group from `first_group` on."""
@@ -96,9 +120,12 @@ class Tables:
         buckets += (numbers - groups.start) * width
         return cells.take(buckets)
 
+    def subtracted_of(self, values: Sequence[Encoded]) -> Array:
+        return np.array([self.subtracted.get(value, 0.0) for value in values])
+
     def subtract(self, values: Sequence[Encoded], counts: Array) -> None:
         """Takes out what so many holders of each value put in, in place of any earlier figure."""
-        changes = counts - [self.subtracted.get(value, 0.0) for value in values]
+        changes = counts - self.subtracted_of(values)
         self.subtracted.update(zip(values, counts.tolist(), strict=True))
         buckets = np.concatenate(
             [
@@ -108,41 +135,32 @@ class Tables:
         )
         for part in self.group_passes():
             cells = self.cells[part]
-            loads = np.zeros_like(cells)
-            places = buckets[:, part] + np.arange(len(loads)) * cells.shape[1]
-            amounts = np.outer(changes, self.shares[part]).astype(np.float32)
-            np.add.at(loads.ravel(), places.ravel(), amounts.ravel())
-            # The echoes go back in, since some belong to the values that are leaving.
-            if part.start in self._peaks:
-                places, heights = self._peaks[part.start]
-                loads.ravel()[places] -= heights
-                cells.ravel()[places] -= heights
-            cells -= self.oracle.expected_tables(loads)
-            self._remove_echoes(part)
+            places = (buckets[:, part] + np.arange(len(cells)) * cells.shape[1]).ravel()
+            self._take_out(part, places, np.outer(changes, self.shares[part]).ravel())
+        self._measure()
 
-    def _remove_echoes(self, part: slice) -> None:
-        """Leaves each full bucket's users in that bucket alone.
-
-        With fewer row bits than symbol bits, a bucket echoes at 1/rows of its height in rows²
-        others. Those echoes are too low to clip and too many to ignore, but easy to predict.
-        """
-        response = self.plan.response
-        if self.plan.method == "paper" or not 3 <= response.row_bits < response.symbol_bits:
+    def _take_out(self, part: slice, places: Indices, loads: Array) -> None:
+        cells, response = self.cells[part], self.plan.response
+        peaks, subtracted = self._echoes.get(part.start, (NO_PEAKS, np.zeros(1)))
+        # The echoes go back in, since some belong to the values that are leaving.
+        restore_echoes(self.oracle, cells, peaks)
+        if len(places):
+            self.oracle.remove(cells, places, loads)
+        if self.plan.method == "paper" or not has_echoes(response):
             return
-        cells, peaks = self.cells[part], np.zeros_like(self.cells[part])
-        for _ in range(_ECHO_PASSES):
-            noise = max(self.noise, _median_deviation(cells))
-            # Well clear of the noise: picking out lucky cells would bias their neighbours.
-            least = np.float32(2 * clip_width(noise, self.unit))
-            # Only what is too high to be the echoes of a few others is surely a bucket's own.
-            highest = cells.max(axis=1, keepdims=True)
-            is_peak = cells > np.maximum(least, highest * (3 / 2**response.row_bits))
-            # Earlier peaks are measured again, now that the echoes under them are gone.
-            new = cells * (is_peak | (peaks != 0))
-            cells -= self.oracle.expected_tables(new)
-            peaks += new
-            if not is_peak.any():
-                break
-        cells += peaks
-        places = np.flatnonzero(peaks)
-        self._peaks[part.start] = places, peaks.take(places)
+        subtracted = subtracted + block_loads(response, cells, places, loads)
+        peaks = remove_echoes(self.oracle, cells, subtracted, self._least_peak)
+        self._echoes[part.start] = peaks, subtracted
+
+    def _least_peak(self, deviation: float, users: Array) -> Array:
+        # Well clear of the noise: picking out lucky cells would bias their neighbours.
+        return 2 * self.clip_width(np.sqrt(max(self.noise, deviation) ** 2 + users * self.unit))
+
+    def _measure(self) -> None:
+        sample = self.cells[:, : max(1, _SAMPLE_CELLS // self.plan.group_count)]
+        self.centre, deviation = float(np.median(sample[:, ::8])), self.noise
+        for _ in range(_SPREAD_PASSES):
+            width = float(self.clip_width(deviation))
+            clipped = np.clip(sample, self.centre - width, self.centre + width)
+            self.centre, deviation = float(clipped.mean()), float(clipped.std())
+        self.deviation = max(deviation, self.noise)

@@ -74,6 +74,9 @@ def paper_design(
     # m = C · ε · √|U|, where U is the users of one level, rounded up to a Hadamard matrix's size.
     buckets = options.bucket_constant * epsilon * math.sqrt(users / level_count)
     bucket_bits = max(_MIN_BUCKET_BITS, math.ceil(math.log2(buckets)), digit_bits * discovery)
+    if options.oracle == "hadamard":
+        # Its estimates are relative to a column, so siblings must leave part of that empty.
+        bucket_bits = max(bucket_bits, 1 + (digit_bits if discovery else 8))
     check_sketch_size(groups * level_count, bucket_bits + (options.oracle == "hrr"))
     response = _response(options.oracle, epsilon, bucket_bits)
     if not discovery:

@@ -70,3 +70,12 @@ def test_rare_real_words_are_counted_nearly_as_well_as_is_possible(epsilon):
     truth = dict(zip(population.values[5000:], counts[5000:].tolist(), strict=True))
     errors, _ = errors_and_coverage(sketch, truth)
     assert np.mean(errors**2) < 1.15 * optimal_variance(10**6, epsilon)
+
+
+def test_the_papers_median_allows_for_an_uneven_split_among_few_groups():
+    options = {"method": "paper", "discovery": False, "paper_options": {"oracle": "hadamard"}}
+    truth = {"one": 500, "other": 500}
+    runs = [
+        sketched(truth, seed, epsilon=8, expected_users=10**4, **options) for seed in range(100)
+    ]
+    assert np.mean([errors_and_coverage(sketch, truth)[1] for sketch in runs]) > 0.92

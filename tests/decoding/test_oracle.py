@@ -36,10 +36,12 @@ def test_a_user_adds_one_to_its_bucket_and_nothing_on_average_to_a_random_one(re
 
 
 @pytest.mark.parametrize("response", OTHERS)
-def test_expected_tables_are_the_tables_of_the_mean_counters(response):
+def test_removing_every_load_empties_the_tables_of_the_mean_counters(response):
     oracle, loads = BaseOracle(response), random_loads(response)
     tables = oracle.tables(mean_counters(response, loads))
-    assert oracle.expected_tables(loads[None]) == pytest.approx(tables, abs=0.01)
+    assert np.abs(tables).max() > 100
+    oracle.remove(tables, np.arange(len(loads)), loads)
+    assert np.abs(tables).max() < 0.01
 
 
 @pytest.mark.parametrize("response", [HRR, *OTHERS])

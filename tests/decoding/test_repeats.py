@@ -9,6 +9,8 @@ from ldp_transforms.decoding.repeats import repeat_factor
 from ldp_transforms.protocol.plan import parameters_of
 from tests.populations import PLAN_KINDS, plan_of, rare, sketched, words
 
+KEEN = {"keen": 1000}
+
 
 def counters_of(plan, reports, copies, seed):
     cells = np.random.default_rng(seed).integers(plan.counter_count, size=reports)
@@ -52,3 +54,14 @@ def test_a_month_of_the_same_reports_gives_the_answer_of_one_day(options):
         for one, thirty in zip(ask(day), ask(month), strict=True):
             assert thirty.count == pytest.approx(30 * one.count, rel=0.01)
             assert thirty.high - thirty.low == pytest.approx(30 * (one.high - one.low), rel=0.15)
+
+
+def test_intervals_allow_for_a_value_whose_holders_alone_repeat():
+    covered = []
+    for seed in range(40):
+        sketch, keen = (sketched(each, seed, expected_users=10**4) for each in (rare(10**5), KEEN))
+        for _ in range(40):
+            sketch.merge(keen)
+        [estimate] = sketch.estimate(KEEN)
+        covered.append(estimate.low <= 40 * KEEN["keen"] <= estimate.high)
+    assert np.mean(covered) >= 0.9
