@@ -20,6 +20,7 @@ _TEXT_NATS, _BINARY_NATS = math.log(26), math.log(256)
 _CHECK_NATS = 3.0
 _BEAM_NATS = 16.0
 _PATH_FACTOR = 1.48
+_PATH_GROWTH, _LONG_PATH_NATS = 0.33, 160.0
 _PATH_SKEW = 0.65
 
 # With fewer reports than this in a cell, the steps between whole numbers shape a median.
@@ -140,7 +141,10 @@ def _search_count(plan: Parameters, classes: LengthClasses, users: int, length: 
     if searching := length_class.first_whole_group(length) / plan.group_count:
         # The prefix groups alone must keep the path in the beam, through its worst stretch.
         levels = min(length, len(length_class.prefix_groups))
-        nats = max(0, _PATH_FACTOR * a_byte * levels - _BEAM_NATS) / searching
+        path = a_byte * levels
+        # The longer a path is, the worse that stretch.
+        factor = _PATH_FACTOR + _PATH_GROWTH * math.log(max(path / _LONG_PATH_NATS, 1))
+        nats = max(0, factor * path - _BEAM_NATS) / searching
         count = max(count, _count_for(plan.response, users, nats, _PATH_SKEW))
     return count
 
