@@ -1,6 +1,7 @@
 """Whether results keep their promises: few invented values, and intervals that cover."""
 
 import bisect
+import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache
@@ -81,11 +82,17 @@ def anywhere(names: Sequence[str], most_counters: int = 2**21, **options: Any) -
             planned = int(generator.choice(_ends_of_sizes(epsilon, options.get("discovery", True))))
             users = round(planned * generator.choice([0.1, 1, 10, 100]))
             chosen = {"epsilon": epsilon, "expected_users": planned, "max_bytes": 16} | options
-            fits = FEWEST_USERS <= users <= MOST_USERS
-            if fits and Plan.create(**chosen).counter_count <= most_counters:
+            if FEWEST_USERS <= users <= MOST_USERS and _counter_count(chosen) <= most_counters:
                 return Setting(FAMILIES[names[generator.integers(len(names))]], users, chosen)
 
     return draw
+
+
+def _counter_count(options: dict[str, Any]) -> float:
+    try:
+        return Plan.create(**options).counter_count
+    except ValueError:  # The paper's method refuses its largest sketches.
+        return math.inf
 
 
 @cache
