@@ -13,6 +13,10 @@ MAX_TOTAL = 2**63 - 1
 _HEADER = struct.Struct("<IIQ")
 _MAX_PIECES = 256
 
+# A counter that does not fit the width of the others follows them, with its place.
+_WIDTHS = (1, 2, 4, 8)
+_LARGE = np.dtype([("place", "<u4"), ("count", "<i8")])
+
 
 class Counters:
     """`size` 64-bit counters whose memory follows the number of reports until they fill up."""
@@ -95,18 +99,28 @@ class Counters:
         """A compact form for a shuffle. Stored files have a format of their own."""
         if self._dense is None:
             return _HEADER.pack(self.size, 0, self.total) + self._cells().astype("<u4").tobytes()
-        width = np.min_scalar_type(self._dense.max()).itemsize
-        body = self._dense.astype(f"<u{width}").tobytes()
+        dense, highest = self._dense, int(self._dense.max())
+
+        def length(width: int) -> int:
+            large = np.count_nonzero(dense >> 8 * width) if highest >> 8 * width else 0
+            return self.size * width + int(large) * _LARGE.itemsize
+
+        width = min(_WIDTHS, key=length)
+        places = np.flatnonzero(dense >> 8 * width if highest >> 8 * width else [])
+        large = np.rec.fromarrays([places, dense[places]], _LARGE)
+        body = dense.astype(f"<u{width}").tobytes() + large.tobytes()
         return _HEADER.pack(self.size, width, self.total) + body
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Counters":
         size, width, total = _HEADER.unpack_from(data)
-        body = np.frombuffer(data, f"<u{width or 4}", offset=_HEADER.size)
         if not width:
-            return cls.of(size, body)
+            return cls.of(size, np.frombuffer(data, "<u4", offset=_HEADER.size))
+        dense = np.frombuffer(data, f"<u{width}", size, _HEADER.size).astype(np.int64)
+        large = np.frombuffer(data, _LARGE, offset=_HEADER.size + size * width)
+        dense[large["place"]] = large["count"]
         counters = cls(size)
-        counters.total, counters._dense = total, body.astype(np.int64)
+        counters.total, counters._dense = total, dense
         return counters
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -131,6 +145,14 @@ class Counters:
         if self._dense is None and self.total + count > self.size // 4:
             self._dense, self._pieces = self.dense(), []
         self.total += count
+
+
+def most_bytes(size: int, total: int) -> int:
+    """The longest that `to_bytes` can be, however `total` reports fall on `size` counters."""
+    if total <= size // 4:
+        return _HEADER.size + 4 * total
+    lengths = (size * width + (total >> 8 * width) * _LARGE.itemsize for width in _WIDTHS)
+    return _HEADER.size + min(lengths)
 
 
 def _restore(data: bytes) -> Counters:

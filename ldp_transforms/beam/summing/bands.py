@@ -4,10 +4,12 @@ from collections.abc import Iterator
 from typing import Any
 
 import apache_beam as beam
+from apache_beam.options.pipeline_options import StandardOptions
 from apache_beam.typehints import Tuple
 from apache_beam.utils.windowed_value import WindowedValue
 
-from ...kernels.counters import Counters
+from ...kernels.counters import Counters, most_bytes
+from ...protocol.errors import BadInputError
 from ...protocol.limits import COUNTER_BYTES
 from ...protocol.plan import Plan
 from ...sketch import Sketch
@@ -19,6 +21,10 @@ from .combiners import AddCounters
 # A band is a run of whole groups. Smaller bands would only add to the number of elements.
 _MIN_BAND_COUNTERS = 2**17
 _MAX_BANDS = 64
+
+# Dataflow's limit on one value in a streaming job, less room for the plan that a sketch carries.
+_DATAFLOW_VALUE_BYTES = 79 * 10**6
+_OVERFULL = 10
 
 _SPARE_BYTES = 2**23
 _ENTRY_BYTES = 1000
@@ -60,6 +66,7 @@ class SumCells(beam.PTransform):
         return bands | "Gather" >> beam.GroupByKey()
 
     def _whole(self, blocks: Any, key_type: Any) -> Any:
+        _check_fits_one_value(blocks, self._plan)
         sum_type = Tuple[key_type, Counters]
         count = beam.FlatMap(
             _as_counters, self._plan.counter_count, counts_elements(blocks.windowing)
@@ -69,6 +76,22 @@ class SumCells(beam.PTransform):
             | "Count" >> count.with_output_types(sum_type)
             | "AddAll" >> beam.CombinePerKey(AddCounters()).with_output_types(sum_type)
             | "AsOneBand" >> beam.FlatMapTuple(_as_one_band)
+        )
+
+
+def _check_fits_one_value(blocks: Any, plan: Plan) -> None:
+    """Dataflow would retry the step for ever, from the moment that a window has grown too large."""
+    options = blocks.pipeline.options.view_as(StandardOptions)
+    size = most_bytes(plan.counter_count, _OVERFULL * plan.expected_users)
+    is_streaming = options.streaming or not blocks.is_bounded
+    if (
+        "Dataflow" in type(blocks.pipeline.runner).__name__
+        and is_streaming
+        and size > _DATAFLOW_VALUE_BYTES
+    ):
+        raise BadInputError(
+            f"a sketch of this plan can take {size / 1e6:,.0f} MB, and a streaming job on Dataflow "
+            "allows 80 MB for one value; plan for fewer users a window, or smaller paper_options"
         )
 
 
