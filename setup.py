@@ -37,7 +37,7 @@ setup(
     ],
     extras_require={
         "dev": [
-            "apache-beam[yaml]",  # With a pandas that Beam's WriteToCsv works with.
+            "apache-beam[aws,yaml]",  # With a pandas that Beam's WriteToCsv works with.
             "build",
             "confluent-kafka",
             "hypothesis",
@@ -48,6 +48,8 @@ setup(
             "setuptools>=70.1",  # Builds wheels offline, for the packaging test.
             "types-PyYAML",
         ],
+        "aws": ["apache-beam[aws]"],
+        "gcp": ["apache-beam[gcp]"],
         "benchmarks": ["matplotlib"],
         "kafka": ["confluent-kafka>=2.3"],
     },

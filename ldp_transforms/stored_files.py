@@ -18,7 +18,7 @@ from .storage.sketches import write_counters
 
 PathLike = str | os.PathLike[str]
 
-_INSPECTING_THREADS = 16
+_INSPECTING_THREADS = 10
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,8 @@
-"""A Beam file system in memory that behaves as object stores do, for runners in this process."""
+"""Folders of every kind, for runners in this process.
+
+S3 and Cloud Storage are real servers, under `make test-runners`. The file system in memory stands
+only for Beam's interface, through which any other scheme goes.
+"""
 
 import io
 import os
@@ -7,11 +11,12 @@ from pathlib import Path
 from apache_beam.io.filesystem import BeamIOError, FileMetadata
 from apache_beam.io.localfilesystem import LocalFileSystem
 
-from ldp_transforms.filesystem import create_atomically
+from ldp_transforms.filesystem import create_atomically, is_bucket
+from tests.engines import stores
 
 ROOT = "storage-test://bucket"
 OBJECTS = {}
-KINDS = ["local", "object store"]
+KINDS = ["s3", "gs"] if "LDP_TEST_CLOUD" in os.environ else ["local", "Beam's interface"]
 
 
 class _Upload(io.RawIOBase):
@@ -69,11 +74,15 @@ class ObjectStore(LocalFileSystem):
 
 def empty_folder(kind, tmp_path):
     """For each of KINDS. The local one has yet to be made, and its name looks like a glob."""
+    if kind in ("s3", "gs"):
+        return f"{stores.new_bucket(kind)}/new [folder]"
     OBJECTS.clear()
     return str(tmp_path / "new [folder]") if kind == "local" else ROOT
 
 
 def names_in(folder):
+    if is_bucket(folder):
+        return sorted(stores.objects_in(folder))
     paths = OBJECTS if folder == ROOT else Path(folder).iterdir()
     return sorted(map(os.path.basename, paths))
 

@@ -33,9 +33,8 @@ ORDERS = {
 # The other projects that a part of the library may import.
 NUMBERS = {"numpy", "pyarrow"}
 PROJECTS = {
-    "filesystem": {
-        "apache_beam"
-    },  # Only for an address; tests/clients shows that it is not loaded.
+    # Only for an address; tests/clients shows that they are not loaded.
+    "filesystem": {"apache_beam", "botocore", "google"},
     "kernels": NUMBERS,
     "decoding": NUMBERS,
     "storage": NUMBERS | {"fastavro"},
@@ -141,7 +140,7 @@ def test_the_inner_layers_take_parameters_and_not_plans():
 
 def test_one_module_uses_file_systems():
     origins = ["apache_beam.io.filesystems", "apache_beam.io.filesystem", "glob"]
-    assert importers(*origins) == {f"{LIBRARY}.filesystem"}
+    assert {part_of(LIBRARY, module) for module in importers(*origins)} == {"filesystem"}
 
 
 def test_only_the_command_line_parses_arguments():
@@ -181,5 +180,5 @@ def test_the_tests_mirror_the_source():
 
     source = folders(FOLDERS[LIBRARY], "*.py") - {"internal"}  # The commands' tests cover it.
     source |= {(Path("pipelines") / each).as_posix() for each in folders(FOLDERS[COMMANDS], "*.py")}
-    whole_product = {"clients", "engines", "engines/dataflow"}
+    whole_product = {"clients", "engines", "engines/cloud"}
     assert folders(ROOT / "tests", "test_*.py") - whole_product == source

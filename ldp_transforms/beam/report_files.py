@@ -143,7 +143,7 @@ class _WriteDrafts(beam.DoFn):
         path = filesystem.new_draft(self.target, self._run)
         self._unfinished.append(path)
         filesystem.make_folder_of(path)
-        with filesystem.open_file(path, "wb") as file:
+        with filesystem.create(path) as file:
             return path, write_reports(file, parameters_of(self._plan), cells)
 
     def _flush(self) -> tuple[str, bytes]:

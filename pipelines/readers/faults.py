@@ -37,7 +37,7 @@ def naming_file(path: str, action: Callable[[], T]) -> T:
         return action()
     except (FileFault, BadInputError) as fault:
         reason = str(fault)
-    except MemoryError:
+    except (MemoryError, ConnectionError):  # These say nothing of the file.
         raise
     except (OSError, EOFError, UnicodeError, lzma.LZMAError, pa.ArrowException) as error:
         # Only the operating system's wording is safe: decoders quote the data that they met.

@@ -21,7 +21,7 @@ _HEAD_BYTES = 4096
 _SAMPLE_PLACES = 8
 _SAMPLE_BYTES = 1 << 16
 _MAX_SAMPLE_PIECES = 256
-_THREADS = 8
+_THREADS = 10
 
 
 def inspect_inputs(patterns: Iterable[str], options: ReadOptions) -> list[InputFile]:

@@ -3,9 +3,15 @@
 #   flink  a jar for --flink_job_server_jar      (needs Maven and a JDK)
 #   kafka  a folder of the broker's jars         (needs Maven)
 #   prism  a binary for --prism_location         (needs Go)
+#   s3     MinIO, an S3 server                   (needs micromamba)
+#   gcs    an emulator of Cloud Storage          (needs Go)
+#   pubsub the fake Pub/Sub of Google's client   (needs Go)
 set -euo pipefail
 
 PRISM_VERSION=v2.78.0
+MINIO_VERSION=2025.01.20.14.49.07
+GCS_VERSION=v1.56.1
+PUBSUB_VERSION=v2.9.0
 here=$(cd "$(dirname "$0")" && pwd)
 cache=${XDG_CACHE_HOME:-$HOME/.cache}/ldp-transforms
 engine=${1:-}
@@ -41,13 +47,38 @@ build_prism() {
   GOBIN=$1 nice go install "github.com/apache/beam/sdks/v2/go/cmd/prism@$PRISM_VERSION"
 }
 
+build_s3() {
+  need micromamba
+  nice micromamba create --quiet --yes --prefix "$1/conda" --override-channels \
+    --channel conda-forge "minio-server=$MINIO_VERSION"
+  cp "$1/conda/bin/minio" "$1"
+  rm -r "$1/conda"
+}
+
+build_gcs() {
+  need go
+  GOBIN=$1 nice go install "github.com/fsouza/fake-gcs-server@$GCS_VERSION"
+}
+
+build_pubsub() (
+  need go
+  cp "$here/pubsub/main.go" "$1"
+  cd "$1"
+  go mod init pubsub
+  go get "cloud.google.com/go/pubsub/v2/pstest@$PUBSUB_VERSION"
+  nice go build -o pubsub
+)
+
 pom_checksum() { cksum <"$here/$engine/pom.xml" | cut -d ' ' -f 1; }
 
 case $engine in
   flink) folder=$cache/flink-$(pom_checksum) product=job-server.jar ;;
   kafka) folder=$cache/kafka-$(pom_checksum) product=lib ;;
   prism) folder=$cache/prism-$PRISM_VERSION product=prism ;;
-  *) echo "usage: $0 flink|kafka|prism" >&2; exit 2 ;;
+  s3) folder=$cache/minio-$MINIO_VERSION product=minio ;;
+  gcs) folder=$cache/gcs-$GCS_VERSION product=fake-gcs-server ;;
+  pubsub) folder=$cache/pubsub-$PUBSUB_VERSION product=pubsub ;;
+  *) echo "usage: $0 flink|kafka|prism|s3|gcs|pubsub" >&2; exit 2 ;;
 esac
 
 # Built aside and then renamed, so that a broken download is never taken for an engine.

@@ -7,5 +7,5 @@ oldest=$(sed -n '/install_requires/,/\]/s/.*"\(.*\)>=\(.*\)".*/\1==\2/p' setup.p
 # shellcheck disable=SC2086  # One word for each requirement.
 python=$(scripts/engines/environment.sh oldest $oldest 'apache-beam[dataframe]' pytest-xdist)
 scripts/engines/loopback-only.sh "$python" -m pytest --numprocesses 2 --disable-warnings \
-  tests/{beam,kernels,storage,test_filesystem.py} \
+  tests/{beam,kernels,storage,filesystem} \
   tests/pipelines/{readers,jobs,runners/test_{configs,workers}.py,streaming/test_driver.py}

@@ -9,10 +9,14 @@ engines=scripts/engines
 LDP_TEST_FLINK=$($engines/fetch.sh flink)
 LDP_TEST_KAFKA=$($engines/fetch.sh kafka)
 LDP_TEST_PRISM=$($engines/fetch.sh prism)
-export LDP_TEST_FLINK LDP_TEST_KAFKA LDP_TEST_PRISM
+LDP_TEST_S3=$($engines/fetch.sh s3)
+LDP_TEST_GCS=$($engines/fetch.sh gcs)
+LDP_TEST_PUBSUB=$($engines/fetch.sh pubsub)
+export "${!LDP_TEST_@}"
 # Google's libraries change how Beam behaves, so they stay out of the usual environment.
-dataflow_python=$($engines/environment.sh dataflow 'apache-beam[gcp]')
+cloud_python=$($engines/environment.sh cloud 'apache-beam[aws,gcp]' pytest-xdist)
 
 $engines/loopback-only.sh "$python" -m pytest tests/engines
 LDP_TEST_RUNNER=prism $engines/loopback-only.sh "$python" -m pytest --numprocesses 2 tests/beam
-LDP_TEST_DATAFLOW=1 $engines/loopback-only.sh "$dataflow_python" -m pytest tests/engines/dataflow
+LDP_TEST_CLOUD=1 $engines/loopback-only.sh "$cloud_python" -m pytest --numprocesses 2 \
+  tests/engines/cloud tests/filesystem tests/beam/{test_report_files,transforms/test_io}.py

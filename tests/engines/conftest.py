@@ -7,13 +7,18 @@ import pytest
 from tests.engines import servers
 
 collect_ignore_glob = [] if "LDP_TEST_FLINK" in os.environ else ["test_*.py"]
-collect_ignore = [] if "LDP_TEST_DATAFLOW" in os.environ else ["dataflow"]
+collect_ignore = [] if "LDP_TEST_CLOUD" in os.environ else ["cloud"]
 
 
 @pytest.fixture(scope="session")
-def kafka_address(tmp_path_factory):
-    with servers.kafka_broker(tmp_path_factory.mktemp("kafka")) as address:
-        yield address
+def kafka_broker(tmp_path_factory):
+    with servers.kafka_broker(tmp_path_factory.mktemp("kafka")) as broker:
+        yield broker
+
+
+@pytest.fixture(scope="session")
+def kafka_address(kafka_broker):
+    return kafka_broker.address
 
 
 @pytest.fixture(scope="session")

@@ -8,6 +8,7 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import NamedTuple
 
 import grpc
 from apache_beam.portability.api import beam_fn_api_pb2, beam_fn_api_pb2_grpc
@@ -16,6 +17,7 @@ from tests.pipelines.streaming.streams import wait_until
 
 # Short runs on few cores are quicker without the optimising compiler.
 JVM_OPTIONS = ["-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC"]
+KAFKA_USER, _PASSWORD = "reader", "no-secret-at-all"
 _FLINK_CONF = Path(__file__).parents[2] / "runner_configs"
 _WORKER = """
 import sys
@@ -25,9 +27,17 @@ SdkHarness(sys.argv[1], worker_id=sys.argv[2]).run()
 _BROKER = """
 process.roles=broker,controller
 node.id=1
-listeners=PLAINTEXT://127.0.0.1:{port},CONTROLLER://127.0.0.1:{controller_port}
-advertised.listeners=PLAINTEXT://127.0.0.1:{port}
+listeners=PLAINTEXT://127.0.0.1:{port},CONTROLLER://127.0.0.1:{controller_port},{secure}
+advertised.listeners=PLAINTEXT://127.0.0.1:{port},{secure}
+ssl.keystore.location={folder}/keys.p12
+ssl.keystore.password={password}
+sasl.enabled.mechanisms=PLAIN
+listener.name.sasl_ssl.plain.sasl.jaas.config=\\
+  org.apache.kafka.common.security.plain.PlainLoginModule required user_{user}="{password}";
+authorizer.class.name=org.apache.kafka.metadata.authorizer.StandardAuthorizer
+super.users=User:ANONYMOUS
 controller.listener.names=CONTROLLER
+listener.security.protocol.map=PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,SASL_SSL:SASL_SSL
 controller.quorum.voters=1@127.0.0.1:{controller_port}
 log.dirs={folder}/data
 log.retention.ms=-1
@@ -40,7 +50,7 @@ transaction.state.log.num.partitions=1
 """
 
 
-def _free_ports(count):
+def free_ports(count):
     with contextlib.ExitStack() as stack:
         held = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)]
         return [server.getsockname()[1] for server in held]
@@ -51,10 +61,14 @@ def _is_open(port):
         return client.connect_ex(("127.0.0.1", port)) == 0
 
 
-@contextlib.contextmanager
 def _java_server(arguments, port, folder):
+    return server(["java", *JVM_OPTIONS, f"-Djava.io.tmpdir={folder}", *arguments], port, folder)
+
+
+@contextlib.contextmanager
+def server(command, port, folder):
+    """Runs a command in `folder`, and gives its log once it listens."""
     log = folder / "server.log"
-    command = ["java", *JVM_OPTIONS, f"-Djava.io.tmpdir={folder}", *map(str, arguments)]
     with (
         log.open("w") as output,
         subprocess.Popen(command, cwd=folder, stdout=output, stderr=output) as process,
@@ -66,16 +80,34 @@ def _java_server(arguments, port, folder):
             process.kill()
 
 
+class Broker(NamedTuple):
+    """Anyone may do anything at `address`. The other needs TLS, the `login` settings and rights."""
+
+    address: str
+    secure_address: str
+    login: dict[str, str]
+
+
 @contextlib.contextmanager
 def kafka_broker(folder):
-    port, controller_port = _free_ports(2)
+    port, controller_port, secure_port = free_ports(3)
+    store = ["-alias", "broker", "-keystore", "keys.p12", "-storepass", _PASSWORD]
+    for action in (
+        ["-genkeypair", "-keyalg", "EC", "-dname", "CN=broker", "-ext", "san=ip:127.0.0.1"],
+        ["-exportcert", "-rfc", "-file", "broker.pem"],
+    ):
+        subprocess.run(["keytool", *action, *store], cwd=folder, check=True, capture_output=True)
+    login = {"security.protocol": "SASL_SSL", "ssl.ca.location": str(folder / "broker.pem")}
+    login |= {"sasl.mechanism": "PLAIN", "sasl.username": KAFKA_USER, "sasl.password": _PASSWORD}
+    settings = {"port": port, "controller_port": controller_port, "folder": folder}
+    settings |= {"secure": f"SASL_SSL://127.0.0.1:{secure_port}"}
     config = folder / "broker.properties"
-    config.write_text(_BROKER.format(port=port, controller_port=controller_port, folder=folder))
+    config.write_text(_BROKER.format(user=KAFKA_USER, password=_PASSWORD, **settings))
     jars = ["-cp", os.environ["LDP_TEST_KAFKA"] + "/*"]
     prepare = ["kafka.tools.StorageTool", "format", "--cluster-id=ldp-tests", f"--config={config}"]
     subprocess.run(["java", *JVM_OPTIONS, *jars, *prepare], check=True)
     with _java_server([*jars, "kafka.Kafka", config], port, folder):
-        yield f"127.0.0.1:{port}"
+        yield Broker(f"127.0.0.1:{port}", f"127.0.0.1:{secure_port}", login)
 
 
 def flink_flags(folder):
@@ -90,7 +122,7 @@ class FlinkJobServer(contextlib.ExitStack):
 
     def __init__(self, folder):
         super().__init__()
-        (port,) = _free_ports(1)
+        (port,) = free_ports(1)
         self.address = f"127.0.0.1:{port}"
         arguments = ["-jar", os.environ["LDP_TEST_FLINK"], "--job-host=127.0.0.1"]
         arguments += [f"--job-port={port}", "--artifact-port=0", "--expansion-port=0"]

@@ -6,7 +6,7 @@ earlier run. Each run spends the plan's epsilon again on the same users.
 
 import argparse
 
-from ldp_transforms.internal import BadInputError
+from ldp_transforms.internal import BadInputError, filesystem
 
 from ...output.text import counted
 from ..notes import job_notes
@@ -45,8 +45,9 @@ def run(args: argparse.Namespace) -> None:
     from ...jobs.sources import check_raw
     from ...readers.inspection import inspect_inputs
 
-    files = inspect_inputs(args.inputs, reading)
-    check_raw(files, plan, trusted=args.raw)
+    with filesystem.remembering():
+        files = inspect_inputs(args.inputs, reading)
+        check_raw(files, plan, trusted=args.raw)
     if args.output == "-":
         raise BadInputError("--output must be the beginning of file names, such as reports/monday")
     check_folder(f"{args.output}-", may_create=True, shown=args.output)

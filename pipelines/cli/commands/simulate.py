@@ -10,7 +10,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from ldp_transforms import Plan
-from ldp_transforms.internal import BadInputError
+from ldp_transforms.internal import BadInputError, filesystem
 
 from ...readers.input_file import InputFile
 from ...readers.progress import ReadProgress
@@ -114,6 +114,7 @@ def _check_size(users: int) -> None:
         raise BadInputError(f"a simulation has at most {_MAX_USERS:,} users; give fewer --users")
 
 
+@filesystem.remembering()
 def _inspect(args: argparse.Namespace, patterns: list[str], plan: Plan | None) -> list[InputFile]:
     from ...jobs.count_tables import inspect_counts
     from ...jobs.sources import check_raw

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from ldp_transforms import Plan
-from ldp_transforms.internal import BadInputError
+from ldp_transforms.internal import BadInputError, filesystem
 
 from ...output.text import counted
 from ...readers.input_file import InputFile
@@ -65,6 +65,7 @@ class Inputs:
         return bool(self.sources.values or self.sources.logs)
 
 
+@filesystem.remembering()
 def inspect_arguments(
     args: argparse.Namespace, *, expects_reports: bool = False, **defaults: Any
 ) -> Inputs:

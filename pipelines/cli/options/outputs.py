@@ -67,6 +67,7 @@ def check_folder(name: str, *, may_create: bool, shown: str | None = None) -> No
         filesystem.check_writable(name, make_folder=may_create)
     except OSError as error:
         is_absent = isinstance(error, FileNotFoundError) and not may_create
+        is_absent &= filesystem.is_local(name)
         cause = "its folder does not exist" if is_absent else filesystem.cause_of(error)
         raise BadInputError(f"cannot write --output {shown or name}: {cause}") from None
 

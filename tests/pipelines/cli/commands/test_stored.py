@@ -207,7 +207,7 @@ def test_overlapping_sketches_are_pointed_out(run):
     assert "a report comes about" in run("find day.avro week.avro month.avro").err
 
 
-def test_every_file_may_be_on_an_object_store(run):
+def test_every_file_may_be_on_another_of_beams_file_systems(run):
     root = f"{object_store.ROOT}/commands"
     object_store.OBJECTS[f"{root}/words.txt"] = "\n".join(values_of(COUNTS)).encode()
     for line in (

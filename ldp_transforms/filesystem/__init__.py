@@ -1,95 +1,54 @@
-"""Files on the local disk, or on any file system that Beam knows. A failure is an OSError.
+"""Files on the local disk, in buckets, or on Beam's other file systems. A failure is an OSError.
 
-Only an address with a scheme imports Beam, which is slow to load and which a device lacks. Local
-paths avoid it anyway: its matcher walks whole trees, and takes every name for a glob.
+A ConnectionError says that a store is out of reach, and may come back. Only an address with a
+scheme imports Beam, which is slow to load and which a device lacks. Local paths avoid it anyway:
+its matcher walks whole trees, and takes every name for a glob.
 """
 
 import contextlib
 import errno
 import glob
-import hashlib
+import io
 import os
 import posixpath
-import re
-import secrets
 import stat
 import tempfile
 from collections.abc import Iterable, Iterator
-from typing import IO, Any, Literal, NamedTuple, cast
+from typing import IO, Any
 
-_SCHEME = re.compile(r"[a-zA-Z][-a-zA-Z0-9+.]*://")
-_UNKNOWN = (
-    "Beam has no file system for this address; install its extra, "
-    "such as apache-beam[gcp], [aws] or [azure]"
-)
-
-
-class Entry(NamedTuple):
-    """What a listing shows. Object stores have only files; "other" is a pipe or the like."""
-
-    path: str
-    size: int
-    modified: float
-    kind: Literal["file", "folder", "other"] = "file"
-
-
-class AddressError(OSError, ValueError):
-    """Beam has no file system for an address, or finds it malformed."""
-
-
-def cause_of(error: Exception) -> str:
-    """Why a file could not be used, in one line."""
-    causes = (getattr(error, "exception_details", None) or {}).values()
-    text = getattr(error, "strerror", None) or "; ".join(map(cause_of, causes)) or str(error)
-    return " ".join(text.split())
+from .buckets import remembering as remembering
+from .names import beside as beside
+from .names import drafts_of, is_bucket
+from .names import is_local as is_local
+from .names import join as join
+from .names import new_draft as new_draft
+from .names import real_path as real_path
+from .store import AddressError, Store
+from .store import Entry as Entry
+from .store import cause_of as cause_of
 
 
 @contextlib.contextmanager
-def _remote(path: str) -> Iterator[Any]:
-    """Beam's file system for `path`, with errors like those of the local disk."""
-    from apache_beam.io.filesystem import BeamIOError
-    from apache_beam.io.filesystems import FileSystems
+def _remote(path: str) -> Iterator[Store]:
+    from .schemes import store_of
 
-    system = None
-    try:
-        system = FileSystems.get_filesystem(path)
-        yield system
-    except ValueError as error:
-        raise AddressError(errno.EINVAL, cause_of(error) if system else _UNKNOWN, path) from error
-    except BeamIOError as error:
-        raise OSError(errno.EIO, cause_of(error), path) from error
+    store = store_of(path)
+    with store.failing_as_os(path):
+        yield store
 
 
 def set_options(options: Any) -> None:
     """Gives the file systems of this process a pipeline's options, for their credentials."""
-    from apache_beam.io.filesystems import FileSystems
+    from . import schemes
 
-    FileSystems.set_options(options)
-
-
-def is_local(path: str) -> bool:
-    return not _SCHEME.match(path)
-
-
-def join(folder: str, *names: str) -> str:
-    return os.path.join(folder, *names) if is_local(folder) else posixpath.join(folder, *names)
-
-
-def beside(path: str, name: str) -> str:
-    """The path of `name` in the folder of `path`."""
-    return path.removesuffix(os.path.basename(path)) + name
-
-
-def real_path(path: str) -> str:
-    """The same text for every spelling of a path."""
-    return os.path.realpath(path) if is_local(path) else path.rstrip("/")
+    schemes.set_options(options)
 
 
 def exists(path: str) -> bool:
     if is_local(path):
         return os.path.exists(path)
-    with _remote(path) as system:
-        return bool(system.exists(path))
+    with _remote(path) as store:
+        return store.exists(path)
 
 
 def match(pattern: str, *, under: str = "") -> list[Entry]:
@@ -102,14 +61,10 @@ def match(pattern: str, *, under: str = "") -> list[Entry]:
         is_name = os.path.exists(whole)
         paths = [whole] if is_name else glob.glob(glob.escape(under) + pattern, recursive=True)
         return sorted(filter(None, map(_local_entry, paths)))
-    with _remote(whole) as system:
-        files = system.match([whole])[0].metadata_list
     left_out = ("",) if posixpath.basename(whole).startswith(".") else ("", ".")
-    return sorted(
-        Entry(file.path, file.size_in_bytes, file.last_updated_in_seconds)
-        for file in files
-        if posixpath.basename(file.path)[:1] not in left_out
-    )
+    with _remote(whole) as store:
+        files = store.match(under, pattern)
+        return sorted(file for file in files if posixpath.basename(file.path)[:1] not in left_out)
 
 
 def list_files(pattern: str, *, under: str = "") -> list[str]:
@@ -142,13 +97,12 @@ def _local_entry(path: str) -> Entry | None:
     return entry._replace(kind="folder" if stat.S_ISDIR(status.st_mode) else "other")
 
 
-def open_file(path: str, mode: Literal["rb", "wb"] = "rb") -> IO[bytes]:
+def open_file(path: str) -> IO[bytes]:
     """The bytes as they are stored, whatever the name ends in."""
     if is_local(path):
-        return open(path, mode)
-    with _remote(path) as system:
-        opener = system.open if mode == "rb" else system.create
-        return cast(IO[bytes], opener(path, "application/octet-stream", "uncompressed"))
+        return open(path, "rb")
+    with _remote(path) as store:
+        return store.open(path)
 
 
 def make_folder_of(path: str) -> None:
@@ -157,17 +111,39 @@ def make_folder_of(path: str) -> None:
 
 
 @contextlib.contextmanager
+def create(path: str) -> Iterator[IO[bytes]]:
+    """A new file. On a store it appears whole, and only if the block ends without an error."""
+    if is_local(path):
+        with open(path, "wb") as file:
+            yield file
+        return
+    _check_name(path)
+    content = io.BytesIO()
+    yield content
+    content.seek(0)
+    with _remote(path) as store:
+        store.put(path, content)
+
+
+def _check_name(path: str) -> None:
+    if not path.partition("://")[2].partition("/")[2] or path.endswith("/"):
+        raise AddressError(errno.EISDIR, "it names a bucket or a folder; add a file name", path)
+
+
+@contextlib.contextmanager
 def replace_atomically(path: str) -> Iterator[IO[bytes]]:
     """A new file that takes the place of `path` only if the block ends without an error."""
+    if not is_local(path):
+        with create(path) as file:
+            yield file
+        return
     target = real_path(path)
-    # Closing an upload publishes it even after an error, so a store needs a draft as well.
     draft = new_draft(target)
     try:
-        with open_file(draft, "wb") as file:
+        with create(draft) as file:
             yield file
-            if is_local(draft):
-                file.flush()
-                os.fsync(file.fileno())
+            file.flush()
+            os.fsync(file.fileno())
         move(draft, target)
     except BaseException as error:
         with contextlib.suppress(OSError):
@@ -183,11 +159,8 @@ def create_atomically(path: str) -> Iterator[IO[bytes]]:
     make_folder_of(path)
     with replace_atomically(path) as file:
         yield file
-    discard_drafts(real_path(path))
-
-
-def new_draft(path: str, owner: str = "") -> str:
-    return f"{_drafts_of(path)}{owner}{secrets.token_hex(8)}.part"
+    if not is_bucket(path):  # A write there needs no draft, and a listing costs money.
+        discard_drafts(real_path(path))
 
 
 def discard_drafts(path: str, keep: tuple[str, ...] = ()) -> None:
@@ -195,13 +168,8 @@ def discard_drafts(path: str, keep: tuple[str, ...] = ()) -> None:
 
     Each attempt has noise of its own, so keeping two would spend ε twice.
     """
-    drafts = list_files("*.part", under=_drafts_of(path))
+    drafts = list_files("*.part", under=drafts_of(path))
     delete(draft for draft in drafts if not any(part in draft for part in keep))
-
-
-def _drafts_of(path: str) -> str:
-    name = os.fsencode(os.path.basename(path))
-    return beside(path, f".{hashlib.sha256(name).hexdigest()[:16]}-")
 
 
 def check_writable(path: str, *, make_folder: bool) -> None:
@@ -212,8 +180,9 @@ def check_writable(path: str, *, make_folder: bool) -> None:
             folder = os.path.dirname(folder)
         tempfile.TemporaryFile(dir=folder).close()
     else:
-        probe = new_draft(path)
-        open_file(probe, "wb").close()
+        _check_name(path)
+        with create(probe := new_draft(path)) as file:
+            file.write(b"\n")
         delete([probe])
 
 
@@ -222,23 +191,16 @@ def move(source: str, target: str) -> None:
     if is_local(source):
         os.replace(source, target)
         return
-    with _remote(source) as system:
-        try:
-            system.rename([source], [target])
-        except OSError:
-            # Object stores replace a file; HDFS alone must have it removed first.
-            if system.scheme() != "hdfs" or not system.exists(source):
-                raise
-            system.delete([target])
-            system.rename([source], [target])
+    with _remote(source) as store:
+        store.move(source, target)
 
 
 def delete(paths: Iterable[str]) -> None:
     """Removes files of one file system. One that is already gone is no fault."""
     listed = list(paths)
     if listed and not is_local(listed[0]):
-        with _remote(listed[0]) as system:
-            system.delete(listed)
+        with _remote(listed[0]) as store:
+            store.delete(listed)
         return
     for path in listed:
         with contextlib.suppress(FileNotFoundError):

@@ -10,7 +10,8 @@ from apache_beam.options.pipeline_options import SetupOptions
 from ldp_pipelines.runners import pipeline_options
 from ldp_pipelines.streaming.driver import submit_pubsub
 from ldp_pipelines.streaming.graph import count_source
-from ldp_transforms import FindHeavyHitters
+from ldp_transforms import FindHeavyHitters, Plan
+from ldp_transforms.protocol.errors import BadInputError
 from tests.pipelines.streaming.streams import PLAN, directory_of, job_of
 
 
@@ -59,4 +60,17 @@ def test_a_stream_from_a_directory_is_built(options, tmp_path):
 
 def test_a_stream_from_pubsub_is_built(options, tmp_path):
     result = submit_pubsub("projects/example/subscriptions/reports", job_of(tmp_path), options)
+    check(result, "JOB_TYPE_STREAMING", "ReadFromPubSub")
+
+
+def test_a_stream_whose_sketch_could_pass_80_mb_is_refused(options, tmp_path):
+    plan = Plan.create(2, 10**9, method="paper")
+    assert plan.counter_count > 80 * 10**6
+    with pytest.raises(BadInputError, match="allows 80 MB for one value"):
+        submit_pubsub("projects/example/subscriptions/reports", job_of(tmp_path, plan), options)
+
+
+def test_the_largest_counting_plan_fits_for_a_billion_users(options, tmp_path):
+    plan = Plan.create(8, 10**9, discovery=False)
+    result = submit_pubsub("projects/example/subscriptions/s", job_of(tmp_path, plan), options)
     check(result, "JOB_TYPE_STREAMING", "ReadFromPubSub")

@@ -1,5 +1,7 @@
 import errno
 import os
+import subprocess
+import sys
 
 import pytest
 from apache_beam.io.filesystem import BeamIOError
@@ -66,6 +68,7 @@ def test_a_failed_write_leaves_the_old_file(folder):
         assert file.read() == b"old"
 
 
+@pytest.mark.parametrize("folder", ["local", "Beam's interface"], indirect=True)
 def test_a_write_removes_what_a_killed_attempt_at_the_same_file_left(folder):
     for name in ("day", "week"):
         put(filesystem.new_draft(f"{folder}/{name}"), b"half")
@@ -96,6 +99,17 @@ def test_an_unknown_scheme_is_an_os_error_and_a_value_error(use):
     with pytest.raises(OSError, match=r"no file system.*unheard-of://a/b") as caught:
         use("unheard-of://a/b")
     assert isinstance(caught.value, ValueError)
+
+
+@pytest.mark.parametrize(
+    ("address", "module", "extra"),
+    [("s3://a/b", "botocore", "aws"), ("gs://a/b", "google.cloud.storage", "gcp")],
+)
+def test_a_missing_extra_is_named(address, module, extra):
+    program = f"import sys; sys.modules['{module}'] = None; import ldp_transforms as l; "
+    program += f"l.Plan.load('{address}')"
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert f"it needs the extra {extra}" in done.stderr.splitlines()[-1]
 
 
 def test_a_stores_error_gives_its_cause_in_one_line(monkeypatch):

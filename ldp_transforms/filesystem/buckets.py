@@ -1,0 +1,143 @@
+"""What S3 and Cloud Storage share: flat names, whole writes, and reads by range.
+
+Beam's own file systems for them are not used. They make a new client for each call, retry a refusal
+for minutes in silence, shift times under daylight saving, and cannot write an empty file to S3.
+"""
+
+import contextlib
+import errno
+import io
+import os
+import re
+from abc import abstractmethod
+from collections.abc import Iterator
+from typing import IO, Any, NamedTuple
+
+from .store import Entry, Store
+
+# One request holds all of a small file. Reading straight on asks for more each time.
+_FIRST_BYTES, _MOST_BYTES = 2**18, 2**22
+_MOST_REMEMBERED_BYTES = 2**28
+
+_ERRNO_BY_STATUS = {401: errno.EACCES, 403: errno.EACCES, 404: errno.ENOENT, 412: errno.ESTALE}
+
+
+class Piece(NamedTuple):
+    """Some bytes of an object, its whole size, and a version that no replacement of it has."""
+
+    data: bytes
+    size: int
+    version: Any
+
+
+def split(path: str) -> tuple[str, str]:
+    """The bucket and the key."""
+    bucket, _, key = path.partition("://")[2].partition("/")
+    return bucket, key
+
+
+def explain_status(status: int | None, cause: str) -> tuple[int, str]:
+    """`status` is None where no answer came."""
+    if status is None or status in (408, 429) or status >= 500:
+        return errno.ECONNREFUSED, cause
+    number = _ERRNO_BY_STATUS.get(status, errno.EIO)
+    return number, "it was replaced while it was read" if number == errno.ESTALE else cause
+
+
+class _Memory:
+    """The first pieces of objects, while someone asks for that."""
+
+    def __init__(self) -> None:
+        self.pieces: dict[str, Piece] = {}
+        self.room = 0
+
+
+_memory = _Memory()
+
+
+@contextlib.contextmanager
+def remembering() -> Iterator[None]:
+    """For looking into many files several times: their beginnings are fetched only once."""
+    _memory.room = _MOST_REMEMBERED_BYTES
+    try:
+        yield
+    finally:
+        _memory.pieces, _memory.room = {}, 0
+
+
+class Buckets(Store):
+    @abstractmethod
+    def entries(self, prefix: str) -> Iterator[Entry]:
+        """All objects whose address begins so."""
+
+    @abstractmethod
+    def entry(self, path: str) -> Entry | None: ...
+
+    @abstractmethod
+    def read(self, path: str, start: int, stop: int, first: Piece | None) -> Piece:
+        """Fails unless the object still is the one that `first` came from."""
+
+    def match(self, under: str, pattern: str) -> Iterator[Entry]:
+        from apache_beam.io.filesystem import FileSystem
+
+        plain = re.split(r"[*?\[]", pattern)[0]
+        # As on a disk, a file that really has a name like a[1] comes first.
+        is_name = "*" not in pattern and split(under + pattern)[1]
+        if entry := is_name and self.entry(under + pattern):
+            yield entry
+        elif plain != pattern:
+            glob = re.compile(FileSystem.translate_pattern(pattern))
+            # MinIO takes a prefix that ends in "/." for a path.
+            entries = self.entries(re.sub(r"/\.+$", "/", under + plain))
+            whole = (each for each in entries if each.path.startswith(under))
+            yield from (each for each in whole if glob.match(each.path[len(under) :]))
+
+    def exists(self, path: str) -> bool:
+        return bool(split(path)[1]) and self.entry(path) is not None
+
+    def open(self, path: str) -> IO[bytes]:
+        first = _memory.pieces.get(path)
+        if first is None:
+            first = self.read(path, 0, _FIRST_BYTES, None)
+            if len(first.data) < _memory.room:
+                _memory.pieces[path] = first
+                _memory.room -= len(first.data)
+        return io.BufferedReader(_Reader(self, path, first))
+
+
+class _Reader(io.RawIOBase):
+    def __init__(self, store: Buckets, path: str, first: Piece) -> None:
+        self._store, self._path, self._first = store, path, first
+        self._place, self._start, self._held = 0, 0, first.data
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        origin = {os.SEEK_SET: 0, os.SEEK_CUR: self._place, os.SEEK_END: self._first.size}[whence]
+        if origin + offset < 0:
+            raise OSError(errno.EINVAL, os.strerror(errno.EINVAL), self._path)
+        self._place = origin + offset
+        return self._place
+
+    def readinto(self, buffer: Any) -> int:
+        if self._place >= self._first.size:
+            return 0
+        if not 0 <= self._place - self._start < len(self._held):
+            self._held, self._start = self._fetch(len(buffer)), self._place
+        data = memoryview(self._held)[self._place - self._start :][: len(buffer)]
+        memoryview(buffer).cast("B")[: len(data)] = data
+        self._place += len(data)
+        return len(data)
+
+    def _fetch(self, wanted: int) -> bytes:
+        if self._place < len(self._first.data):
+            return self._first.data[self._place :]
+        goes_on = self._place == self._start + len(self._held)
+        count = max(wanted, _FIRST_BYTES, goes_on * min(2 * len(self._held), _MOST_BYTES))
+        stop = min(self._place + count, self._first.size)
+        with self._store.failing_as_os(self._path):
+            return self._store.read(self._path, self._place, stop, self._first).data

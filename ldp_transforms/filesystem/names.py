@@ -1,0 +1,40 @@
+"""Paths and addresses as text."""
+
+import hashlib
+import os
+import posixpath
+import re
+import secrets
+
+_SCHEME = re.compile(r"[a-zA-Z][-a-zA-Z0-9+.]*://")
+
+
+def is_local(path: str) -> bool:
+    return not _SCHEME.match(path)
+
+
+def is_bucket(path: str) -> bool:
+    return path.startswith(("s3://", "gs://"))
+
+
+def join(folder: str, *names: str) -> str:
+    return os.path.join(folder, *names) if is_local(folder) else posixpath.join(folder, *names)
+
+
+def beside(path: str, name: str) -> str:
+    """The path of `name` in the folder of `path`."""
+    return path.removesuffix(os.path.basename(path)) + name
+
+
+def real_path(path: str) -> str:
+    """The same text for every spelling of a path."""
+    return os.path.realpath(path) if is_local(path) else path.rstrip("/")
+
+
+def new_draft(path: str, owner: str = "") -> str:
+    return f"{drafts_of(path)}{owner}{secrets.token_hex(8)}.part"
+
+
+def drafts_of(path: str) -> str:
+    name = os.fsencode(os.path.basename(path))
+    return beside(path, f".{hashlib.sha256(name).hexdigest()[:16]}-")

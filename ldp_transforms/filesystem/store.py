@@ -1,0 +1,66 @@
+"""What a file system behind an address must do."""
+
+import contextlib
+import errno
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import IO, Literal, NamedTuple
+
+
+class Entry(NamedTuple):
+    """What a listing shows. Object stores have only files; "other" is a pipe or the like."""
+
+    path: str
+    size: int
+    modified: float
+    kind: Literal["file", "folder", "other"] = "file"
+
+
+class AddressError(OSError, ValueError):
+    """There is no file system for an address, or it is malformed."""
+
+
+def cause_of(error: Exception) -> str:
+    """Why a file could not be used, in one line."""
+    causes = (getattr(error, "exception_details", None) or {}).values()
+    text = getattr(error, "strerror", None) or "; ".join(map(cause_of, causes)) or str(error)
+    return " ".join(text.split())
+
+
+class Store(ABC):
+    """Its methods may raise anything; `explain` makes an OSError of that."""
+
+    @abstractmethod
+    def match(self, under: str, pattern: str) -> Iterator[Entry]:
+        """The files that a name or glob matches. `under` goes before it."""
+
+    @abstractmethod
+    def exists(self, path: str) -> bool: ...
+
+    @abstractmethod
+    def open(self, path: str) -> IO[bytes]: ...
+
+    @abstractmethod
+    def put(self, path: str, content: IO[bytes]) -> None:
+        """Writes a file, whole or not at all."""
+
+    @abstractmethod
+    def move(self, source: str, target: str) -> None: ...
+
+    @abstractmethod
+    def delete(self, paths: Sequence[str]) -> None: ...
+
+    @abstractmethod
+    def explain(self, error: Exception) -> tuple[int, str]:
+        """An errno and a line. ECONNREFUSED says that a later try may work."""
+
+    @contextlib.contextmanager
+    def failing_as_os(self, path: str) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            if isinstance(error, MemoryError) or getattr(error, "filename", None) == path:
+                raise
+            number, cause = self.explain(error)
+            kind = AddressError if number == errno.EINVAL else OSError
+            raise kind(number, cause, path) from None
