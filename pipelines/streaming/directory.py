@@ -23,7 +23,7 @@ from ..readers.blocks import read_blocks
 from ..readers.inspection import inspect_inputs
 from ..readers.options import ReadOptions
 from ..readers.paths import NOT_DATA
-from .source import Mark, Marks, Poll, Source, skipped_note
+from .source import Mark, Marks, Poll, Source, described, skipped_note
 
 _SHARDS = 4
 _POLL_SECONDS = 2
@@ -54,13 +54,18 @@ class Directory(Source):
     def may_be_raw(self) -> bool:
         return self.holds != "reports"
 
-    def check(self, marks: Marks) -> None:
+    @property
+    def paths(self) -> list[str]:
+        return [self.path]
+
+    def check(self, marks: Marks) -> Marks:
         if filesystem.is_local(self.path) and not os.path.isdir(self.path):
             raise BadInputError(f"{self.path} is not a directory; create it, or use `find`")
         try:
             self._times()
         except OSError as error:
             raise BadInputError(f"cannot list {self.path}: {filesystem.cause_of(error)}") from None
+        return marks
 
     def shards(self, marks: Marks) -> dict[int, Marks]:
         shards: dict[int, Marks] = {shard: {} for shard in range(_SHARDS)}
@@ -112,8 +117,10 @@ class Directory(Source):
             for parsed in self._read(filesystem.join(self.path, name)):
                 blocks.append(parsed.cells)
                 rejected.update({reason: len(rows) for reason, rows in parsed.rejected.items()})
+        except ConnectionError:
+            raise
         except (BadInputError, OSError) as error:
-            poll.notes.append(f"Skipped {name}: {error}")
+            poll.notes.append(f"Skipped {name}: {described(error)}")
             return False
         del rejected[BLANK_LINE]
         if rejected:

@@ -1,6 +1,7 @@
 """Running a stream's pipelines until it is asked to stop."""
 
 import contextlib
+import threading
 import time
 from typing import Any
 
@@ -11,21 +12,24 @@ from apache_beam.runners.runner import PipelineState
 from ..jobs.pipeline import JobFailedError
 from ..runners.configs import runner_name
 from ..runners.workers import own_workers
+from . import shares
 from .graph import count_messages, count_source
 from .job import Job
-from .reading import waiting_note
-from .source import Source
+from .pace import Pace
+from .source import Source, waiting_note
 
 _TICK_SECONDS = 0.25
 _STATE_SECONDS = 1
 
 
 class Driver:
-    """Runs `job` on `source`. `cancel` may be called from another thread."""
+    """Runs `job` on `source`. `cancel` and `wake` may be called from another thread."""
 
     def __init__(self, source: Source, job: Job, options: Any) -> None:
         self._source, self._job, self._options = source, job, options
         self._result: Any = None
+        self._woken = threading.Event()
+        self._stop_pace = Pace(0, job.update_seconds, job.folder.path)
 
     def run(self) -> None:
         runner = runner_name(self._options)
@@ -40,19 +44,38 @@ class Driver:
         with contextlib.suppress(Exception):
             self._result.cancel()
 
+    def wake(self) -> None:
+        """Says that a request to stop is in the folder."""
+        self._woken.set()
+
+    def _stop_time(self) -> float | None:
+        if self._stop_pace.left > 0 and not self._woken.is_set():
+            return None
+        stop_time = self._job.folder.stop_time()
+        self._stop_pace.looked(found=bool(stop_time))
+        return stop_time
+
     def _run_passes(self) -> None:
-        folder, due = self._job.folder, 0.0
-        while (stop_time := folder.stop_time()) is None:
-            if time.monotonic() >= due:
-                try:
-                    pause = self._job.update_seconds if self._pass() else self._source.delay
-                except ConnectionError as error:
-                    folder.post(waiting_note(error))
-                    pause = self._job.update_seconds
-                due = time.monotonic() + pause
+        job, source = self._job, self._source
+        pace = Pace(source.delay, job.update_seconds, job.folder.path, *source.paths)
+        while True:
+            try:
+                if stop_time := self._stop_time():
+                    break
+                if pace.left <= 0:
+                    pace.looked(found=(found := self._pass()))
+                    if found:
+                        pace.wait(job.update_seconds)
+            except ConnectionError as error:
+                if self._woken.is_set():
+                    raise
+                with contextlib.suppress(ConnectionError):  # The command says that itself.
+                    job.folder.post(waiting_note(error))
+                pace.wait(job.update_seconds)
             time.sleep(_TICK_SECONDS)
-        time.sleep(max(0.0, stop_time + self._source.delay - time.time()))
-        self._pass()
+        time.sleep(max(0.0, stop_time + source.delay - time.time()))
+        if not job.folder.failure():
+            self._pass()
 
     def _pass(self) -> bool:
         """Counts and commits what is new, if anything is."""
@@ -70,7 +93,7 @@ class Driver:
             while True:
                 state = result.state
                 has_ended = PipelineState.is_terminal(state)
-                if (has_ended or folder.stop_time()) and not folder.is_owned():
+                if (has_ended or self._stop_time()) and not folder.is_owned():
                     return
                 if has_ended:
                     result.wait_until_finish()
@@ -93,5 +116,5 @@ def submit_pubsub(subscription: str, job: Job, options: Any) -> Any:
     options.view_as(StandardOptions).streaming = True
     pipeline = beam.Pipeline(options=options)
     count_messages(pipeline | beam.io.ReadFromPubSub(subscription=subscription), job)
-    job.folder.begin(replays=False)
+    shares.join(job.folder)
     return pipeline.run()

@@ -10,14 +10,14 @@ import json
 import secrets
 import time
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from ldp_transforms import Sketch
 from ldp_transforms.internal import BadInputError, filesystem
 from ldp_transforms.internal.bulk import write_sketch
 
 from ..readers.paths import STREAM_STATE
-from .source import Mark, Marks, merge_marks
+from .source import Mark, Marks, described, merge_marks
 
 _LEDGER_VERSION = 1
 
@@ -44,9 +44,12 @@ class Folder:
     def state(self, *names: str) -> str:
         return filesystem.join(self.path, STREAM_STATE, *names)
 
+    def sketch_paths(self) -> list[str]:
+        return matching(self.path, "*Z-*Z.avro")
+
     def open(self, wanted: Ledger) -> Marks:
         """Starts a ledger like `wanted`, or checks the one that is there. Gives its marks."""
-        has_windows = bool(_matching(self.path, "*Z-*Z.avro"))
+        has_windows = bool(self.sketch_paths())
         if not filesystem.exists(self.state("ledger.json")):
             if has_windows:
                 raise BadInputError(
@@ -83,10 +86,18 @@ class Folder:
             pass
         raise BadInputError(f"{path} is damaged, or of a newer version of this package")
 
-    def begin(self, *, replays: bool = True) -> Marks:
-        """Takes the folder over. If the source never `replays`, all that was written stands."""
+    def replace_marks(self, marks: Marks) -> None:
+        self._save(replace(self.ledger(), marks=marks))
+
+    def claim_if_free(self) -> None:
+        """Ties the folder to its plan and source, and takes it from no one."""
+        if not (ledger := self.ledger()).owner:
+            self._save(replace(ledger, owner=self.run))
+
+    def begin(self) -> Marks:
+        """Takes the folder over."""
         ledger = self.ledger()
-        self._retire(ledger.retired if replays else [""])
+        self._retire(ledger.retired)
         ledger.owner, ledger.retired = self.run, []
         self._save(ledger)
         return ledger.marks
@@ -104,8 +115,11 @@ class Folder:
             total = Sketch.load(public) if filesystem.exists(public) else Sketch(counted.plan)
             write_sketch(base, total)
         total.merge(counted)
-        write_sketch(public, total)
+        self.write_window(window, total)
         return total
+
+    def write_window(self, window: str, total: Sketch) -> None:
+        write_sketch(self._public(f"{window}.avro"), total)
 
     def write_result(self, name: str, text: str) -> None:
         """It replaces that of a run that did not commit, in any format: their noise differs."""
@@ -123,7 +137,11 @@ class Folder:
             ledger.owner, ledger.retired = None, sorted(windows)
             self._save(ledger)
 
-    def ask_to_stop(self) -> None:
+    def ask_to_stop(self, failure: Exception | None = None) -> None:
+        """A `failure` is what the command ends with, once all that was read is written."""
+        if failure:
+            cause = [isinstance(failure, BadInputError), described(failure)]
+            _write(self.state(f"{self.run}.failure"), json.dumps(cause))
         _write(self.state(f"{self.run}.stop"), repr(time.time()))
 
     def stop_time(self) -> float | None:
@@ -131,10 +149,17 @@ class Folder:
         path = self.state(f"{self.run}.stop")
         return float(_read(path)) if filesystem.exists(path) else None
 
+    def failure(self) -> Exception | None:
+        if not filesystem.exists(path := self.state(f"{self.run}.failure")):
+            return None
+        is_bad_input, cause = json.loads(_read(path))
+        return BadInputError(cause) if is_bad_input else ConnectionError(cause)
+
     def tidy(self) -> None:
         """Removes what a run that has ended no longer needs."""
         self._retire(self.ledger().retired)
-        filesystem.delete(_matching(self.state(), "*.stop"))
+        for pattern in ("*.stop", "*.failure"):
+            filesystem.delete(matching(self.state(), pattern))
 
     def post(self, note: str) -> None:
         """Leaves a line for the command to show, wherever the worker runs."""
@@ -142,7 +167,7 @@ class Folder:
         _write(self.state(name), json.dumps(note))
 
     def take_notes(self) -> list[str]:
-        paths = _matching(self.state(), "*.note")
+        paths = matching(self.state(), "*.note")
         notes = [str(json.loads(_read(path))) for path in paths]
         filesystem.delete(paths)
         return notes
@@ -151,16 +176,16 @@ class Folder:
         return filesystem.join(self.path, name)
 
     def _retire(self, windows: list[str]) -> None:
-        """Removes the bases and the names of results of the windows that begin so."""
+        """Removes the bases of those windows, and the names of their results."""
         beginnings = tuple(map(self.state, windows))
-        kept = _matching(self.state(), "*Z-*Z.*")
+        kept = matching(self.state(), "*Z-*Z.*")
         filesystem.delete(path for path in kept if path.startswith(beginnings))
 
     def _save(self, ledger: Ledger) -> None:
         _write(self.state("ledger.json"), json.dumps({"version": _LEDGER_VERSION} | vars(ledger)))
 
 
-def _matching(folder: str, pattern: str) -> list[str]:
+def matching(folder: str, pattern: str) -> list[str]:
     return filesystem.list_files(pattern, under=filesystem.join(folder, ""))
 
 

@@ -33,9 +33,7 @@ def count_source(pipeline: Any, source: Source, marks: Marks, job: Job, *, follo
     # Beam leaves the outputs of a ParDo with tags marked as bounded.
     blocks.is_bounded = moved.is_bounded = not follow
     panes = sketch_cells(blocks | "Window" >> _windows(job, follow), job.plan)
-    written = _totals(panes, job, follow) | "Publish" >> beam.FlatMap(
-        _publish, job, job.folder.post
-    )
+    written = _totals(panes, job, follow) | "Publish" >> beam.FlatMap(_publish, job)
     _ = (
         [moved | "AllRead" >> _until_the_end(), written | "AllWritten" >> _until_the_end()]
         | beam.Flatten()
@@ -54,7 +52,7 @@ def count_messages(messages: Any, job: Job) -> None:
     else:
         reports = windowed | beam.Map(as_report).with_output_types(Any)
     totals = _totals(reports | BuildSketch(job.plan), job, follow=True)
-    _ = totals | "Publish" >> beam.FlatMap(_publish, job, logging.info)
+    _ = totals | "Publish" >> beam.Map(_publish_share, job)
 
 
 def _windows(job: Job, follow: bool) -> Any:
@@ -110,13 +108,18 @@ class _RunningTotal(beam.DoFn):
 
 
 # Beam reads these hints, and its older releases trip over those of collections.abc.
-def _publish(total: Any, job: Job, tell: Any) -> Any:
+def _publish(total: Any, job: Job) -> Any:
     start, sketch = total
     # A runner can repeat work after the commit, and the job of an earlier command can live on.
     if job.folder.is_owned():
         stem, note = job.publish(start, sketch)
-        tell(note)
+        job.folder.post(note)
         yield Progress(written={stem: sketch.report_count})
+
+
+def _publish_share(total: Any, job: Job) -> None:
+    for note in job.publish_share(*total):
+        logging.info(note)
 
 
 def _until_the_end() -> Any:

@@ -8,6 +8,7 @@ from ldp_transforms import Plan, Sketch
 from ..output.rendering import render
 from ..output.result import Result
 from ..output.text import counted
+from . import shares
 from .folder import Folder
 
 
@@ -27,12 +28,25 @@ class Job:
 
     def publish(self, start: int, sketch: Sketch) -> tuple[str, str]:
         """Writes the files of the window at `start`. Gives their stem, and a line for the user."""
-        first, last = _utc(start), _utc(start + self.window_seconds)
-        stem = "-".join(time.replace("-", "").replace(":", "") for time in (first, last))
-        total = self.folder.add_to_base(stem, sketch)
+        stem = self._stem(start)
+        return stem, self._write_result(start, self.folder.add_to_base(stem, sketch))
+
+    def publish_share(self, start: int, sketch: Sketch) -> list[str]:
+        """The same for a source that cannot be read again. Gives the lines."""
+        totals = shares.totals(self.folder, self._stem(start), sketch)
+        return [self._write_result(start, total) for total in totals]
+
+    def _bounds(self, start: int) -> tuple[str, str]:
+        return _utc(start), _utc(start + self.window_seconds)
+
+    def _stem(self, start: int) -> str:
+        return "-".join(time.replace("-", "").replace(":", "") for time in self._bounds(start))
+
+    def _write_result(self, start: int, total: Sketch) -> str:
+        (first, last), stem = self._bounds(start), self._stem(start)
         summary = f"{first} to {last}: {counted(total.report_count, 'report')}"
         if not self.plan.discovery:
-            return stem, f"{summary}, in {stem}.avro"
+            return f"{summary}, in {stem}.avro"
         found = total.heavy_hitters(min_count=self.min_count)
         shown = found[: self.top_k]
         result = Result(
@@ -45,7 +59,7 @@ class Job:
         )
         name = f"{stem}.{'txt' if self.format == 'table' else self.format}"
         self.folder.write_result(name, render(result, self.format))
-        return stem, f"{summary}, {counted(len(shown), 'value')} in {name}"
+        return f"{summary}, {counted(len(shown), 'value')} in {name}"
 
 
 def _utc(seconds: int) -> str:

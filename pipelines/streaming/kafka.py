@@ -5,13 +5,14 @@ Offsets are kept with the results and not in a consumer group, so that the two c
 
 import contextlib
 import time
-from collections import Counter, defaultdict
+from collections import Counter, defaultdict, deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from confluent_kafka import Consumer, KafkaError, KafkaException, TopicPartition
+from confluent_kafka import Consumer, KafkaError, KafkaException, TopicCollection, TopicPartition
+from confluent_kafka.admin import AdminClient
 
 from ldp_transforms import Plan
 from ldp_transforms.internal import BadInputError
@@ -33,11 +34,26 @@ _REQUIRED = {
     "auto.offset.reset": "error",
     "allow.auto.create.topics": False,
 }
+# Waiting mends none of these.
+_REFUSALS = {
+    KafkaError._AUTHENTICATION,
+    KafkaError._INVALID_ARG,
+    KafkaError._SSL,
+    KafkaError.SASL_AUTHENTICATION_FAILED,
+    KafkaError.TOPIC_AUTHORIZATION_FAILED,
+    KafkaError.TOPIC_EXCEPTION,
+    KafkaError.UNKNOWN_TOPIC_OR_PART,
+}
+# The name of a mark that holds the topic's id begins so.
+_ID_MARK = "id "
 
 
 @dataclass
 class KafkaTopic(Source):
-    """A shard is a partition, and its mark is the next offset to read."""
+    """A shard is a partition, and its mark is the next offset to read.
+
+    `check` sets `topic_id`. A topic that is made again has the same name and another id.
+    """
 
     servers: str
     topic: str
@@ -45,13 +61,28 @@ class KafkaTopic(Source):
     plan: Plan
     raw: bool
     window_seconds: int
+    topic_id: str | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_consumer"}
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+
+    @cached_property
+    def _errors(self) -> deque[Any]:
+        """A client tells of a failed login only here; the call itself just times out."""
+        return deque(maxlen=100)
+
+    @property
+    def _settings(self) -> dict[str, Any]:
+        ours = {"bootstrap.servers": self.servers, "error_cb": self._errors.append}
+        return _DEFAULTS | self.config | _REQUIRED | ours
 
     @cached_property
     def _consumer(self) -> Any:
-        return Consumer(_DEFAULTS | self.config | _REQUIRED | {"bootstrap.servers": self.servers})
+        return Consumer(self._settings)
+
+    @cached_property
+    def _admin(self) -> Any:
+        return AdminClient(self._settings)
 
     @property
     def identity(self) -> str:
@@ -61,15 +92,32 @@ class KafkaTopic(Source):
     def may_be_raw(self) -> bool:
         return self.raw
 
-    def check(self, marks: Marks) -> None:
+    def check(self, marks: Marks) -> Marks:
+        offsets = {name: mark for name, mark in marks.items() if not name.startswith(_ID_MARK)}
+        known = [name.removeprefix(_ID_MARK) for name in marks.keys() - offsets]
+        self.topic_id = known[0] if known and offsets else None
         try:
             ends = {str(shard): self._bounds(shard)[1] for shard in self.shards(marks)}
+            self.topic_id = self._checked_id()
         except ConnectionError as error:
             raise BadInputError(str(error)) from None
-        if any(mark.place > ends.get(name, 0) for name, mark in marks.items()):
+        if any(mark.place > ends.get(name, 0) for name, mark in offsets.items()):
             raise BadInputError(
                 f"{self.identity} is shorter than when --output last read it; give a new --output"
             )
+        return offsets | {_ID_MARK + self.topic_id: Mark(True, 0)}
+
+    def _checked_id(self) -> str:
+        with self._reaching():
+            topics = TopicCollection([self.topic])
+            asked = self._admin.describe_topics(topics, request_timeout=_TIMEOUT_SECONDS)
+            found = str(asked[self.topic].result().topic_id)
+        if self.topic_id not in (None, found):
+            raise BadInputError(
+                f"{self.identity} was deleted and made again since --output began to count it; "
+                "give a new --output"
+            )
+        return found
 
     def shards(self, marks: Marks) -> dict[int, Marks]:
         with self._reaching():
@@ -82,6 +130,7 @@ class KafkaTopic(Source):
         }
 
     def has_news(self, marks: Marks) -> bool:
+        self._checked_id()
         return any(self._bounds(shard)[1] > _offset(marks, shard) for shard in self.shards({}))
 
     def poll(self, shard: int, marks: Marks, earliest: float) -> Poll:
@@ -90,6 +139,7 @@ class KafkaTopic(Source):
         start = max(first, _offset(marks, shard))
         with self._reaching():
             messages, reached = self._read(shard, start, min(end, start + _POLL_MESSAGES))
+        self._checked_id()  # Only now is it sure that the messages are the old topic's.
         origin = f"{self.topic} (partition {shard}, offsets {start} to {reached - 1})"
         if marks and start > _offset(marks, shard):
             lost = start - _offset(marks, shard)
@@ -124,7 +174,8 @@ class KafkaTopic(Source):
                         start = message.offset() + 1
                     elif message.error().code() == KafkaError._PARTITION_EOF:
                         start = max(start, message.offset())
-                    else:
+                    # The client asks after its group, of which nothing is needed.
+                    elif message.error().code() != KafkaError.GROUP_AUTHORIZATION_FAILED:
                         raise KafkaException(message.error())
         finally:
             self._consumer.unassign()
@@ -156,10 +207,15 @@ class KafkaTopic(Source):
         try:
             yield
         except KafkaException as error:
-            cause = error.args[0].str()
-            raise ConnectionError(
-                f"cannot read {self.identity} at {self.servers}: {cause}"
-            ) from None
+            if "_consumer" in vars(self):
+                self._consumer.poll(0)  # Runs the callback.
+            errors = [error.args[0], *self._errors]
+            refusal = next((each for each in errors if each.code() in _REFUSALS), None)
+            cause = (errors[0] if refusal is None else refusal).str()
+            kind = ConnectionError if refusal is None else BadInputError
+            raise kind(f"cannot read {self.identity} at {self.servers}: {cause}") from None
+        finally:
+            self._errors.clear()
 
 
 def _offset(marks: Marks, shard: int) -> int:

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,9 +13,12 @@ from apache_beam.pvalue import TaggedOutput
 from apache_beam.transforms.window import TimestampedValue
 from apache_beam.utils.timestamp import Duration, Timestamp
 
+from ldp_transforms.internal import BadInputError
+
 from .commits import Progress
 from .job import Job
-from .source import Marks, Poll, Source
+from .pace import Pace
+from .source import Marks, Poll, Source, waiting_note
 
 # The tag of what was read. A shard ends with an empty one, so that even an idle run commits.
 PROGRESS = "progress"
@@ -22,6 +26,12 @@ PROGRESS = "progress"
 # A backlog is cut into passes of this length, so that results appear while it is read.
 _PASS_SECONDS = 60
 _IDLE_SECONDS = 0.5
+
+# However seldom the source is looked at, a request to stop is seen this soon.
+_STOP_SECONDS = 5
+
+# After a request to stop, a source that is out of reach gets this long to come back.
+_PATIENCE_SECONDS = 15
 
 # A shard's marks, and whether reading it has ended.
 _Restriction = tuple[Marks, bool]
@@ -33,10 +43,17 @@ class _ReadShard(beam.DoFn):
         self._source, self._job = source, job
 
     def _poll(self, shard: int, marks: Marks, earliest: float) -> Poll:
+        """A source that is given up ends the run in order, so that what was read is kept."""
+        folder = self._job.folder
         try:
             return self._source.poll(shard, marks, earliest)
+        except BadInputError as error:
+            folder.ask_to_stop(error)
         except ConnectionError as error:
-            return Poll(notes=[waiting_note(error)])
+            if time.time() < (folder.stop_time() or math.inf) + _PATIENCE_SECONDS:
+                return Poll(notes=[waiting_note(error)])
+            folder.ask_to_stop(error)
+        return Poll(is_last=True)
 
     def _outputs(self, poll: Poll) -> Iterator[Any]:
         for note in poll.notes:
@@ -46,10 +63,6 @@ class _ReadShard(beam.DoFn):
         if poll.marks:
             read = sum(len(cells) for _, cells in poll.blocks)
             yield TaggedOutput(PROGRESS, Progress(poll.marks, read))
-
-
-def waiting_note(error: ConnectionError) -> str:
-    return f"Waiting: {error}"
 
 
 class CatchUp(_ReadShard):
@@ -62,7 +75,9 @@ class CatchUp(_ReadShard):
             poll = self._poll(shard, marks, -math.inf)
             yield from self._outputs(poll)
             marks = marks | poll.marks
-            if poll.caught_up or (time.monotonic() > deadline and not self._job.folder.stop_time()):
+            if poll.caught_up or poll.is_last:
+                break
+            if time.monotonic() > deadline and not self._job.folder.stop_time():
                 break
             time.sleep(0 if poll.marks else _IDLE_SECONDS)
         yield TaggedOutput(PROGRESS, Progress())
@@ -73,6 +88,7 @@ class _MarksTracker(RestrictionTracker):
 
     def __init__(self, restriction: _Restriction) -> None:
         self._marks, self._ended = restriction
+        self._has_claimed = False
 
     def current_restriction(self) -> _Restriction:
         return self._marks, self._ended
@@ -84,12 +100,13 @@ class _MarksTracker(RestrictionTracker):
         if marks is None or self._ended:
             self._ended = True
         else:
-            self._marks = marks
+            self._marks, self._has_claimed = marks, True
         return not self._ended
 
     def try_split(self, fraction_of_remainder: float) -> tuple[_Restriction, _Restriction] | None:
-        # A shard is read in order, so it can be put off but not shared.
-        if self._ended or fraction_of_remainder:
+        # A shard is read in order, so it can be put off but not shared. Nor is it put off during a
+        # poll: Dataflow asks after five seconds, and a longer poll would be begun again for ever.
+        if self._ended or fraction_of_remainder or not self._has_claimed:
             return None
         self._ended = True
         return (self._marks, True), (self._marks, False)
@@ -123,22 +140,32 @@ class Follow(_ReadShard):
     When every shard has ended, the watermark passes all windows, and they fire for the last time.
     """
 
+    def setup(self) -> None:
+        job, source = self._job, self._source
+        self._paces: dict[int, Pace] = defaultdict(
+            lambda: Pace(0, job.update_seconds, job.folder.path, *source.paths)
+        )
+
     @beam.DoFn.unbounded_per_element()
     def process(self, element, tracker=_TRACKER, estimator=_ESTIMATOR):  # type: ignore[no-untyped-def]
-        marks, _ = tracker.current_restriction()
+        (marks, _), pace = tracker.current_restriction(), self._paces[element[0]]
         passed = float(estimator.current_watermark() or 0)
         stop_time, started = self._job.folder.stop_time(), time.time()
         # The runner would drop the cells of an expired window without a word.
         width = self._job.window_seconds
         earliest = (passed - self._job.lateness_seconds) // width * width
-        poll = self._poll(element[0], marks, earliest)
+        poll = Poll()
+        if stop_time or pace.left <= 0:
+            poll = self._poll(element[0], marks, earliest)
+            pace.looked(found=bool(poll.marks))
         if not tracker.try_claim(marks | poll.marks):
             return
         yield from self._outputs(poll)
-        if stop_time and poll.caught_up and started - self._source.delay >= stop_time:
+        has_all = stop_time and poll.caught_up and started - self._source.delay >= stop_time
+        if has_all or poll.is_last:
             yield TaggedOutput(PROGRESS, Progress())
             tracker.try_claim(None)
             return
         estimator.set_watermark(Timestamp(math.floor(max(passed, poll.watermark or 0))))
-        has_more = poll.marks and not poll.caught_up
-        tracker.defer_remainder(Duration(0 if has_more else _IDLE_SECONDS))
+        pause = max(_IDLE_SECONDS, 0 if stop_time else min(pace.left, _STOP_SECONDS))
+        tracker.defer_remainder(Duration(0 if poll.marks and not poll.caught_up else pause))

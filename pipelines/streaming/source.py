@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from ldp_transforms.internal import filesystem
 from ldp_transforms.internal.bulk import Cells
 
 from ..output.text import counted
@@ -38,6 +39,7 @@ class Poll:
         notes: lines for the user about what was skipped.
         watermark: the time before which the shard expects nothing more, if it can tell.
         caught_up: whether all that the shard held was read.
+        is_last: whether the shard was given up.
     """
 
     blocks: list[tuple[float, Cells]] = field(default_factory=list)
@@ -45,16 +47,23 @@ class Poll:
     notes: list[str] = field(default_factory=list)
     watermark: float | None = None
     caught_up: bool = False
+    is_last: bool = False
 
 
 class Source(ABC):
     """It is pickled to the workers, and one copy is used by one thread at a time.
 
-    A ConnectionError from it means that the source is out of reach, and may come back.
+    A ConnectionError from it means that the source is out of reach, and may come back. A
+    BadInputError means that waiting will not help.
     """
 
     # How many seconds after its arrival something can first be read.
     delay = 0.0
+
+    @property
+    def paths(self) -> list[str]:
+        """What a look at it lists."""
+        return []
 
     @property
     @abstractmethod
@@ -67,8 +76,8 @@ class Source(ABC):
         """Whether it can hold raw values."""
 
     @abstractmethod
-    def check(self, marks: Marks) -> None:
-        """Raises BadInputError if reading cannot go on from `marks`."""
+    def check(self, marks: Marks) -> Marks:
+        """Raises BadInputError if reading cannot go on from `marks`. Gives those to store."""
 
     @abstractmethod
     def shards(self, marks: Marks) -> dict[int, Marks]:
@@ -81,6 +90,15 @@ class Source(ABC):
     @abstractmethod
     def poll(self, shard: int, marks: Marks, earliest: float) -> Poll:
         """Reads a limited amount from `marks` on, and skips what is older than `earliest`."""
+
+
+def described(error: Exception) -> str:
+    place = getattr(error, "filename", None)
+    return f"{place}: {filesystem.cause_of(error)}" if place else str(error)
+
+
+def waiting_note(error: ConnectionError) -> str:
+    return f"Waiting: {described(error)}"
 
 
 def skipped_note(origin: str, rejected: Mapping[str, int]) -> str:

@@ -20,7 +20,8 @@ from ..jobs.pipeline import JobFailedError, explained
 from ..runners.quiet import hushed
 from .driver import Driver
 from .job import Job
-from .source import Source
+from .pace import Pace
+from .source import Source, waiting_note
 
 _TICK_SECONDS = 0.2
 _CANCEL_SECONDS = 5
@@ -37,10 +38,16 @@ def supervise(
     ours, theirs = context.Pipe()
     child = context.Process(target=_drive, args=(theirs, source, job, options, verbose))
     last_note = None
+    pace = Pace(0, job.update_seconds, job.folder.path)
 
     def show_notes() -> None:
         nonlocal last_note
-        for note in job.folder.take_notes():
+        try:
+            notes = job.folder.take_notes()
+        except ConnectionError as error:
+            notes = [waiting_note(error)]
+        pace.looked(found=bool(set(notes) - {last_note}))
+        for note in notes:
             if note != last_note:
                 say(last_note := note)
 
@@ -57,9 +64,12 @@ def supervise(
                     stopping = True
                     say("Stopping after what has arrived; Ctrl-C again leaves it for next time.")
                     job.folder.ask_to_stop()
-                show_notes()
+                    with contextlib.suppress(BrokenPipeError):
+                        ours.send(None)
+                if pace.left <= 0:
+                    show_notes()
             failure = ours.recv()
-        except EOFError:
+        except (EOFError, ConnectionResetError):
             failure = JobFailedError("the job's process was killed; start it again to go on")
         finally:
             ours.close()
@@ -68,7 +78,10 @@ def supervise(
     show_notes()
     if failure:
         raise failure
+    failure = job.folder.failure()
     job.folder.tidy()
+    if failure:
+        raise failure
 
 
 @contextlib.contextmanager
@@ -114,7 +127,10 @@ def _drive(parent: Connection, source: Source, job: Job, options: Any, verbose: 
 
 def _end_with(parent: Connection, driver: Driver, finished: threading.Event) -> None:
     """However the command ends, nothing that it started lives on."""
-    parent.poll(None)
+    with contextlib.suppress(EOFError, ConnectionResetError):
+        while True:
+            parent.recv()
+            driver.wake()
     deadline = threading.Timer(_CANCEL_SECONDS, os.killpg, (0, signal.SIGKILL))
     deadline.daemon = True
     deadline.start()

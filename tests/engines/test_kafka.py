@@ -11,6 +11,7 @@ from ldp_pipelines.streaming.kafka import KafkaTopic
 from ldp_pipelines.streaming.source import Mark
 from ldp_transforms import Plan
 from ldp_transforms.protocol.errors import BadInputError
+from tests.engines import servers
 from tests.engines.topics import Topic
 from tests.pipelines.streaming.streams import (
     HOUR,
@@ -105,3 +106,65 @@ def test_refuses_what_it_cannot_read(topic):
         source_of(topic, config={"sasl.typo": "x"}).check({})
     with pytest.raises(BadInputError, match="is shorter than"):
         source_of(topic).check({"0": Mark(True, 1)})
+
+
+def test_a_topic_that_was_made_again_is_noticed_by_its_id(topic, tmp_path):
+    topic.send(first := reports_of("apple", 30, 0), THEN)
+    with Stream(tmp_path, topic.url) as stream:
+        stream.wait_until(lambda: "30 reports" in stream.said)
+        topic.make_again()
+        assert stream.process.wait(PATIENCE_SECONDS) == 2
+    topic.send(reports_of("apple", 80, 1), THEN)
+    with Stream(tmp_path, topic.url, "--once") as stream:
+        assert stream.process.wait(PATIENCE_SECONDS) == 2
+    assert "was deleted and made again" in stream.said
+    assert windows_in(stream.output) == {THEN: sketch_of(first)}
+
+
+def test_marks_of_the_first_release_gain_the_topics_id(topic):
+    topic.send(reports_of("apple", 30, 0), THEN)
+    source, marks = source_of(topic), {"0": Mark(True, 15)}
+    pinned = source.check(marks)
+    assert pinned == marks | {f"id {source.topic_id}": Mark(True, 0)} == source.check(pinned)
+    topic.make_again()
+    topic.send(reports_of("apple", 80, 1), THEN)
+    with pytest.raises(BadInputError, match="made again"):
+        source.poll(0, marks, -math.inf)
+
+
+@pytest.fixture
+def log_in(topic, kafka_broker, tmp_path):
+    """Runs `stream --once` over SASL and TLS, as a user who may do these things to the topic."""
+
+    def run(operations, **changes):
+        topic.allow(servers.KAFKA_USER, operations)
+        lines = (f"{name}={value}\n" for name, value in (kafka_broker.login | changes).items())
+        (tmp_path / "client.conf").write_text("".join(lines))
+        url = f"kafka://{kafka_broker.secure_address}/{topic.name}"
+        with Stream(tmp_path, url, "--once", "--kafka-config=client.conf") as stream:
+            stream.process.wait(PATIENCE_SECONDS)
+        return stream
+
+    topic.send(reports_of("apple", 100, 0), THEN)
+    return run
+
+
+def test_reads_over_sasl_and_tls_with_no_right_to_any_group(log_in):
+    stream = log_in(["READ"])
+    assert (stream.process.returncode, stream.report_count) == (0, 100), stream.said
+
+
+@pytest.mark.parametrize(
+    ("operations", "changes", "cause"),
+    [
+        (["READ"], {"sasl.password": "wrong"}, "Invalid username or password"),
+        (["READ"], {"ssl.ca.location": "probe"}, "certificate verify failed"),
+        ([], {}, "authorization failed"),
+        (["DESCRIBE"], {}, "authorization failed"),
+    ],
+    ids=["password", "certificate", "no rights", "may only describe"],
+)
+def test_a_refusal_ends_the_stream_and_is_named(log_in, operations, changes, cause):
+    stream = log_in(operations, **changes)
+    (line,) = stream.said.splitlines()
+    assert (stream.process.returncode, cause in line) == (2, True), line

@@ -5,7 +5,16 @@ import uuid
 from collections import defaultdict
 
 from confluent_kafka import Producer
-from confluent_kafka.admin import AdminClient, NewTopic
+from confluent_kafka.admin import (
+    AclBinding,
+    AclBindingFilter,
+    AclOperation,
+    AclPermissionType,
+    AdminClient,
+    NewTopic,
+    ResourcePatternType,
+    ResourceType,
+)
 
 from tests.pipelines.streaming.streams import PATIENCE_SECONDS, sketch_of
 
@@ -18,6 +27,22 @@ class Topic:
         self.url = f"kafka://{address}/{self.name}"
         self.config = {"bootstrap.servers": address, "enable.idempotence": True}
         self.admin = AdminClient({"bootstrap.servers": address})
+        self._create()
+
+    def make_again(self):
+        self.admin.delete_topics([self.name])[self.name].result(PATIENCE_SECONDS)
+        self._create()
+
+    def allow(self, user, operations):
+        for name in operations:
+            rule = (ResourceType.TOPIC, self.name, ResourcePatternType.LITERAL, f"User:{user}")
+            rule += ("*", AclOperation[name], AclPermissionType.ALLOW)
+            (created,) = self.admin.create_acls([AclBinding(*rule)]).values()
+            created.result(PATIENCE_SECONDS)
+            while not self.admin.describe_acls(AclBindingFilter(*rule)).result(PATIENCE_SECONDS):
+                time.sleep(0.1)
+
+    def _create(self):
         created = self.admin.create_topics([NewTopic(self.name, PARTITIONS, 1)])
         created[self.name].result(PATIENCE_SECONDS)
         # The broker hears of a new topic a moment after the controller.

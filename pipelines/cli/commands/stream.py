@@ -84,6 +84,12 @@ def run(args: argparse.Namespace) -> None:
     for name in ("dry_run", "template_location"):
         if options.get_all_options()[name]:
             raise BadInputError(f"--{name} cannot apply to a stream")
+    for name in ("update", "create_from_snapshot", "savepoint_path"):
+        if options.get_all_options(retain_unknown_options=True).get(name):
+            raise BadInputError(
+                f"--{name} would carry the open windows into a job that counts them again; "
+                "stop or drain the stream, and start it without"
+            )
 
     from ...streaming.folder import Folder, Ledger
     from ...streaming.job import Job
@@ -111,7 +117,8 @@ def run(args: argparse.Namespace) -> None:
         if isinstance(source, Subscription):
             _submit(source.name, job, options, args.verbose)
             return
-        source.check(marks)
+        if (checked := source.check(marks)) != marks:
+            folder.replace_marks(marks := checked)
         if args.once:
             folder.ask_to_stop()
         else:

@@ -17,10 +17,10 @@ def wanted(plan="0123456789abcd", window_seconds=3600, source="the directory /in
     return Ledger(plan, window_seconds, source)
 
 
-def new_run(path, **options):
+def new_run(path):
     folder = Folder(str(path))
     folder.open(wanted())
-    folder.begin(**options)
+    folder.begin()
     return folder
 
 
@@ -41,7 +41,6 @@ def test_a_run_replaces_its_own_counts_and_adds_to_committed_ones(tmp_path):
     first.commit({}, [WINDOW])
     assert new_run(tmp_path).add_to_base(WINDOW, TWO).report_count == 4
     assert new_run(tmp_path).add_to_base(WINDOW, ONE).report_count == 3
-    assert new_run(tmp_path, replays=False).add_to_base(WINDOW, ONE).report_count == 4
 
 
 def test_a_run_that_was_taken_over_cannot_commit(tmp_path):

@@ -1,0 +1,42 @@
+from pathlib import Path
+
+from ldp_pipelines.streaming import shares
+from tests.pipelines.streaming.streams import THEN, job_of, reports_of, sketch_of, windows_in
+
+WINDOW = "20200101T000000Z-20200101T010000Z"
+A, B, C = (reports_of("apple", 10, seed) for seed in range(3))
+
+
+def new_job(path):
+    job = job_of(path)
+    shares.join(job.folder)
+    return job
+
+
+def test_jobs_that_run_side_by_side_add_up_and_each_replaces_its_own(tmp_path):
+    first = new_job(tmp_path)
+    first.publish_share(THEN, sketch_of(A))
+    second = new_job(tmp_path)
+    second.publish_share(THEN, sketch_of(B))
+    first.publish_share(THEN, sketch_of(A, C))
+    assert windows_in(tmp_path) == {THEN: sketch_of(A, B, C)}
+
+
+def test_a_sum_that_was_overtaken_is_written_again(tmp_path):
+    first, second = new_job(tmp_path), new_job(tmp_path)
+    totals = shares.totals(first.folder, WINDOW, sketch_of(A))
+    stale = next(totals)
+    second.publish_share(THEN, sketch_of(B))
+    first.folder.write_window(WINDOW, stale)
+    assert list(totals) == [sketch_of(A, B)] == list(windows_in(tmp_path).values())
+
+
+def test_the_windows_of_the_first_release_are_added_to_and_its_job_is_left_alone(tmp_path):
+    old = job_of(tmp_path)
+    old.folder.begin()
+    old.publish(THEN, sketch_of(A))
+    for reports in (B, C):
+        new_job(tmp_path).publish_share(THEN, sketch_of(reports))
+    assert old.folder.is_owned()
+    assert windows_in(tmp_path) == {THEN: sketch_of(A, B, C)}
+    assert len(list(Path(old.folder.state("shares")).iterdir())) == 3
