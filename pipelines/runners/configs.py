@@ -20,7 +20,7 @@ from ldp_transforms.internal import BadInputError
 from .wheel import worker_wheel
 
 _CONFIGS = Path(import_module("ldp_pipelines.runner_configs").__path__[0])
-_CONFIG_NAMES = ("direct", "prism", "flink", "dataflow")
+_CONFIG_NAMES = ("direct", "prism", "flink", "spark", "dataflow")
 # Flink's runner defines these in Java, so Beam's Python parser has never heard of them.
 _FLINK_NUMBERS = (
     "checkpoint_timeout_millis",
@@ -38,8 +38,8 @@ _DATAFLOW_SETTINGS = {"project": "ID", "region": "REGION", "temp_location": "gs:
 def pipeline_options(config: str | Path = "direct", flags: Sequence[str] = ()) -> PipelineOptions:
     """The options of a runner config, overridden by Beam's command-line `flags`.
 
-    `config` is direct, prism, flink, dataflow, or the path of a YAML file like theirs. Workers
-    that do not share this Python environment are sent this package as a wheel.
+    `config` is direct, prism, flink, spark, dataflow, or the path of a YAML file like theirs.
+    Workers that do not share this Python environment are sent this package as a wheel.
 
     Raises:
         BadInputError: an option is unknown or malformed, or the runner lacks something it needs.
@@ -61,11 +61,13 @@ def pipeline_options(config: str | Path = "direct", flags: Sequence[str] = ()) -
     if "Dataflow" in runner:
         _check_dataflow(options)
     elif runner == "FlinkRunner":
-        _check_flink(options)
+        _check_job_server(options, beam_options.FlinkRunnerOptions, "flink")
         own_server = not options.view_as(beam_options.PortableOptions).job_endpoint
         has_conf = any(flag.partition("=")[0] == "--flink_conf_dir" for flag in all_flags)
         if own_server and not has_conf and _flink_is_embedded(options):
             options = PipelineOptions([f"--flink_conf_dir={_CONFIGS}", *all_flags])
+    elif runner == "SparkRunner":
+        _check_job_server(options, beam_options.SparkRunnerOptions, "spark")
     elif runner == "PrismRunner":
         _check_file(options.view_as(beam_options.PrismRunnerOptions), "prism_location")
     send_package(options)
@@ -193,15 +195,14 @@ def _check_dataflow(options: PipelineOptions) -> None:
         raise BadInputError('Dataflow needs `pip install "apache-beam[gcp]"`') from None
 
 
-def _check_flink(options: PipelineOptions) -> None:
-    flink = options.view_as(beam_options.FlinkRunnerOptions)
+def _check_job_server(options: PipelineOptions, group: type, engine: str) -> None:
     if options.view_as(beam_options.PortableOptions).job_endpoint:
         return
-    _check_file(flink, "flink_job_server_jar")
+    _check_file(own := options.view_as(group), f"{engine}_job_server_jar")
     java = options.view_as(beam_options.JobServerOptions).job_server_java_launcher
-    if not flink.flink_submit_uber_jar and not shutil.which(java):
+    if not getattr(own, f"{engine}_submit_uber_jar") and not shutil.which(java):
         raise BadInputError(
-            f"Flink's job server needs Java, and {java} was not found: install Java 17, "
+            f"{engine.title()}'s job server needs Java, and {java} was not found: install Java 17, "
             "or pass --job_endpoint HOST:PORT of a job server that is running"
         )
 

@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Fetches or builds one engine, unless it is in the cache, and prints its path.
 #   flink  a jar for --flink_job_server_jar      (needs Maven and a JDK)
+#   spark  a jar for --spark_job_server_jar      (needs Maven and a JDK)
 #   kafka  a folder of the broker's jars         (needs Maven)
 #   prism  a binary for --prism_location         (needs Go)
 #   s3     MinIO, an S3 server                   (needs micromamba)
@@ -30,17 +31,21 @@ copy_jars() {
 build_kafka() { copy_jars "$1"; }
 
 # Beam starts a job server with `java -jar`, so an empty jar names the others as its class path.
-build_flink() {
+build_job_server() {
   need jar
   copy_jars "$1"
   {
-    echo "Main-Class: org.apache.beam.runners.flink.FlinkJobServerDriver"
+    echo "Main-Class: org.apache.beam.runners.$engine.$2JobServerDriver"
     echo "Add-Opens: java.base/java.lang java.base/java.nio java.base/java.util"
+    echo "  java.base/java.lang.invoke java.base/sun.nio.ch"
     echo "Class-Path: ."
     for jar in "$1"/lib/*.jar; do echo "  lib/${jar##*/}"; done
   } >"$1/manifest"
   jar --create --file "$1/job-server.jar" --manifest "$1/manifest"
 }
+
+build_flink() { build_job_server "$1" Flink; }
+build_spark() { build_job_server "$1" Spark; }
 
 build_prism() {
   need go
@@ -72,13 +77,13 @@ build_pubsub() (
 pom_checksum() { cksum <"$here/$engine/pom.xml" | cut -d ' ' -f 1; }
 
 case $engine in
-  flink) folder=$cache/flink-$(pom_checksum) product=job-server.jar ;;
+  flink | spark) folder=$cache/$engine-$(pom_checksum) product=job-server.jar ;;
   kafka) folder=$cache/kafka-$(pom_checksum) product=lib ;;
   prism) folder=$cache/prism-$PRISM_VERSION product=prism ;;
   s3) folder=$cache/minio-$MINIO_VERSION product=minio ;;
   gcs) folder=$cache/gcs-$GCS_VERSION product=fake-gcs-server ;;
   pubsub) folder=$cache/pubsub-$PUBSUB_VERSION product=pubsub ;;
-  *) echo "usage: $0 flink|kafka|prism|s3|gcs|pubsub" >&2; exit 2 ;;
+  *) echo "usage: $0 flink|spark|kafka|prism|s3|gcs|pubsub" >&2; exit 2 ;;
 esac
 
 # Built aside and then renamed, so that a broken download is never taken for an engine.

@@ -7,6 +7,7 @@ python=$1
 engines=scripts/engines
 
 LDP_TEST_FLINK=$($engines/fetch.sh flink)
+LDP_TEST_SPARK=$($engines/fetch.sh spark)
 LDP_TEST_KAFKA=$($engines/fetch.sh kafka)
 LDP_TEST_PRISM=$($engines/fetch.sh prism)
 LDP_TEST_S3=$($engines/fetch.sh s3)

@@ -80,6 +80,11 @@ def run(args: argparse.Namespace) -> None:
     if plan.partitioning == "permutation":
         raise BadInputError("a stream needs a plan with --partitioning independent")
     options = beam_options(args, runs_here=False)
+
+    from ...runners.configs import runner_name
+
+    if runner_name(options) == "SparkRunner":
+        raise BadInputError("Spark runs only batch jobs here; stream on direct, flink or dataflow")
     # Starting a stream takes its folder over from any job that is running.
     for name in ("dry_run", "template_location"):
         if options.get_all_options()[name]:

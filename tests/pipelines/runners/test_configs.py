@@ -109,7 +109,7 @@ def test_a_bad_file_is_refused(config, text, message):
 @pytest.mark.parametrize(
     ("name", "flags", "message"),
     [
-        ("flunk", [], "give direct, prism, flink, dataflow or a YAML file"),
+        ("flunk", [], "give direct, prism, flink, spark, dataflow or a YAML file"),
         ("direct", ["--direct_num_worker=2"], "did you mean --direct_num_workers"),
         ("direct", ["--direct_running_mode=fast"], "invalid choice"),
         ("direct", ["stray"], "unknown option stray"),
@@ -118,6 +118,7 @@ def test_a_bad_file_is_refused(config, text, message):
         ("dataflow", [*CLOUD, "--temp_location=/tmp"], "gs://BUCKET/FOLDER, not /tmp"),
         ("flink", ["--job_server_java_launcher=no-java"], "needs Java, and no-java was not found"),
         ("flink", ["--flink_job_server_jar=absent.jar"], "absent.jar is not a file"),
+        ("spark", ["--job_server_java_launcher=no-java"], "Spark's job server needs Java"),
         ("prism", ["--prism_location=absent"], "absent is not a file"),
     ],
 )

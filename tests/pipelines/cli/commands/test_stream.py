@@ -57,6 +57,7 @@ def test_a_failed_job_ends_with_one_line(tmp_path):
         (["incoming", "--user-column=id"], "--user-column cannot apply"),
         (["incoming", "--plan=permuted.json"], "--partitioning independent"),
         (["incoming", "--dry_run=1"], "--dry_run cannot apply"),
+        (["incoming", "--runner-config=spark", "--job_endpoint=a:1"], "Spark runs only batch"),
         (["incoming", "--update"], "--update would carry the open windows"),
         (["incoming", "--savepoint_path=old"], "--savepoint_path would carry"),
         (["incoming", "--kafka-config=plan.json"], "is for a source like kafka://"),
