@@ -117,7 +117,7 @@ def _population(name: str) -> Population:
 
 
 def _labelled(name: str, users: float, epsilon: float, **options: Any) -> tuple[str, Case]:
-    details = "".join(f", {key} {value:,g}" for key, value in options.items())
+    details = "".join(f", {key} {value:,}" for key, value in options.items())
     return f"{name}: {users:,.0f} users, ε = {epsilon}{details}", fixed(
         name, users, epsilon, **options
     )
