@@ -100,10 +100,8 @@ class Tables:
         """The places of `values`, in runs that are seen whole from the same group on."""
         lengths = np.array([len(value.payload) for value in values])
         for length in np.unique(lengths).tolist():
-            first, alike = (
-                self.plan.roles.first_whole_group(length),
-                np.flatnonzero(lengths == length),
-            )
+            first = self.plan.roles.first_whole_group(length)
+            alike = np.flatnonzero(lengths == length)
             for part in passes(len(alike), self.plan.group_count - first):
                 yield first, alike[part]
 

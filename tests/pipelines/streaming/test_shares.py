@@ -40,3 +40,12 @@ def test_the_windows_of_the_first_release_are_added_to_and_its_job_is_left_alone
     assert old.folder.is_owned()
     assert windows_in(tmp_path) == {THEN: sketch_of(A, B, C)}
     assert len(list(Path(old.folder.state("shares")).iterdir())) == 3
+
+
+def test_shares_are_read_by_the_names_that_they_were_first_stored_under(tmp_path):
+    job = job_of(tmp_path)
+    (stored := tmp_path / ".stream" / "shares").mkdir()
+    sketch_of(A).save(stored / f"{WINDOW}.earlier.avro")
+    sketch_of(B).save(stored / f"{WINDOW}.0123456789abcdef.avro")
+    job.publish_share(THEN, sketch_of(C))
+    assert windows_in(tmp_path) == {THEN: sketch_of(A, B, C)}
