@@ -47,14 +47,20 @@ def check_discovery(plan: Parameters) -> None:
         )
 
 
+def limit_of(plan: Parameters) -> str | None:
+    """What a reader must be told if a plan cannot keep its guarantee."""
+    if not Mates(plan).fill_column:
+        return None
+    return (
+        f"plan {plan.fingerprint} has too few buckets to tell all values apart: some that differ "
+        "in a few bits cancel each other, so they can be missed or counted too low. Plans that "
+        "are created now do not have this limit."
+    )
+
+
 def _warn_of_limits(plan: Parameters) -> None:
-    if Mates(plan).fill_column:
-        warnings.warn(
-            f"plan {plan.fingerprint} has too few buckets to tell all values apart: some that "
-            "differ in a few bits cancel each other, so they can be missed or counted too low. "
-            "Plans that are created now do not have this limit.",
-            stacklevel=4,
-        )
+    if limit := limit_of(plan):
+        warnings.warn(limit, stacklevel=4)
 
 
 class Estimator:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import filesystem
+from ..decoding.answers import limit_of
 from ..decoding.repeats import repeat_factor
 from ..kernels.arrays import Array, Cells, Indices
 from ..kernels.base64 import BLANK_LINE, parse_base64
@@ -33,6 +34,10 @@ def parse_stored(plan: Plan, path: str) -> Iterator[ParsedReports]:
     with filesystem.open_file(path) as file:
         for packed in read_packed(file, path, read_header(file, path, REPORTS)):
             yield parse_packed(parameters_of(plan), packed)
+
+
+def plan_limit(plan: Plan) -> str | None:
+    return limit_of(parameters_of(plan))
 
 
 def repeats_in(sketch: Sketch) -> float:

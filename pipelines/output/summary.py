@@ -28,6 +28,13 @@ def headline(result: Result) -> str:
 
 
 def sensitivity(result: Result) -> str:
+    from ldp_transforms.internal.bulk import plan_limit
+
+    limit = plan_limit(result.plan)
+    return _expected(result) + (f" Warning: {limit}" if limit else "")
+
+
+def _expected(result: Result) -> str:
     forecast = result.forecast
     if not result.searched:
         return (

@@ -9,6 +9,7 @@ import pytest
 from benchmarks import honesty
 from benchmarks.families import FAMILIES, near_misses
 from benchmarks.law import drawn_sketch
+from ldp_pipelines.cli import main
 from ldp_transforms import Plan
 from ldp_transforms.protocol.plan import as_plan, parameters_of
 from ldp_transforms.protocol.response import Response, keep_threshold
@@ -137,7 +138,7 @@ def test_the_paper_method_counts_mates_on_the_fly_and_by_the_fwht():
     assert np.abs(in_deviations(on_the_fly, counts)).max() < 3
 
 
-def test_a_plan_whose_siblings_fill_a_column_warns_and_still_finds_most():
+def test_a_plan_whose_siblings_fill_a_column_warns_and_still_finds_most(tmp_path, capfd):
     # As the first release planned it: as many buckets as digits.
     plan = Plan.create(expected_users=10**6, seed=0, **PAPER | {"epsilon": 1.5, "max_bytes": 64})
     response = Response(10, 8, 2, keep_threshold(1.5, 2))
@@ -148,3 +149,6 @@ def test_a_plan_whose_siblings_fill_a_column_warns_and_still_finds_most():
         assert {each.value for each in sketch.heavy_hitters()} == set(counts)
     with pytest.warns(UserWarning, match="too few buckets"):
         sketch.estimate(["yo"])
+    sketch.save(tmp_path / "old.avro")
+    assert main(["find", str(tmp_path / "old.avro")]) == 0
+    assert f"Warning: plan {plan.fingerprint} has too few buckets" in capfd.readouterr().out
