@@ -1,7 +1,7 @@
 """The transforms for Beam YAML: a plan is a path, and reports and results are rows.
 
 Each takes the options of its Python twin. With `key`, it works key by key, and its rows begin
-with a field of that name.
+with a field of that name, in which `_` stands for a dot.
 """
 
 from typing import Any
@@ -52,7 +52,7 @@ def _create(transform: Any, path: str, key: str | None, **options: Any) -> Any:
 class _AsRows(beam.PTransform):
     def __init__(self, transform: Any, key: str | None) -> None:
         super().__init__()
-        self._transform, self._key = transform, key
+        self._transform, self._key = transform, key and key.replace(".", "_")
 
     def expand(self, elements: Any) -> Any:
         outputs = elements | self._transform

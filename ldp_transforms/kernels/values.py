@@ -56,9 +56,17 @@ def encode_block(codec: ValueCodec, values: Any) -> ValueBlock:
     if codec.value_type == "str" and (block := _encode_joined(codec, items)) is not None:
         return block
     array = _to_arrow(codec, items)
+    if array is None and codec.value_type == "int":
+        items = list(map(_whole, items))
+        array = _to_arrow(codec, items)
     if array is None:
         return ValueBlock.of([codec.encode(item) for item in items])
     return _encode_arrow(codec, array)
+
+
+def _whole(item: Any) -> Any:
+    """pandas and CSV readers hold integers with gaps as floats."""
+    return int(item) if isinstance(item, float | np.floating) and item.is_integer() else item
 
 
 def _encode_joined(codec: ValueCodec, items: list[Any]) -> ValueBlock | None:
@@ -90,6 +98,8 @@ def _encode_arrow(codec: ValueCodec, array: Any) -> ValueBlock:
         return _encode_arrow(codec, array.dictionary_decode())
     if pa.types.is_null(kind) or not len(array):
         return ValueBlock.of([NO_VALUE])[np.zeros(len(array), np.int64)]
+    if pa.types.is_floating(kind) and codec.value_type == "int":
+        return _encode_floats(array)
     if _value_type_of(kind) != codec.value_type:
         raise wrong_type(f"Arrow {kind}", codec.value_type)
     if codec.value_type == "int":
@@ -108,6 +118,15 @@ def _value_type_of(kind: Any) -> str | None:
 
 def _present(array: Any) -> Array:
     return np.asarray(array.is_valid().to_numpy(zero_copy_only=False))
+
+
+def _encode_floats(array: Any) -> ValueBlock:
+    floats = array.to_numpy(zero_copy_only=False).astype(np.float64)
+    if np.any(np.isinf(floats) | (np.floor(floats) < floats)):
+        raise wrong_type(f"Arrow {array.type} with a fraction", "int")
+    # NaN is missing, and a number of over 64 bits is unusable.
+    usable = (floats >= -(2.0**63)) & (floats < 2.0**63)
+    return _encode_integers(pa.array(np.where(usable, floats, 0).astype(np.int64), mask=~usable))
 
 
 def _encode_integers(array: Any) -> ValueBlock:

@@ -76,3 +76,17 @@ def test_a_key_that_is_named_like_an_output_field_is_refused(job):
             ("build_sketch", {"plan": "plan.json", "key": "country"}),
             ("extract_heavy_hitters", {"key": "count"}),
         )
+
+
+def test_dotted_names_reach_nested_fields(job):
+    orders = [{"drink": drink, "land": "nz"} for drink in spread(COUNTS)]
+    pq.write_table(pa.table({"order": orders}), "orders.parquet")
+    rows = chain(
+        job,
+        ("randomize", {"plan": "plan.json", "value": "order.drink", "key": "order.land"}),
+        ("build_sketch", {"plan": "plan.json", "key": "order_land"}),
+        ("extract_heavy_hitters", {"key": "order_land"}),
+    )
+    job.run()
+    assert_found(rows.values, COUNTS)
+    assert {row.order_land for row in rows.values} == {"nz"}

@@ -78,8 +78,8 @@ def test_null_columns_and_invalid_utf8_report_no_value():
         (TEXT, pa.array([4242])),
         (TEXT, np.array([4242])),
         (BYTES, [b"a", "4242"]),
-        (INT, [1, 4242.0]),
-        (INT, pa.array([4242.0])),
+        (INT, [1, 4242.5]),
+        (INT, pa.array([4242.5])),
     ],
 )
 def test_a_wrong_type_is_never_converted_or_shown(codec, values):
@@ -87,3 +87,10 @@ def test_a_wrong_type_is_never_converted_or_shown(codec, values):
         encode_block(codec, values)
     assert "4242" not in str(caught.value)
     assert caught.value.__context__ is None
+
+
+@pytest.mark.parametrize("form", [list, np.array, pa.array])
+def test_whole_floats_are_the_integers_that_they_equal(form):
+    floats = form([404.0, -0.0, float("nan"), -(2.0**63), 2.0**63])
+    integers = [404, 0, None, -(2**63), 2**63]
+    assert unpacked(encode_block(INT, floats)) == list(map(INT.encode, integers))

@@ -3,6 +3,7 @@
 import traceback
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property, reduce
 from typing import Any
 
 import pyarrow as pa
@@ -10,8 +11,9 @@ import pyarrow as pa
 from ...protocol.errors import BadInputError
 from ...protocol.values import WrongTypeError
 from ..base import NO_KEY
+from .nesting import as_map, child_column, dotted_path, splits
 
-# A field's name, or a function of the element.
+# A field's name, dotted if it is nested, or a function of the element.
 Selector = str | Callable[[Any], Any]
 
 ARROW_TABLES = (pa.Table, pa.RecordBatch)
@@ -53,18 +55,12 @@ class Field:
             return self._only_column(element) if isinstance(element, ARROW_TABLES) else element
         if not isinstance(selector, str):
             return self._call(selector, element)
-        if type(element) is dict:
-            picked = element.get(selector, _ABSENT)
-        elif isinstance(element, ARROW_TABLES):
-            if selector not in element.schema.names:
-                raise BadInputError(f"{self.option}={selector!r} is not a column of a table")
-            picked = element.column(selector)
-        elif isinstance(element, Mapping):
-            picked = self._call(element.get, selector, _ABSENT)
-        else:
-            picked = self._call(getattr, element, selector, _ABSENT)
-        # A method, such as the `title` of a str, is no field, and it holds the whole element.
-        if picked is not _ABSENT and not callable(picked):
+        picked = element.get(selector, _ABSENT) if type(element) is dict else _ABSENT
+        if picked is _ABSENT or callable(picked):
+            if isinstance(element, ARROW_TABLES):
+                return self._column(element, selector)
+            picked = self._nested(element, selector)
+        if picked is not _ABSENT:
             return picked
         if self.required and element is not None:
             raise BadInputError(
@@ -73,6 +69,45 @@ class Field:
                 "for them"
             )
         return None
+
+    def is_nested_in(self, element: Any) -> bool:
+        """Whether the element has no field of this very name."""
+        if isinstance(element, ARROW_TABLES):
+            return self.selector not in element.schema.names
+        return element is not None and self._member(element, str(self.selector)) is _ABSENT
+
+    def _nested(self, record: Any, name: str) -> Any:
+        """What a dotted name leads to. A field that really has the name comes first."""
+        picked = self._member(record, name)
+        if picked is not _ABSENT:
+            return picked
+        for head, rest in splits(name)[1:]:
+            if (inner := self._member(record, head)) is not _ABSENT and rest is not None:
+                if isinstance(inner, list):
+                    inner = as_map(inner)
+                picked = self._nested(inner, rest)
+                # A map need not have every key, but a row has all the fields of its schema.
+                may_lack = inner is None or isinstance(inner, Mapping)
+                return None if picked is _ABSENT and may_lack else picked
+        return _ABSENT
+
+    def _member(self, record: Any, name: str) -> Any:
+        if isinstance(record, Mapping):
+            picked = self._call(record.get, name, _ABSENT)
+        else:
+            picked = self._call(getattr, record, name, _ABSENT)
+        # A method, such as the `title` of a str, is no field, and it holds the whole element.
+        return _ABSENT if callable(picked) else picked
+
+    def _column(self, table: Any, name: str) -> Any:
+        if name in table.schema.names:
+            return table.column(name)
+        path = dotted_path(pa.struct(table.schema), name)
+        if path is None:
+            raise BadInputError(f"{self.option}={name!r} is not a column of a table")
+        column = table.column(path[0])
+        column = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
+        return reduce(child_column, path[1:], column)
 
     def _only_column(self, table: Any) -> Any:
         if table.num_columns != 1:
@@ -110,6 +145,13 @@ class Fields:
         """Whether an element is just its value."""
         return not self.value and not self.identity and self.key is None
 
+    @cached_property
+    def _around_value(self) -> Field | None:
+        """The key or the id, if the value's name may lead into it."""
+        name = self.value.selector
+        heads = [head for head, _ in splits(name)[1:]] if isinstance(name, str) else []
+        return next((f for f in (self.key, self.identity) if f and f.selector in heads), None)
+
     def pick(self, element: Any) -> tuple[Any, Any, Any]:
         """The key, the value and the id; for an Arrow block, each may be a column."""
         if self.key is None:
@@ -120,6 +162,11 @@ class Fields:
             key, element = element
         else:
             raise not_pairs(type(element).__name__)
+        if (around := self._around_value) is not None and self.value.is_nested_in(element):
+            raise BadInputError(
+                f"{self.value.option} must not be a part of {around.option}, "
+                f"since {around.option} is not kept private"
+            )
         return key, self.value.pick(element), self.identity.pick(element) if self.identity else None
 
     def display_data(self) -> dict[str, str]:

@@ -2,6 +2,7 @@
 
 import numbers
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,11 +19,12 @@ from apache_beam.typehints.typehints import (
 from ...protocol.errors import BadInputError
 from ...protocol.values import WrongTypeError, wrong_type
 from .fields import Field, Fields, not_pairs
+from .nesting import splits
 
 _VALUE_CLASSES: dict[str, tuple[type, ...]] = {
     "str": (str,),
     "bytes": (bytes, bytearray, memoryview),
-    "int": (numbers.Integral,),
+    "int": (numbers.Integral, float, np.floating),
 }
 # Only these classes are ever refused. Any other may be the base of one that is accepted.
 _KNOWN_CLASSES = (str, bytes, bytearray, numbers.Number, np.bool_, tuple, list, set, Mapping)
@@ -92,11 +94,21 @@ def _field_hint(field: Field, hint: Any) -> Any:
     if row is None:
         return typehints.Any
     types = dict(row._fields)
-    if field.selector in types:
-        return normalize(types[field.selector])
-    if hasattr(row.user_type, field.selector):  # A property.
-        return typehints.Any
+    for head, rest in splits(field.selector):
+        if head in types and rest is None:
+            return normalize(types[head])
+        if head in types:
+            return _inner_hint(replace(field, selector=rest), normalize(types[head]))
+        if hasattr(row.user_type, head):  # A property.
+            return typehints.Any
     raise BadInputError(f"{field.option}={field.selector!r} is not among the fields {list(types)}")
+
+
+def _inner_hint(field: Field, hint: Any) -> Any:
+    members = set(hint.union_types) - {type(None)} if isinstance(hint, UnionConstraint) else ()
+    if len(members) != 1:
+        return _field_hint(field, hint)
+    return typehints.Optional[_field_hint(field, *members)]
 
 
 def _row(hint: Any) -> Any:
