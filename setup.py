@@ -40,6 +40,7 @@ setup(
             "apache-beam[aws,yaml]",  # With a pandas that Beam's WriteToCsv works with.
             "build",
             "confluent-kafka",
+            "deltalake",
             "hypothesis",
             "mypy",
             "pytest",
@@ -49,6 +50,7 @@ setup(
             "types-PyYAML",
         ],
         "aws": ["apache-beam[aws]"],
+        "delta": ["deltalake>=1.7"],
         "gcp": ["apache-beam[gcp]"],
         "benchmarks": ["matplotlib"],
         "kafka": ["confluent-kafka>=2.3"],

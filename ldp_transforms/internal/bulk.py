@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import filesystem
+from ..beam.records.nesting import as_map, child_column, map_value_type, pair_names, splits
 from ..decoding.answers import limit_of
 from ..decoding.repeats import repeat_factor
 from ..kernels.arrays import Array, Cells, Indices
@@ -16,7 +17,7 @@ from ..kernels.reports import ParsedReports, parse_packed
 from ..kernels.values import encode_block
 from ..protocol.plan import Plan, parameters_of
 from ..sketch import Sketch
-from ..storage.container import MAGIC, MAX_BLOCK_BYTES, Block, Container, block_head
+from ..storage.container import MAGIC, MAX_BLOCK_BYTES, Block, Container
 from ..storage.header import REPORTS, SKETCH, read_header
 from ..storage.reports import read_packed
 from ..stored_files import StoredFile, inspect_files, read_plan, write_sketch

@@ -53,7 +53,9 @@ def progress_line(label: str, done: int, total: int, seconds: float) -> str:
     clock = f"{int(seconds) // 60}:{int(seconds) % 60:02}"
     if not done:
         return f"{label}  {clock}"
+    if not total:
+        return f"{label}  {done:,} records  {clock}"
     # The total is an estimate, so the bar stops short of claiming the end.
-    part = min(done / max(total, 1), 0.99)
+    part = min(done / total, 0.99)
     bar = "#" * round(part * _BAR_COLUMNS)
     return f"{label} [{bar:.<{_BAR_COLUMNS}}] {part:>3.0%}  {done:,} records  {clock}"

@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -15,12 +16,13 @@ from ldp_transforms.internal import BadInputError
 from ldp_transforms.internal.bulk import MAX_TOTAL, Indices
 
 from ..readers.blocks import read_blocks
-from ..readers.conversion import to_table
+from ..readers.conversion import convert
 from ..readers.faults import RecordFault
 from ..readers.input_file import InputFile
 from ..readers.inspection import inspect_inputs
 from ..readers.options import ReadOptions
 from ..readers.paths import find_files
+from ..readers.tally import TOTAL_ROWS, TOTALS_LABEL
 
 _ARROW_TYPES = {"str": pa.string(), "bytes": pa.binary(), "int": pa.int64()}
 # "1.000" is left out: it is one in some countries and a thousand in others.
@@ -29,6 +31,7 @@ _PLAIN_COUNT = re.compile(
 )
 _SCIENTIFIC_COUNT = re.compile(r"[0-9](\.[0-9]{1,18})?[eE]\+?[0-9]{1,2}")
 _COLUMN_NAME = re.compile(r"(?!(na|n/a|nan|null|none|inf|infinity)$)[^\W\d]\D*", re.IGNORECASE)
+_SUBTOTAL = re.compile(rb"(?i:sub-?total\b.*)|.+ Total|Total .+")
 _MERGE_ROWS = 2**21
 
 
@@ -45,7 +48,9 @@ class CountTable(NamedTuple):
 
 def inspect_counts(patterns: Iterable[str], options: ReadOptions) -> list[InputFile]:
     """The readers' second column, `options.user_column`, stands for the counts here."""
-    return [_inspect(path, options) for path in find_files(patterns)]
+    files = (_inspect(path, options) for path in find_files(patterns))
+    # Here the sum shows a row of totals better than its place does.
+    return [replace(file, csv=replace(file.csv, may_end_in_totals=False)) for file in files]
 
 
 def _inspect(path: str, options: ReadOptions) -> InputFile:
@@ -59,6 +64,10 @@ def _inspect(path: str, options: ReadOptions) -> InputFile:
     with contextlib.suppress(BadInputError):
         return inspect_inputs([path], named)[0]
     (file,) = inspect_inputs([path], replace(options, no_header=True, column="1"))
+    if file.format == "csv" and file.csv.width == 1 and options.delimiter is None:
+        (file,) = inspect_inputs(
+            [path], replace(options, no_header=True, column="1", delimiter=" ")
+        )
     if file.format == "text":  # It is empty.
         return file
     if file.format != "csv" or file.csv.least_width != 2:
@@ -68,38 +77,69 @@ def _inspect(path: str, options: ReadOptions) -> InputFile:
     return replace(file, csv=replace(file.csv, positions=(0, 1)))
 
 
-def read_counts(files: Sequence[InputFile], value_type: str) -> CountTable:
-    parts = [part for file in files for part in _count_blocks(file, value_type)]
+def read_counts(files: Sequence[InputFile], value_type: str, tally: Counter[str]) -> CountTable:
+    parts = [_read_table(file, value_type, tally) for file in files]
     if sum(sum(part["count"].to_pylist()) for part in parts) > MAX_TOTAL:
         raise BadInputError(f"{files[0].path}: its counts are too large to add up")
     return _summed(parts, value_type)
 
 
-def _count_blocks(file: InputFile, value_type: str) -> Iterator[pa.Table]:
-    first_row = 1
+class _Row(NamedTuple):
+    number: int
+    value: bytes | None
+    users: int
+
+
+def _read_table(file: InputFile, value_type: str, tally: Counter[str]) -> pa.Table:
+    listed = list(_rows(file, tally))
+    rows = _without_totals(listed)
+    tally[TOTAL_ROWS] += len(listed) - len(rows)
+    values = pa.array([row.value for row in rows], pa.binary())
+    try:
+        values = convert(values, value_type, file.skip_bad_records)
+    except RecordFault as fault:
+        place = f"row {rows[fault.index].number:,}"
+        raise BadInputError(f"{file.path}: the value in {place} {fault}") from None
+    return pa.table({"value": values, "count": pa.array([row.users for row in rows], pa.int64())})
+
+
+def _without_totals(listed: list[_Row]) -> list[_Row]:
+    """A total has a label, or none at all, and a count that fits: either alone may be chance."""
+    rows: list[_Row] = []
+    section, section_rows = 0, 0
+    for row in listed:
+        if section_rows and row.users == section and _SUBTOTAL.fullmatch(row.value or b""):
+            section, section_rows = 0, 0
+        else:
+            rows.append(row)
+            section, section_rows = section + row.users, section_rows + 1
+    total = sum(row.users for row in rows)
+    for end in (-1, 0) if len(rows) > 2 else ():
+        label, others = (rows[end].value or b"").decode(errors="replace"), total - rows[end].users
+        is_sum = rows[end].users == others
+        is_sum &= label in ("", "All") or bool(TOTALS_LABEL.fullmatch(label.capitalize()))
+        # A report may list only its top rows.
+        if is_sum or (rows[end].users > others and TOTALS_LABEL.fullmatch(label)):
+            del rows[end]
+            break
+    return rows
+
+
+def _rows(file: InputFile, tally: Counter[str]) -> Iterator[_Row]:
+    number = 0
     # Read as bytes, since a header is not of the plan's type.
-    for block in read_blocks(file, "bytes"):
+    for block in read_blocks(file, "bytes", tally=tally):
         cells = block["user"].to_pylist() if "user" in block.column_names else [None] * len(block)
-        places, counts = [], []
-        for place, (value, cell) in enumerate(zip(block["value"].to_pylist(), cells, strict=True)):
+        for value, cell in zip(block["value"].to_pylist(), cells, strict=True):
+            number += 1
             text = (cell or b"").decode(errors="replace").strip()
-            is_header = first_row + place == 1 and _COLUMN_NAME.fullmatch(text)
             if (count := _parse_count(text)) is not None:
-                places.append(place)
-                counts.append(count)
-            elif (value or text) and not is_header:
+                yield _Row(number, value, count)
+            elif (value or text) and not (number == 1 and _COLUMN_NAME.fullmatch(text)):
                 raise BadInputError(
-                    f"{file.path}: the count in row {first_row + place:,} is not a whole number "
+                    f"{file.path}: the count in row {number:,} is not a whole number "
                     "such as 1200; mend it, or give --column and --count-column"
                 )
-        values = block["value"].take(pa.array(places, pa.int64())).combine_chunks()
-        try:
-            typed = to_table([values], value_type)
-        except RecordFault as fault:
-            row = first_row + places[fault.index]
-            raise BadInputError(f"{file.path}: the value in row {row:,} {fault}") from None
-        yield typed.append_column("count", pa.array(counts, pa.int64()))
-        first_row += len(block)
 
 
 def _parse_count(text: str) -> int | None:
@@ -116,12 +156,13 @@ def count_values(
     value_type: str,
     generator: np.random.Generator,
     on_block: Callable[[int], None],
+    tally: Counter[str],
 ) -> CountTable:
     """Counts raw values; where the files have users, one record of each, drawn at random."""
 
     def blocks() -> Iterator[pa.Table]:
         for file in files:
-            for block in read_blocks(file, value_type):
+            for block in read_blocks(file, value_type, tally=tally):
                 on_block(len(block))
                 yield block
 

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from ldp_transforms import Plan
 from ldp_transforms.internal import report_header
 
-from ..readers.blocks import read_blocks
+from ..readers.blocks import first_block
 from ..readers.input_file import InputFile
 
 # The first ten of a report's 16 characters are its version and most of its plan's fingerprint.
@@ -54,7 +54,7 @@ def _sample(file: InputFile) -> pa.Array:
     if file.splittable and file.format in _LINE_FORMATS and file.size > 3 * _SAMPLE_BYTES:
         last = file.size - _SAMPLE_BYTES
         ranges = [(start, start + _SAMPLE_BYTES) for start in (0, last // 2, last)]
-    blocks = (next(read_blocks(file, "bytes", *each), None) for each in ranges)
+    blocks = (first_block(file, "bytes", *each) for each in ranges)
     chunks = [chunk for block in blocks if block for chunk in block["value"].chunks]
     cells = pa.chunked_array(chunks, pa.binary()).combine_chunks()
     return cells.filter(pc.greater(pc.binary_length(cells), 0))

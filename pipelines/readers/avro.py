@@ -4,15 +4,19 @@ import io
 import json
 from collections.abc import Iterator
 from dataclasses import replace
+from decimal import Decimal
+from functools import partial
 from typing import IO, Any, NamedTuple
 
 import fastavro
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from ldp_transforms.internal.bulk import MAGIC, MAX_BLOCK_BYTES, Block, Container, block_head
+from ldp_transforms.internal.bulk import MAX_BLOCK_BYTES, Block, Container, pair_names
 
-from .columns import choose_fields, pick
-from .conversion import from_python, natural_type, to_table
+from .assembly import Assembler
+from .columns import ANY_KEY, lists_fault, pattern_of, pick, with_fields
+from .conversion import from_python, natural_type
 from .faults import FileFault, RecordFault
 from .input_file import FieldPath, InputFile
 from .options import ReadOptions
@@ -22,7 +26,27 @@ _RUN_BYTES = 1 << 18
 _MAX_EMPTY_RECORDS = 1 << 20
 _MAX_DEPTH = 8
 _MAX_FIELDS = 100_000
-_METADATA = {"type": "map", "values": "bytes"}
+_UNITS = {"millis": "ms", "micros": "us", "nanos": "ns"}
+_TIME_TYPES = {
+    "date": pa.date32(),
+    "time-millis": pa.time32("ms"),
+    "time-micros": pa.time64("us"),
+    **{f"timestamp-{name}": pa.timestamp(unit, "UTC") for name, unit in _UNITS.items()},
+    **{f"local-timestamp-{name}": pa.timestamp(unit) for name, unit in _UNITS.items()},
+}
+# fastavro would make objects of logical types in every column, and fail on a date in the year
+# 10000. Under this name it does not see them.
+_LOGICAL = "hiddenLogicalType"
+
+
+class _Schema(NamedTuple):
+    """The schema of a list of records, and the types that each field that is no record may hold."""
+
+    listed: Any
+    leaves: dict[FieldPath, list[dict[str, Any]]]
+
+    def types_of(self, path: FieldPath | None) -> list[dict[str, Any]]:
+        return [] if path is None else self.leaves[pattern_of(path, list(self.leaves))]
 
 
 class _Run(NamedTuple):
@@ -34,7 +58,7 @@ class _Run(NamedTuple):
 
 
 def inspect_avro(file: InputFile, options: ReadOptions) -> InputFile:
-    """Adds the wanted fields and their type, or the metadata of a file of reports or a sketch."""
+    """Adds the wanted fields and their types, or the metadata of a file of reports or a sketch."""
     with open_stored(file) as stored:
         container = Container.read(stored)
         ours = {
@@ -44,90 +68,152 @@ def inspect_avro(file: InputFile, options: ReadOptions) -> InputFile:
         }
         if ours:
             return replace(file, ldp_metadata=ours)
-        leaves = _read_leaves(container.metadata.get("avro.schema", b""))
-        has_fields = list(leaves) != [()] or options.column or options.user_column
-        fields = choose_fields(list(leaves), options) if has_fields else ((),)
+        schema = _read_schema(container)
+        file = with_fields(file, list(schema.leaves), options)
+        for path in file.fields:
+            if {each["type"] for each in schema.types_of(path)} == {"array"}:
+                raise lists_fault(path or ())
         container.check_end(stored)
-        run = next(_runs(stored, container, 0, file.size), _Run([], 0, file.size))
-    sample = pick(run.records, fields[0])
+        run = next(_runs(stored, container, schema, 0, file.size), _Run([], 0, file.size))
     try:
-        value_type = natural_type(from_python(sample))
+        samples = _columns(file, schema, run.records)
     except RecordFault as fault:
         raise FileFault(f"record {fault.index + 1:,} {fault}") from None
-    if all(value is None for value in sample):
-        value_type = "int" if leaves[fields[0]] <= {"int", "long"} else "str"
+    value_types = []
+    for path, sample in zip(file.fields, samples, strict=True):
+        names = {each.get(_LOGICAL, each["type"]) for each in schema.types_of(path)}
+        stated = "int" if names and names <= {"int", "long"} else "str"
+        is_told = sample.null_count < len(sample) and names != {"string"}
+        value_types.append(natural_type(sample) if is_told else stated)
     body = file.size - container.data_start
-    estimate = len(sample) * body // max(1, run.stop - container.data_start)
-    return replace(file, fields=fields, value_type=value_type, estimated_records=estimate)
+    estimate = len(run.records) * body // max(1, run.stop - container.data_start)
+    return replace(file, value_types=tuple(value_types), estimated_records=estimate)
 
 
-def read_avro(file: InputFile, value_type: str, start: int, stop: int) -> Iterator[pa.Table]:
+def read_avro(assembler: Assembler, start: int, stop: int) -> Iterator[pa.Table]:
     """The records of the blocks that begin in a range of bytes."""
-    with open_stored(file) as stored:
-        for run in _runs(stored, Container.read(stored), start, stop):
+    with open_stored(assembler.file) as stored:
+        container = Container.read(stored)
+        schema = _read_schema(container)
+        for run in _runs(stored, container, schema, start, stop):
             try:
-                columns = [from_python(pick(run.records, path)) for path in file.fields]
-                yield to_table(columns, value_type)
+                yield assembler.block(_columns(assembler.file, schema, run.records))
             except RecordFault as fault:
                 place = f"record {fault.index + 1:,} from byte {run.start:,}"
                 raise FileFault(f"{place} {fault}") from None
 
 
-def _runs(stored: IO[bytes], container: Container, start: int, stop: int) -> Iterator[_Run]:
-    """Decodes blocks in runs that are worth the cost of parsing the schema."""
+def _columns(file: InputFile, schema: _Schema, records: list[Any]) -> list[pa.Array]:
+    return [
+        from_python(
+            pick(records, path), file.skip_bad_records, partial(_typed, schema.types_of(path))
+        )
+        for path in file.fields
+    ]
+
+
+def _typed(types: list[dict[str, Any]], column: pa.Array) -> pa.Array:
+    """Decoded values of one Python type, as the Arrow type that Parquet would give for them."""
+    stored_as = {
+        pa.int64(): ("int", "long"),
+        pa.float64(): ("float", "double"),
+        pa.binary(): ("bytes", "fixed"),
+        pa.string(): ("string", "enum"),
+    }.get(column.type, ())
+    fitting = [each for each in types if each["type"] in stored_as]
+    if len(fitting) != 1:
+        return column
+    (node,) = fitting
+    name = str(node.get(_LOGICAL, node["type"]))
+    if name == "float":
+        return column.cast(pa.float32())
+    if name in _TIME_TYPES and column.type == pa.int64():
+        kind = _TIME_TYPES[name]
+        return column.cast(pa.int32() if kind.bit_width == 32 else pa.int64()).view(kind)
+    if name == "uuid" and column.type == pa.string():
+        return pc.ascii_lower(column)
+    if name == "uuid" and node.get("size") == 16:
+        return pa.ExtensionArray.from_storage(pa.uuid(), column.cast(pa.binary(16)))
+    if name == "decimal" and column.type == pa.binary() and type(node.get("scale", 0)) is int:
+        scale = node.get("scale", 0)
+        numbers = [
+            None if raw is None else Decimal(f"{int.from_bytes(raw, 'big', signed=True)}e{-scale}")
+            for raw in column.to_pylist()
+        ]
+        return pa.array(numbers, pa.decimal256(76, scale))
+    return column
+
+
+def _runs(
+    stored: IO[bytes], container: Container, schema: _Schema, start: int, stop: int
+) -> Iterator[_Run]:
+    """Decodes blocks in runs that are worth the cost of making columns."""
     blocks, data = [], bytearray()
     for block in container.blocks(stored, start, stop):
         blocks.append(block)
         data += container.contents(stored, block, MAX_BLOCK_BYTES)
         if len(data) >= _RUN_BYTES:
-            yield _decode(container, blocks, data)
+            yield _decode(container, schema, blocks, data)
             blocks, data = [], bytearray()
     if blocks:
-        yield _decode(container, blocks, data)
+        yield _decode(container, schema, blocks, data)
 
 
-def _decode(container: Container, blocks: list[Block], data: bytearray) -> _Run:
-    """fastavro is given the unpacked blocks as the one block of a file without a codec."""
+def _decode(container: Container, schema: _Schema, blocks: list[Block], data: bytearray) -> _Run:
+    """fastavro is given the unpacked blocks as one array."""
     start, stop = blocks[0].offset, blocks[-1].offset + blocks[-1].size + len(container.sync)
     count = sum(block.records for block in blocks)
-    plain = io.BytesIO()
-    plain.write(MAGIC)
-    fastavro.schemaless_writer(plain, _METADATA, {"avro.schema": container.metadata["avro.schema"]})
-    plain.writelines([container.sync, block_head(count, len(data)), data, container.sync])
-    plain.seek(0)
     try:
         if count <= max(len(data), _MAX_EMPTY_RECORDS):
-            whole: Any = next(fastavro.block_reader(plain))
-            records = list(whole)
+            plain = io.BytesIO()
+            fastavro.schemaless_writer(plain, "long", count)
+            plain.writelines([data, b"\0" if count else b""])
+            plain.seek(0)
+            records: Any = fastavro.schemaless_reader(
+                plain, schema.listed, None, handle_unicode_errors="surrogateescape"
+            )
             # Bytes left over mean a wrong count, and so lost records.
-            if not whole.bytes_.read(1):
+            if len(records) == count and not plain.read(1):
                 return _Run(records, start, stop)
     except Exception:  # On damaged data fastavro raises errors of every kind, and quotes it.
         pass
-    raise FileFault(
-        f"the records between bytes {start:,} and {stop:,} are damaged, "
-        "or hold text that is not UTF-8"
-    )
+    raise FileFault(f"the records between bytes {start:,} and {stop:,} are damaged")
 
 
-def _read_leaves(schema_text: bytes) -> dict[FieldPath, set[str]]:
-    """The fields that are not records, each with the names of the types that it may hold."""
+def _read_schema(container: Container) -> _Schema:
+    def hiding(node: dict[str, Any]) -> dict[str, Any]:
+        return {_LOGICAL if key == "logicalType" else key: value for key, value in node.items()}
+
     named: dict[str, Any] = {}
     try:
-        schema = fastavro.parse_schema(json.loads(schema_text), named)
+        written = json.loads(container.metadata["avro.schema"], object_hook=hiding)
+        holder = {"type": "array", "items": written}
+        listed: Any = fastavro.parse_schema(holder, named)
     except Exception:  # fastavro has no one error for a bad schema.
         raise FileFault("its Avro schema is damaged") from None
-    leaves: dict[FieldPath, set[str]] = {}
-    queue: list[tuple[FieldPath, Any]] = [((), schema)]
-    for path, node in queue:
-        node = named.get(node, node) if isinstance(node, str) else node
+
+    def branches(node: Any) -> list[dict[str, Any]]:
         if isinstance(node, list):
-            queue.extend((path, branch) for branch in node if branch != "null" or len(node) == 1)
-        elif isinstance(node, dict) and node["type"] == "record":
-            # Records may refer to themselves.
-            if len(path) < _MAX_DEPTH and len(queue) < _MAX_FIELDS:
-                queue.extend(((*path, field["name"]), field["type"]) for field in node["fields"])
-        else:
-            name = node if isinstance(node, str) else node.get("logicalType", node["type"])
-            leaves.setdefault(path, set()).add(str(name))
-    return leaves
+            return [b for each in node if each != "null" or len(node) == 1 for b in branches(each)]
+        return [named.get(node, {"type": node}) if isinstance(node, str) else node]
+
+    leaves: dict[FieldPath, list[dict[str, Any]]] = {}
+    queue: list[tuple[FieldPath, Any]] = [((), listed["items"])]
+    for path, union in queue:
+        for node in branches(union):
+            inner = _fields_of(node)
+            if node["type"] == "map":
+                inner = {ANY_KEY: node["values"]}
+            for item in branches(node["items"]) if node["type"] == "array" else ():
+                if names := pair_names(_fields_of(item)):
+                    inner = {ANY_KEY: _fields_of(item)[names[1]]}
+            if not inner and node["type"] != "record":
+                leaves.setdefault(path, []).append(node)
+            elif len(path) < _MAX_DEPTH and len(queue) < _MAX_FIELDS:  # Records may recur.
+                queue.extend(((*path, name), kind) for name, kind in inner.items())
+    return _Schema(holder, leaves)
+
+
+def _fields_of(node: dict[str, Any]) -> dict[str, Any]:
+    fields = node["fields"] if node["type"] == "record" else []
+    return {field["name"]: field["type"] for field in fields}

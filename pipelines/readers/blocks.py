@@ -1,18 +1,22 @@
 """The records of any inspected file, as Arrow tables of an even size."""
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Mapping
 
 import pyarrow as pa
 
 from ldp_transforms.internal import VALUE_TYPES, BadInputError
 
+from .assembly import Assembler
 from .avro import read_avro
+from .columnar import read_batches
 from .csv_blocks import read_csv
 from .faults import FileFault, naming_file
 from .input_file import InputFile
-from .json_lines import read_json_lines
+from .json_records import read_json_document, read_json_lines
 from .lines import numbering_lines
 from .parquet import read_parquet
+from .standard_input import begin_last_pass
 from .text_lines import read_text
 
 _MIN_RECORDS = 50_000
@@ -22,33 +26,62 @@ _READERS = {
     "text": read_text,
     "csv": read_csv,
     "jsonl": read_json_lines,
+    "json": read_json_document,
+    "orc": read_batches,
+    "arrow": read_batches,
+    "arrow stream": read_batches,
     "avro": read_avro,
     "parquet": read_parquet,
 }
 
 
+# The name and the value type of each wanted column, or just the type of the values.
+Types = Mapping[str, str] | str
+
+
 def read_blocks(
-    file: InputFile, value_type: str, start: int = 0, stop: int | None = None
+    file: InputFile,
+    types: Types,
+    start: int = 0,
+    stop: int | None = None,
+    tally: Counter[str] | None = None,
 ) -> Iterator[pa.Table]:
     """The records that belong to a range of the file's bytes, in order.
 
-    Ranges that tile the file give each record once. A table has the column `value` (string,
-    binary or int64, as `value_type` says) and, if a user column was named, `user` (binary).
-    A missing cell is null or empty. A fault raises BadInputError with the file and the place.
+    Ranges that tile the file give each record once. Given one value type, a table has the column
+    `value` (string, binary or int64) and, if a user column was named, `user` (binary).
+    A missing cell is null or empty. A fault raises BadInputError with the file and the place, or
+    is counted in `tally`, as `Assembler` says.
     """
-    if value_type not in VALUE_TYPES:
-        raise BadInputError(f"value_type must be one of {VALUE_TYPES}, not {value_type!r}")
-    stop = file.size if stop is None else min(stop, file.size)
-    blocks = _even(_read(file, value_type, start, stop))
+    if file.is_piped:
+        naming_file(file.path, begin_last_pass)
+    blocks = _even(_read(file, types, start, stop, tally))
     while (block := naming_file(file.path, lambda: next(blocks, None))) is not None:
         yield block
 
 
-def _read(file: InputFile, value_type: str, start: int, stop: int) -> Iterator[pa.Table]:
+def first_block(
+    file: InputFile, types: Types, start: int = 0, stop: int | None = None
+) -> pa.Table | None:
+    """A look at a range that leaves standard input whole."""
+    blocks = _read(file, types, start, stop, Counter())
+    # All that is looked at of standard input stays in memory.
+    return naming_file(file.path, lambda: next(blocks if file.is_piped else _even(blocks), None))
+
+
+def _read(
+    file: InputFile, types: Types, start: int, stop: int | None, tally: Counter[str] | None
+) -> Iterator[pa.Table]:
+    if isinstance(types, str):
+        # As bytes, the id 7 of one file is the "7" of another.
+        types = {"value": types, "user": "bytes"}
+    if unknown := set(types.values()) - set(VALUE_TYPES):
+        raise BadInputError(f"a type must be one of {VALUE_TYPES}, not {unknown.pop()!r}")
     if file.ldp_metadata:
         raise FileFault("holds reports or a sketch, not raw values")
+    stop = file.size if stop is None else min(stop, file.size)
     with numbering_lines(file):
-        yield from _READERS[file.format](file, value_type, start, stop)
+        yield from _READERS[file.format](Assembler(file, types, tally), start, stop)
 
 
 def _even(tables: Iterator[pa.Table]) -> Iterator[pa.Table]:

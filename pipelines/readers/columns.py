@@ -3,11 +3,17 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
+from ldp_transforms.internal.bulk import as_map, splits
+
 from .faults import FileFault, printable
-from .input_file import FieldPath
+from .input_file import FieldPath, InputFile, Survey
 from .options import ReadOptions
+
+# In a path of a schema, it stands for any key of a map.
+ANY_KEY = "<key>"
 
 _MAX_LISTED = 20
 _MAX_NAME_LETTERS = 40
@@ -27,7 +33,7 @@ def _caseless(name: str) -> str:
 
 
 def _unbroken(name: str) -> str:
-    return re.sub(r"[\s_-]+", "", _caseless(name))
+    return re.sub(r"^#|[\s_-]+", "", _caseless(name))
 
 
 def listing(names: Sequence[str]) -> str:
@@ -40,10 +46,10 @@ def listing(names: Sequence[str]) -> str:
 
 def choose_columns(
     names: Sequence[str], options: ReadOptions, hint: str, by_number: bool = False
-) -> tuple[int, ...]:
-    """The places of the value and, if wanted, the user. `hint` ends the message of a failure."""
+) -> tuple[tuple[int | None, ...], Survey]:
+    """The places of the wanted columns, None for those not there. `hint` ends a failure's text."""
 
-    def place(option: str, wanted: str) -> int:
+    def place(option: str, wanted: str) -> int | None:
         places = matching(names, wanted)
         if len(places) > 1:
             numbers = " and ".join(str(place + 1) for place in places[:_MAX_LISTED])
@@ -51,33 +57,79 @@ def choose_columns(
                 f"{option} {wanted!r} fits columns {numbers}; give its exact name "
                 "or, for CSV, --header-line and its number"
             )
-        if places:
-            return places[0]
-        if by_number and wanted.isdecimal() and 1 <= int(wanted) <= len(names):
+        if by_number and not places and wanted.isdecimal() and 1 <= int(wanted) <= len(names):
             return int(wanted) - 1
-        raise FileFault(f"has no column {wanted!r} for {option}; {hint}")
+        return places[0] if places else None
 
-    users = [] if options.user_column is None else [place("--user-column", options.user_column)]
-    others = [i for i in range(len(names)) if i not in users]
-    if options.column is not None:
-        others = [place("--column", options.column)]
-    if len(others) != 1:
-        raise FileFault(f"choose the column of values with --column; {hint}")
-    if others == users:
-        raise FileFault("--column and --user-column name the same column")
-    return (*others, *users)
-
-
-def choose_fields(
-    paths: Sequence[FieldPath], options: ReadOptions, hint: str | None = None
-) -> tuple[FieldPath, ...]:
-    """Like `choose_columns`, for formats whose fields have names and may be nested."""
-    names = [".".join(path) for path in paths]
-    return tuple(paths[i] for i in choose_columns(names, options, hint or listing(names)))
+    places = [place(option, name) for option, name in options.wanted if name is not None]
+    if options.column is None:
+        others = [i for i in range(len(names)) if i not in places]
+        if len(others) != 1:
+            raise FileFault(f"choose the column of values with --column; {hint}")
+        places.insert(0, others[0])
+    if places[0] is not None and places[0] in places[1:]:
+        option = options.wanted[places.index(places[0], 1)][0]
+        raise FileFault(f"--column and {option} name the same column")
+    lacking = tuple(i for i, at in enumerate(places) if at is None)
+    return tuple(places), Survey(lacking, hint, frozenset(filter(None, names)))
 
 
-def pick(records: list[Any], path: FieldPath) -> list[Any]:
+def with_fields(
+    file: InputFile, paths: Sequence[FieldPath], options: ReadOptions, hint: str | None = None
+) -> InputFile:
+    """Adds the wanted fields of a format whose fields have names and may be nested."""
+    keyed = [found for path in paths for name in options.names if (found := _keyed(path, name))]
+    named: dict[str, FieldPath] = {}
+    for path in [*paths, *keyed]:
+        # A field that really has a dotted name comes before a nested one.
+        name = ".".join(path)
+        named[name] = min(named.get(name, path), path, key=len)
+    hint = hint or listing([".".join(path) for path in paths])
+    places, survey = choose_columns(list(named), options, hint)
+    chosen = list(named.values())
+    fields = tuple(None if place is None else chosen[place] for place in places)
+    if any(ANY_KEY in (path or ()) for path in fields):
+        raise FileFault(f"holds lists or maps; put a key in place of {ANY_KEY} in --column: {hint}")
+    return replace(file, fields=fields, survey=survey)
+
+
+def lists_fault(path: FieldPath) -> FileFault:
+    return FileFault(f"column '{printable('.'.join(path))}' holds lists, not one value a row")
+
+
+def _keyed(pattern: FieldPath, name: str) -> FieldPath | None:
+    """`pattern` with the keys that `name` gives for its maps."""
+    return _fitted(pattern, name) if ANY_KEY in pattern else None
+
+
+def _fitted(pattern: FieldPath, name: str | None) -> FieldPath | None:
+    if not pattern or name is None:
+        return None if pattern or name is not None else ()
+    for head, rest in splits(name):
+        is_key = pattern[0] == ANY_KEY
+        if (is_key or matching(pattern[:1], head)) and (
+            steps := _fitted(pattern[1:], rest)
+        ) is not None:
+            return (head if is_key else pattern[0], *steps)
+    return None
+
+
+def pattern_of(path: FieldPath, patterns: Sequence[FieldPath]) -> FieldPath:
+    """The path of a schema that a chosen field came from."""
+    return path if path in patterns else next(p for p in patterns if _keyed(p, ".".join(path)))
+
+
+def pick(records: list[Any], path: FieldPath | None) -> list[Any]:
     """The field at `path` of each decoded record, or None where it is missing."""
+    if path is None:
+        return [None] * len(records)
     for name in path:
-        records = [record.get(name) if isinstance(record, dict) else None for record in records]
+        records = [
+            record.get(name)
+            if isinstance(record, dict)
+            else as_map(record).get(name)
+            if isinstance(record, list)
+            else None
+            for record in records
+        ]
     return records

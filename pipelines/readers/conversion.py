@@ -1,6 +1,7 @@
 """Columns as files hold them, converted to the type of value that a plan takes."""
 
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,23 +9,15 @@ import numpy.typing as npt
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .faults import RecordFault
+from .faults import SKIP_ADVICE, RecordFault
 
 NOT_TEXT = (
     "is not UTF-8 text; give the --encoding of a text file (such as cp1252), "
     "or use a plan for bytes"
 )
-_NOT_INTEGER = "is not a 64-bit integer, as the plan needs; mend it, or use a plan for text"
-_NESTED = "holds a list or an object where one value should be; name a field in it with --column"
-
-
-def to_table(columns: Sequence[pa.Array], value_type: str) -> pa.Table:
-    """A block from the column of values and, if there is one, the column of users."""
-    block = {"value": _convert(columns[0], value_type)}
-    if len(columns) > 1:
-        # As bytes, the id 7 of one file is the "7" of another.
-        block["user"] = _convert(columns[1], "bytes")
-    return pa.table(block)
+_NOT_INTEGER = f"is not a 64-bit integer, as the plan needs; use a plan for text, {SKIP_ADVICE}"
+_NESTED = f"holds a list or an object where one value should be; {SKIP_ADVICE}"
+_INTEGER = re.compile(rb"([+-]?0*[0-9]{1,19})(?:\.0*)?")
 
 
 def trim(cells: pa.Array) -> pa.Array:
@@ -35,25 +28,42 @@ def trim(cells: pa.Array) -> pa.Array:
     return pc.ascii_trim(cells.view(pa.string()), " \t").view(pa.binary())
 
 
-def from_python(values: list[Any]) -> pa.Array:
-    """A column from decoded JSON or Avro values, which may be of mixed types."""
+def from_python(
+    values: list[Any],
+    lenient: bool = False,
+    typed: Callable[[pa.Array], pa.Array] = lambda column: column,
+) -> pa.Array:
+    """A column from decoded JSON or Avro values, which may be of mixed types.
+
+    `typed` gives the values of one Python type the Arrow type that their schema states.
+    """
     kinds = set(map(type, values)) - {type(None)}
     if kinds & {list, dict}:
+        if lenient:
+            plain = [None if isinstance(value, list | dict) else value for value in values]
+            return from_python(plain, lenient, typed)
         index = next(i for i, value in enumerate(values) if isinstance(value, list | dict))
         raise RecordFault(index, _NESTED)
     if len(kinds) > 1:
         column = np.full(len(values), None, object)
         for kind in kinds:
             places = [i for i, value in enumerate(values) if type(value) is kind]
-            alike = from_python([values[i] for i in places])
-            column[places] = _convert(alike, "bytes").to_pylist()
+            alike = from_python([values[i] for i in places], lenient, typed)
+            column[places] = convert(alike, "bytes").to_pylist()
         return pa.array(column, pa.binary())
     try:
-        return pa.array(values)
+        array = pa.array(values)
     except (pa.ArrowException, OverflowError, UnicodeError):
-        # Huge integers, UUIDs, and half surrogate pairs, which the check for UTF-8 then finds.
-        texts = [None if v is None else str(v).encode(errors="surrogatepass") for v in values]
-        return pa.array(texts, pa.binary())
+        return pa.array(map(_as_written, values), pa.binary())
+    return typed(array)
+
+
+def _as_written(value: Any) -> bytes | None:
+    """A huge integer, or text with the bad bytes that it had, for the check for UTF-8 to find."""
+    try:
+        return None if value is None else str(value).encode(errors="surrogateescape")
+    except UnicodeError:  # Half a surrogate pair.
+        return None
 
 
 def natural_type(sample: pa.Array) -> str:
@@ -64,21 +74,30 @@ def natural_type(sample: pa.Array) -> str:
     return "str" if _accepts(_to_text, sample) else "bytes"
 
 
-def _convert(column: pa.Array, value_type: str) -> pa.Array:
+def convert(column: pa.Array, value_type: str, lenient: bool = False) -> pa.Array:
+    """The column as string, binary or int64. If `lenient`, what is no integer becomes null."""
     column = _plain(column)
     if value_type == "bytes":
         return _to_bytes(column)
-    convert, reason = (_to_text, NOT_TEXT) if value_type == "str" else (_to_integers, _NOT_INTEGER)
+    cast, reason = (_to_text, NOT_TEXT) if value_type == "str" else (_to_integers, _NOT_INTEGER)
     try:
-        return convert(column)
+        return cast(column)
     except pa.ArrowInvalid:
-        pass
+        if lenient and value_type == "int":
+            coded = _to_bytes(column).dictionary_encode()
+            numbers = pa.array(map(_integer_or_none, coded.dictionary.to_pylist()), pa.int64())
+            return numbers.take(coded.indices)
     # Arrow's message quotes the value and not its place, which halving finds.
     low, high = 0, len(column)
     while high - low > 1:
         middle = (low + high) // 2
-        low, high = (middle, high) if _accepts(convert, column[low:middle]) else (low, middle)
+        low, high = (middle, high) if _accepts(cast, column[low:middle]) else (low, middle)
     raise RecordFault(low, reason)
+
+
+def _integer_or_none(text: bytes) -> int | None:
+    match = _INTEGER.fullmatch(text) if len(text) <= 100 else None
+    return int(match[1]) if match and -(2**63) <= int(match[1]) < 2**63 else None
 
 
 def _accepts(convert: Callable[[pa.Array], pa.Array], column: pa.Array) -> bool:
@@ -104,7 +123,7 @@ def _plain(column: pa.Array) -> pa.Array:
 
 
 def _uuid_text(ids: pa.Array) -> pa.Array:
-    raw = np.frombuffer(ids.buffers()[1], np.uint8)[16 * ids.offset :][: 16 * len(ids)]
+    raw = np.frombuffer(ids.buffers()[1] or b"", np.uint8)[16 * ids.offset :][: 16 * len(ids)]
     digits = np.frombuffer(raw.tobytes().hex().encode(), np.uint8).reshape(-1, 32)
     text = np.ascontiguousarray(np.insert(digits, [8, 12, 16, 20], ord("-"), axis=1))
     cells = pa.Array.from_buffers(pa.binary(36), len(ids), [None, pa.py_buffer(text)])
@@ -131,9 +150,29 @@ def _to_bytes(column: pa.Array) -> pa.Array:
         whole = pc.and_(pc.equal(pc.floor(wide), wide), pc.less(pc.abs(wide), 2.0**63))
         integers = pc.if_else(whole, wide, None).cast(pa.int64(), safe=False)
         column = pc.coalesce(integers.cast(pa.string()), column.cast(pa.string()))
+    elif pa.types.is_timestamp(kind) or pa.types.is_date(kind) or pa.types.is_time(kind):
+        column = _time_text(column)
     elif "binary" not in str(kind):
         column = column.cast(pa.string())
     return column.cast(pa.binary())
+
+
+def _time_text(column: pa.Array) -> pa.Array:
+    """ISO 8601, whatever the unit and the zone; Arrow's own text depends on both."""
+    kind = column.type
+    if pa.types.is_date(kind):
+        column = column.cast(pa.date32(), safe=False)
+    unit = "D" if pa.types.is_date(kind) else kind.unit
+    ticks = column.view(pa.int32() if column.type.bit_width == 32 else pa.int64()).fill_null(0)
+    times = ticks.to_numpy().astype(np.int64).view(f"datetime64[{unit}]")
+    text = pa.array(np.datetime_as_string(times).tolist(), pa.string())
+    if unit not in ("D", "s"):
+        text = pc.ascii_rtrim(pc.ascii_rtrim(text, "0"), ".")
+    if pa.types.is_time(kind):
+        text = pc.utf8_slice_codeunits(text, len("1970-01-01T"), 100)
+    if getattr(kind, "tz", None):
+        text = pc.binary_join_element_wise(text, "Z", "")
+    return pc.if_else(column.is_valid(), text, None)
 
 
 def _to_text(column: pa.Array) -> pa.Array:

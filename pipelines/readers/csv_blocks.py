@@ -1,54 +1,71 @@
 """The records of a CSV file whose layout is known."""
 
 import codecs
+import re
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, islice, pairwise
 
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
-from .conversion import to_table, trim
-from .csv_syntax import LOOKAHEAD_BYTES, QUOTE_ADVICE, RowParser, next_row_start, regular_end
+from .assembly import Assembler
+from .conversion import trim
+from .csv_comments import OTHER_HEADER, without_comments
+from .csv_syntax import LOOKAHEAD_BYTES, RowParser, next_row_start, regular_end
 from .faults import LineFault, RecordFault
-from .input_file import CsvLayout, InputFile
-from .lines import MAX_LINE_BYTES, UNSPLIT_ADVICE, count_line_ends, line_chunks
+from .input_file import CsvLayout
+from .lines import LINE_END, MAX_LINE_BYTES, UNSPLIT_ADVICE, count_line_ends, line_chunks
+from .tally import TOTAL_ROWS, TOTALS_LABEL
+
+_NUMBER = re.compile(rb"[^A-Za-z]*")
+_MAX_PADDING = 8
+_HIVE_DELIMITER, _HIVE_NULL = b"\x01", b"\\N"
 
 
-def read_csv(file: InputFile, value_type: str, start: int, stop: int) -> Iterator[pa.Table]:
+def read_csv(assembler: Assembler, start: int, stop: int) -> Iterator[pa.Table]:
     """Blocks of the rows that belong to a range of bytes."""
-    layout = file.csv
-    rest, offset = b"", 0
-    for chunk_offset, chunk in line_chunks(file, start, stop, next_row_start):
-        data, offset = rest + chunk, chunk_offset - len(rest)
-        columns, used = _parse_regular(data, layout) or _parse_any(data, layout, offset)
+    file, layout = assembler.file, assembler.file.csv
+    rest = b""
+    chunks = chain(line_chunks(file, start, stop, next_row_start), [(-1, b"")])
+    for (chunk_offset, chunk), (_, following) in pairwise(chunks):
+        offset = chunk_offset - len(rest)
+        data = without_comments(rest + chunk, layout, offset)
+        is_split_here = not following and file.splittable and offset + len(data) < file.size
+        ends_file = not following and not is_split_here
+        if ends_file:
+            data = _without_totals(assembler, data)
+        rows = _Rows(assembler, data, offset, not following, ends_file)
+        regular = _parse_regular(data, layout)
+        if regular is None or (regular[1] < len(data) and rows.ends_open_quotes):
+            regular = rows.columns()
+        columns, used = regular
         may_be_unquoted = layout.quotes is None and layout.delimiter == b"\t" and b'"' in data
         if may_be_unquoted and count_line_ends(data.rstrip(b"\r\n")) >= len(columns[0]):
             _check_quotes_are_meant(data, layout, offset)
         try:
-            yield to_table(columns if file.keep_spaces else list(map(trim, columns)), value_type)
+            yield assembler.block([_cleaned(assembler, column) for column in columns])
         except RecordFault as fault:
-            records = _records(_parser(data, layout, offset), layout)
-            raise LineFault(next(islice(records, fault.index, None))[0], str(fault)) from None
-        rest, offset = data[used:], offset + used
-        if len(rest) > MAX_LINE_BYTES:
-            limit = f"the limit of {MAX_LINE_BYTES >> 20} MiB"
-            raise LineFault(offset, f"has a quote that is not closed in {limit}; {QUOTE_ADVICE}")
-    if rest:
-        reason = f"has a quote that is not closed; {QUOTE_ADVICE}"
-        if file.splittable and offset + len(rest) < file.size:
-            reason += f" (if the cell is over {LOOKAHEAD_BYTES >> 20} MiB, {UNSPLIT_ADVICE})"
-        raise LineFault(offset, reason)
+            raise LineFault(next(islice(rows, fault.index, None))[0], str(fault)) from None
+        rest = data[used:]
+
+
+def _cleaned(assembler: Assembler, cells: pa.Array) -> pa.Array:
+    if assembler.file.csv.delimiter == _HIVE_DELIMITER:
+        cells = pc.if_else(pc.equal(cells, _HIVE_NULL), None, cells)
+    return cells if assembler.file.keep_spaces else trim(cells)
 
 
 def _parse_regular(data: bytes, layout: CsvLayout) -> tuple[list[pa.Array], int] | None:
     """The wanted columns and the bytes used, or None if the text is not perfectly regular."""
-    used = len(data) if layout.quotes is False else regular_end(data, layout.delimiter)
+    quote = b"" if layout.quotes is False else layout.quote
+    used = regular_end(data, layout.delimiter, quote) if quote else len(data)
     if not used or data.startswith(codecs.BOM_UTF8):
         return None
-    names = [str(position) for position in layout.positions]
+    positions = sorted({position or 0 for position in layout.positions})
+    names = list(map(str, positions))
     for width in dict.fromkeys((layout.width, layout.least_width)):
-        if width <= max(layout.positions):
+        if width <= max(positions):
             continue
         try:
             table = arrow_csv.read_csv(
@@ -60,7 +77,7 @@ def _parse_regular(data: bytes, layout: CsvLayout) -> tuple[list[pa.Array], int]
                 ),
                 arrow_csv.ParseOptions(
                     delimiter=layout.delimiter.decode(),
-                    quote_char=False if layout.quotes is False else '"',
+                    quote_char=quote.decode() or False,
                     newlines_in_values=True,
                     ignore_empty_lines=layout.least_width > 1,
                 ),
@@ -70,11 +87,16 @@ def _parse_regular(data: bytes, layout: CsvLayout) -> tuple[list[pa.Array], int]
             )
         except pa.ArrowInvalid:
             continue
-        columns = [table[name].combine_chunks() for name in names]
-        has_empty_cell = pc.min(pc.binary_length(columns[0])).as_py() == 0
-        if has_empty_cell and width > 1 and _has_empty_row(data, layout.delimiter, width):
+        columns = [table[str(position or 0)].combine_chunks() for position in layout.positions]
+        shortest = pc.min(pc.binary_length(columns[0])).as_py()
+        if shortest == 0 and width > 1 and _has_empty_row(data, layout.delimiter, width):
             return None
-        return columns, used
+        if _may_hold_a_header(columns[0], shortest or 0, data, layout.header):
+            return None
+        return [
+            pa.nulls(len(column), pa.binary()) if position is None else column
+            for position, column in zip(layout.positions, columns, strict=True)
+        ], used
     return None
 
 
@@ -84,39 +106,112 @@ def _has_empty_row(data: bytes, delimiter: bytes, width: int) -> bool:
     return b"\n" + delimiter * (width - 1) + b"\n" in lines
 
 
-def _parse_any(data: bytes, layout: CsvLayout, offset: int) -> tuple[list[pa.Array], int]:
-    parser = _parser(data, layout, offset)
-    rows = [cells for _, cells in _records(parser, layout)]
-    columns = [[row[i] if i < len(row) else b"" for row in rows] for i in layout.positions]
-    return [pa.array(column, pa.binary()) for column in columns], parser.end
+def _may_hold_a_header(
+    cells: pa.Array, shortest: int, data: bytes, header: tuple[bytes, ...]
+) -> bool:
+    """Files that were joined repeat their header. The cheapest test comes first."""
+    if not header or shortest > max(map(len, header)) + _MAX_PADDING:
+        return False
+    if not all(name in data for name in header):
+        return False
+    names = [*header, *(codecs.BOM_UTF8 + name for name in header)]
+    return bool(pc.any(pc.is_in(trim(cells), pa.array(names, pa.binary()))).as_py())
 
 
-def _parser(data: bytes, layout: CsvLayout, offset: int) -> RowParser:
-    return RowParser(data, layout.delimiter, layout.quotes is not False, offset)
+def _without_totals(assembler: Assembler, data: bytes) -> bytes:
+    layout = assembler.file.csv
+    body = data.rstrip(b"\r\n " + layout.delimiter)
+    start = max(body.rfind(b"\n"), body.rfind(b"\r")) + 1
+    if layout.may_end_in_totals and layout.width > 1 and body.count(b'"', start) % 2 == 0:
+        rows = RowParser(body[start:], layout, on_fault=lambda *_: None)
+        cells = [cell for _, row in rows for cell in row if cell.strip()]
+        # After a filled cell, the label is more likely to be a value.
+        if _is_totals(cells) and not _NUMBER.fullmatch(cells[0]):
+            assembler.count(TOTAL_ROWS)
+            return data[:start]
+    return data
 
 
-def _records(parser: RowParser, layout: CsvLayout) -> Iterator[tuple[int, list[bytes]]]:
-    for offset, cells in parser:
-        # In a table of one column a blank line is an empty cell; in a wider one it is no row.
-        if len(cells) == 1 < layout.least_width and not cells[0].strip():
-            continue
-        if len(cells) != layout.width and not layout.ragged_rows:
-            is_short = len(cells) < layout.least_width and any(map(bytes.strip, cells))
-            if is_short or any(map(bytes.strip, cells[layout.width :])):
-                raise LineFault(offset, _ragged_reason(len(cells), layout.width))
-        yield offset, cells
+def _is_totals(cells: list[bytes]) -> bool:
+    """Whether a row has one label such as Total, and else only numbers."""
+    words = [cell.decode(errors="replace") for cell in cells if not _NUMBER.fullmatch(cell)]
+    has_number = any(re.search(rb"\d", cell) for cell in cells)
+    return has_number and len(words) == 1 and bool(TOTALS_LABEL.fullmatch(words[0]))
 
 
-def _ragged_reason(found: int, expected: int) -> str:
-    advice = (
-        "--input-format text to take whole lines"
-        if expected == 1
-        else "--delimiter or --header-line if the table was misjudged"
-    )
-    return (
-        f"has {found} {'cell' if found == 1 else 'cells'} where the table has {expected}; "
-        f"give --ragged-rows to take cells by position, or {advice}"
-    )
+class _Rows:
+    """The offsets and cells of the records in a text of any kind. A broken one has no cells."""
+
+    def __init__(
+        self, assembler: Assembler, data: bytes, offset: int, ends_range: bool, ends_file: bool
+    ) -> None:
+        self._assembler, self._layout = assembler, assembler.file.csv
+        self._data, self._offset, self._used = data, offset, 0
+        self._ends_file, self._is_split_here = ends_file, ends_range and not ends_file
+        self._is_final = ends_range
+        # Else a quote that is open at the end may close in the next chunk.
+        self.ends_open_quotes = ends_range or len(data) > MAX_LINE_BYTES or b'\\"' in data
+
+    def columns(self) -> tuple[list[pa.Array], int]:
+        """The wanted columns and the bytes used."""
+        rows = [cells for _, cells in self]
+        columns = [
+            [None if i is None or not row else row[i] if i < len(row) else b"" for row in rows]
+            for i in self._layout.positions
+        ]
+        return [pa.array(column, pa.binary()) for column in columns], self._used
+
+    def __iter__(self) -> Iterator[tuple[int, list[bytes]]]:
+        layout = self._layout
+        parser = RowParser(self._data, layout, self._offset, self._broken, self._is_final)
+        longest_name = max(layout.header, key=len, default=None)
+        may_hold_header = longest_name is not None and longest_name in self._data
+        for offset, cells in parser:
+            # In a table of one column a blank line is an empty cell; in a wider one it is no row.
+            if len(cells) == 1 < layout.least_width and not cells[0].strip():
+                continue
+            if may_hold_header and _is_header(cells, layout.header, offset):
+                continue
+            if cells and len(cells) != layout.width:
+                is_short = len(cells) < layout.least_width and any(map(bytes.strip, cells))
+                if is_short or any(map(bytes.strip, cells[layout.width :])):
+                    if not is_short and layout.width > 1 and _is_totals(cells):
+                        self._assembler.count(TOTAL_ROWS)
+                        continue
+                    cells = cells if layout.ragged_rows else self._uneven(offset, len(cells))
+            yield offset, cells
+        self._used = parser.end
+
+    def _uneven(self, offset: int, count: int) -> list[bytes]:
+        width = self._layout.width
+        if count < width and self._is_cut_off(offset):
+            self._assembler.cut_off(offset)
+            return []
+        reason = f"has {count} {'cell' if count == 1 else 'cells'} where the table has {width}"
+        # In a row that is too long, nothing says which cells have moved.
+        if count < width:
+            reason += " (if it leaves out only its last cells, give --ragged-rows)"
+        self._assembler.broken(offset, reason)
+        return []
+
+    def _broken(self, offset: int, reason: str, is_open: bool) -> None:
+        if is_open and self._is_cut_off(offset):
+            return self._assembler.cut_off(offset)
+        if is_open and self._is_split_here:
+            reason += f" (if the cell is over {LOOKAHEAD_BYTES >> 20} MiB, {UNSPLIT_ADVICE})"
+        return self._assembler.broken(offset, reason)
+
+    def _is_cut_off(self, offset: int) -> bool:
+        return self._ends_file and not LINE_END.search(self._data, offset - self._offset)
+
+
+def _is_header(cells: list[bytes], header: tuple[bytes, ...], offset: int) -> bool:
+    names = [cell.removeprefix(codecs.BOM_UTF8).strip(b' \t"') for cell in cells]
+    if tuple(names[: len(header)]) == header and not any(names[len(header) :]):
+        return True
+    if {*names} >= {*header} and len({*header} - {b""}) > 1:
+        raise LineFault(offset, OTHER_HEADER)
+    return False
 
 
 def _check_quotes_are_meant(data: bytes, layout: CsvLayout, offset: int) -> None:
@@ -124,7 +219,7 @@ def _check_quotes_are_meant(data: bytes, layout: CsvLayout, offset: int) -> None
     tabs = layout.width - 1
     if any(line.count(b"\t") != tabs for line in data.splitlines() if b'"' in line):
         return
-    for row_offset, cells in _parser(data, layout, offset):
+    for row_offset, cells in RowParser(data, layout, offset, lambda *_: None):
         if any(b"\t" in cell and len((cell + b" ").splitlines()) > 1 for cell in cells):
             raise LineFault(
                 row_offset,

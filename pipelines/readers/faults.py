@@ -10,6 +10,8 @@ from ldp_transforms.internal import BadInputError
 
 T = TypeVar("T")
 
+SKIP_ADVICE = 'mend it, or give --skip-bad-records to count such records as "no value"'
+
 
 class FileFault(Exception):
     """Something wrong with a file. The text follows the file's name and quotes no value."""

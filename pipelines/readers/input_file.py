@@ -1,8 +1,11 @@
 """All that a worker must know to read a file. It travels with the job, so it holds no value."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 FieldPath = tuple[str, ...]
+
+STANDARD_INPUT = "-"
 
 
 @dataclass(frozen=True)
@@ -11,36 +14,64 @@ class CsvLayout:
 
     delimiter: bytes = b","
     quotes: bool | None = None  # None honours quotes, but stops where they may be plain text.
+    quote: bytes = b'"'
     width: int = 1
     least_width: int = 1  # Spreadsheets leave out unused columns at the end of some rows.
-    positions: tuple[int, ...] = (0,)  # Of the value, then of the user if one is wanted.
+    positions: tuple[int | None, ...] = (0,)  # Of the wanted columns; None for one that it lacks.
     ragged_rows: bool = False
+    header: tuple[bytes, ...] = ()  # Only if it is known to hold names.
+    comment: bytes = b""  # How the lines begin that are no rows.
+    may_end_in_totals: bool = True
+
+
+class Survey(NamedTuple):
+    """What is known of a file's columns. It may be data, so it is dropped after the inspection."""
+
+    lacking: tuple[int, ...] = ()  # Places among the wanted columns.
+    hint: str = ""  # Ends a message about those.
+    names: frozenset[str] = frozenset()
+    may_lack_header: bool = False
 
 
 @dataclass(frozen=True)
 class InputFile:
     """One inspected file.
 
-    `value_type` is the kind of plan that suits its values. `ldp_metadata` is filled only for Avro
-    files of reports or sketches, which hold no raw values. `data_start` is the first record's
-    offset, counted after unpacking and conversion to UTF-8.
+    Attributes:
+        value_types: the kind of plan that suits each wanted column ("" if any); none for text.
+        ldp_metadata: filled only for Avro files of reports or sketches, which hold no raw values.
+        data_start: the first record's offset, counted after unpacking and conversion to UTF-8.
+        fields: the wanted columns of a format that names them; None for one that the file lacks.
+        parts: the number of row groups, stripes or batches, which cannot be cut further.
+        constants: by place among the wanted columns, what the file's folders say.
+        lacks: the names of the wanted columns that only other files were seen to have.
     """
 
     path: str
     size: int
     format: str = "text"
-    value_type: str = "str"
+    value_types: tuple[str, ...] = ()
     estimated_records: int = 0
     ldp_metadata: dict[str, str] = field(default_factory=dict, hash=False)
     compression: str | None = None
     encoding: str = "utf-8"
     data_start: int = 0
     keep_spaces: bool = False
+    skip_bad_records: bool = False
     csv: CsvLayout = CsvLayout()
-    fields: tuple[FieldPath, ...] = ()  # The value's, then the user's: JSON, Avro and Parquet.
-    row_groups: int = 0
+    records: str | None = None
+    fields: tuple[FieldPath | None, ...] = ()
+    parts: int = 0
+    constants: dict[int, str | None] = field(default_factory=dict, hash=False)
+    lacks: tuple[str, ...] = ()
+    survey: Survey | None = field(default=None, repr=False)
+
+    @property
+    def is_piped(self) -> bool:
+        return self.path == STANDARD_INPUT
 
     @property
     def splittable(self) -> bool:
         """Whether reading can begin in the middle."""
-        return self.compression is None and self.encoding == "utf-8"
+        is_plain = self.compression is None and self.encoding == "utf-8"
+        return is_plain and not self.is_piped and self.format not in ("json", "arrow stream")

@@ -6,22 +6,32 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 from .avro import inspect_avro
+from .columnar import inspect_batches
 from .csv_layout import inspect_csv
 from .faults import FileFault, naming_file
-from .formats import binary_format, text_format
+from .formats import binary_format, format_title, named_format, text_format
 from .input_file import InputFile
-from .json_lines import inspect_json_lines
+from .json_records import inspect_json
+from .lacking import settle_columns
 from .lines import count_line_ends, line_chunks, numbering_lines
 from .options import ReadOptions
 from .parquet import inspect_parquet
 from .paths import find_files
-from .unpacking import PIECE_BYTES, detect_compression, detect_encoding, open_stored, unpack
+from .unpacking import (
+    PIECE_BYTES,
+    detect_compression,
+    detect_encoding,
+    open_stored,
+    unpack,
+    utf8_pieces,
+)
 
 _HEAD_BYTES = 4096
 _SAMPLE_PLACES = 8
 _SAMPLE_BYTES = 1 << 16
 _MAX_SAMPLE_PIECES = 256
 _THREADS = 10
+_INSPECTORS = {"avro": inspect_avro, "parquet": inspect_parquet}
 
 
 def inspect_inputs(patterns: Iterable[str], options: ReadOptions) -> list[InputFile]:
@@ -31,17 +41,19 @@ def inspect_inputs(patterns: Iterable[str], options: ReadOptions) -> list[InputF
     """
 
     def inspect(path: str) -> InputFile:
-        return naming_file(path, lambda: _inspect(InputFile(path, sizes[path]), options))
+        return naming_file(path, lambda: _inspect(InputFile(path, found[path].size), options))
 
-    sizes = find_files(patterns)
+    found = find_files(patterns)
     # On remote file systems the time goes into waiting.
     with ThreadPoolExecutor(_THREADS) as pool:
-        return list(pool.map(inspect, sizes))
+        files = list(pool.map(inspect, found))
+    return settle_columns(files, [each.partitions for each in found.values()], options)
 
 
-def natural_value_type(files: Sequence[InputFile]) -> str:
-    """The type of plan that can take the values of all the files."""
-    types = {file.value_type for file in [f for f in files if f.estimated_records] or files}
+def natural_value_type(files: Sequence[InputFile], place: int = 0) -> str:
+    """The type of plan that can take one of the wanted columns from all the files."""
+    telling = [f for f in files if f.estimated_records and f.value_types[place:][:1] != ("",)]
+    types = {file.value_types[place] if file.value_types else "str" for file in telling or files}
     return "bytes" if "bytes" in types else "int" if types == {"int"} else "str"
 
 
@@ -52,42 +64,49 @@ def _inspect(file: InputFile, options: ReadOptions) -> InputFile:
         if compression:
             stored.seek(0)
             head = unpack(stored, compression).read(_HEAD_BYTES)
+    file = replace(file, compression=compression, skip_bad_records=options.skip_bad_records)
     if binary := binary_format(head, file.path, options):
-        if compression:
-            raise FileFault(f"is {binary.title()} inside {compression}; unpack it first")
-        inspect = inspect_avro if binary == "avro" else inspect_parquet
-        return inspect(replace(file, format=binary), options)
+        if binary != "arrow stream" and compression:
+            raise FileFault(f"is {format_title(binary)} inside {compression}; unpack it first")
+        if binary != "arrow stream" and file.is_piped:
+            raise FileFault(f"is {format_title(binary)}, which cannot be piped; name the file")
+        return _INSPECTORS.get(binary, inspect_batches)(replace(file, format=binary), options)
     encoding = detect_encoding(head, options.encoding)
-    file = replace(
-        file, compression=compression, encoding=encoding, keep_spaces=options.keep_spaces
-    )
+    file = replace(file, encoding=encoding, keep_spaces=options.keep_spaces)
     with numbering_lines(file):
         file = _inspect_lines(file, options)
     return replace(file, estimated_records=_estimate_lines(file))
 
 
 def _inspect_lines(file: InputFile, options: ReadOptions) -> InputFile:
-    _, head = next(line_chunks(file, 0, file.size), (0, b""))
+    head = b""
+    for piece in utf8_pieces(file):
+        if len(head := head + piece) >= _SAMPLE_BYTES:
+            break
     if head.startswith(codecs.BOM_UTF8):
         file, head = replace(file, data_start=len(codecs.BOM_UTF8)), head[len(codecs.BOM_UTF8) :]
     kind = text_format(head, file.path, options) if head else "text"
-    if kind == "jsonl":
-        return inspect_json_lines(replace(file, format="jsonl"), options)
+    if kind in ("json", "jsonl"):
+        return inspect_json(replace(file, format=kind, records=options.records), options)
     if kind != "text":
-        file = inspect_csv(replace(file, format="csv"), head, options, kind == "tsv")
-    elif head and (options.column or options.user_column):
+        if not file.splittable or file.data_start + len(head) < file.size:
+            _, head = next(line_chunks(file, 0, file.size), (0, b""))
+        is_named = named_format(file.path, options) is not None
+        file = inspect_csv(replace(file, format="csv"), head, options, kind == "tsv", is_named)
+    elif head and options.names:
         raise FileFault("is read as text, which has no columns; drop --input-format text")
     return file
 
 
 def _estimate_lines(file: InputFile) -> int:
     """The number of lines, scaled up from a sample; exact for a small file."""
+    count = _count_objects if file.format == "json" and any(file.fields) else count_line_ends
     with open_stored(file) as stored:
         if file.splittable and file.size - file.data_start > _SAMPLE_PLACES * _SAMPLE_BYTES:
             body, lines = file.size - file.data_start, 0
             for place in range(_SAMPLE_PLACES):
                 stored.seek(file.data_start + place * body // _SAMPLE_PLACES)
-                lines += count_line_ends(stored.read(_SAMPLE_BYTES))
+                lines += count(stored.read(_SAMPLE_BYTES))
             return max(1, lines * body // (_SAMPLE_PLACES * _SAMPLE_BYTES))
         stream = unpack(stored, file.compression)
         lines, skipped, last = 0, file.data_start, b""
@@ -95,10 +114,15 @@ def _estimate_lines(file: InputFile) -> int:
             text = stream.read(PIECE_BYTES)
             if file.encoding != "utf-8":
                 text = text.decode(file.encoding, "ignore").encode(errors="ignore")
-            lines += count_line_ends(text[skipped:])
+            lines += count(text[skipped:])
             skipped, last = 0, text[skipped:][-1:] or last
             # Codecs read ahead, so their place in the file means little until it is well in.
-            if not text or PIECE_BYTES <= stored.tell() < file.size:
+            if not text or file.is_piped or PIECE_BYTES <= stored.tell() < file.size:
                 break
         lines += last not in b"\r\n"
-        return lines * file.size // max(1, stored.tell())
+        return lines if file.is_piped else lines * file.size // max(1, stored.tell())
+
+
+def _count_objects(text: bytes) -> int:
+    """How many objects are not the value of a key."""
+    return text.count(b"{") - text.count(b":{") - text.count(b": {")

@@ -1,8 +1,9 @@
 """Cutting text at line ends (LF, CRLF or CR), for all the formats that are made of lines."""
 
+import io
 import re
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import numpy as np
 import pyarrow as pa
@@ -125,15 +126,22 @@ def numbering_lines(file: InputFile) -> Iterator[None]:
     try:
         yield
     except LineFault as fault:
-        raise FileFault(f"{_place(file, fault.offset)} {fault}") from None
+        raise FileFault(f"{line_place(file, fault.offset, _MAX_COUNTED_BYTES)} {fault}") from None
 
 
-def _place(file: InputFile, offset: int) -> str:
-    if offset > _MAX_COUNTED_BYTES:
-        return f"the line at byte {offset:,}" + ("" if file.splittable else " of its UTF-8 text")
+def line_place(file: InputFile, offset: int, max_counted_bytes: int) -> str:
+    """The line's number, or else its offset."""
+    if offset <= max_counted_bytes:
+        with suppress(io.UnsupportedOperation):  # Standard input has moved on.
+            return f"line {_line_number(file, offset):,}"
+    is_as_stored = file.compression is None and file.encoding == "utf-8"
+    return f"the line at byte {offset:,}" + ("" if is_as_stored else " of its UTF-8 text")
+
+
+def _line_number(file: InputFile, offset: int) -> int:
     line, last = 1, b""
     pieces = utf8_pieces(file)
     while offset > 0 and (piece := next(pieces, b"")[:offset]):
         line += count_line_ends(piece) - (last + piece[:1] == b"\r\n")
         offset, last = offset - len(piece), piece[-1:]
-    return f"line {line:,}"
+    return line

@@ -1,6 +1,9 @@
 """What a user can say about input files. Imports neither Beam nor Arrow, to keep --help quick."""
 
 import codecs
+import contextlib
+import re
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from ldp_transforms.internal import BadInputError
@@ -22,6 +25,19 @@ class ReadOptions:
     quotes: bool | None = None
     ragged_rows: bool = False
     keep_spaces: bool = False
+    records: str | None = None
+    skip_bad_records: bool = False
+    more_columns: tuple[str, ...] = ()
+
+    @property
+    def wanted(self) -> list[tuple[str, str | None]]:
+        """The option and the name of each column to read. The first one's name may be left out."""
+        users = [] if self.user_column is None else [("--user-column", self.user_column)]
+        return [("--column", self.column), *users, *(("--column", n) for n in self.more_columns)]
+
+    @property
+    def names(self) -> list[str]:
+        return [name for _, name in self.wanted if name is not None]
 
     def __post_init__(self) -> None:
         if self.input_format not in (None, *INPUT_FORMATS):
@@ -29,7 +45,8 @@ class ReadOptions:
             raise BadInputError(f"--input-format must be one of {names}, not {self.input_format!r}")
         if self.delimiter is not None and not _can_separate(self.delimiter):
             raise BadInputError(
-                f"--delimiter must be one punctuation mark, tab or space, not {self.delimiter!r}"
+                f"--delimiter must be one punctuation mark, tab, space or a code such as \\001, "
+                f"not {self.delimiter!r}"
             )
         if self.header_line is not None and self.header_line < 1:
             raise BadInputError(f"--header-line counts from 1; got {self.header_line}")
@@ -39,9 +56,24 @@ class ReadOptions:
             raise BadInputError(
                 f"--encoding {self.encoding!r} is unknown; try utf-8, utf-16-le or cp1252"
             )
-        for option, name in (("--column", self.column), ("--user-column", self.user_column)):
+        for option, name in [*self.wanted, ("--records", self.records)]:
             if name is not None and not name.strip():
                 raise BadInputError(f"{option} needs the name of a column")
+
+
+@contextlib.contextmanager
+def renaming_options(names: Mapping[str, str]) -> Iterator[None]:
+    """The readers advise on their options by their usual names, which may not be the caller's.
+
+    A key of `names` is a regular expression for whole words.
+    """
+    try:
+        yield
+    except BadInputError as error:
+        message = str(error)
+        for usual, ours in names.items():
+            message = re.sub(rf"(?<![\w-]){usual}(?![\w-])", ours, message)
+        raise BadInputError(message) from None
 
 
 def _can_separate(mark: str) -> bool:

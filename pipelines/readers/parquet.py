@@ -3,15 +3,17 @@
 import contextlib
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import IO
 
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from .columns import choose_fields
-from .conversion import natural_type, to_table
-from .faults import FileFault, RecordFault, printable
+from .assembly import Assembler
+from .columnar import columns_of, with_schema_fields
+from .conversion import natural_type
+from .faults import FileFault, RecordFault
 from .input_file import FieldPath, InputFile
 from .options import ReadOptions
 from .unpacking import PIECE_BYTES, open_stored
@@ -20,38 +22,35 @@ _BATCH_ROWS = 1 << 17
 _BATCH_BYTES = 32 << 20
 _FEW_ENTRIES = 1000
 _MAX_DICTIONARY_BYTES = 3 << 19
+# In nanoseconds, the timestamps of Spark and Hive would wrap around after the year 2262.
+_open = partial(pq.ParquetFile, coerce_int96_timestamp_unit="us")
 
 
 def inspect_parquet(file: InputFile, options: ReadOptions) -> InputFile:
     """Adds the wanted fields, their type and the exact number of rows."""
     with open_stored(file) as stored:
-        parquet = pq.ParquetFile(stored)
-        leaves = list(_leaves(pa.struct(parquet.schema_arrow)))
-        fields = choose_fields([path for path, _ in leaves], options)
-        for path, kind in leaves:
-            if path in fields and pa.types.is_nested(kind):
-                name = printable(".".join(path))
-                raise FileFault(f"column '{name}' holds lists or maps, not one value a row")
+        parquet = _open(stored)
+        file = with_schema_fields(file, parquet.schema_arrow, options)
         rows, groups = parquet.metadata.num_rows, parquet.num_row_groups
         samples = (
-            column
+            tuple(map(natural_type, columns))
             for index in range(groups)
             if parquet.metadata.row_group(index).num_rows
-            for (column,) in _read_group(stored, parquet.metadata, index, fields[:1])
+            for columns in _read_group(stored, parquet, index, file.fields)
         )
-        value_type = natural_type(next(samples, pa.nulls(0, dict(leaves)[fields[0]])))
-    return replace(
-        file, fields=fields, value_type=value_type, estimated_records=rows, row_groups=groups
-    )
+        value_types = next(samples, file.value_types)
+    return replace(file, value_types=value_types, estimated_records=rows, parts=groups)
 
 
-def read_parquet(file: InputFile, value_type: str, start: int, stop: int) -> Iterator[pa.Table]:
+def read_parquet(assembler: Assembler, start: int, stop: int) -> Iterator[pa.Table]:
     """Blocks of the row groups that belong to a range of bytes.
 
     A group belongs where its middle would lie if all rows were of one size, to spread rows evenly.
     """
+    file = assembler.file
     with open_stored(file) as stored:
-        metadata = pq.read_metadata(stored)
+        parquet = _open(stored)
+        metadata = parquet.metadata
         counts = [metadata.row_group(i).num_rows for i in range(metadata.num_row_groups)]
         total, next_row = sum(counts), 0
         if total != metadata.num_rows or min(counts, default=0) < 0:
@@ -60,9 +59,9 @@ def read_parquet(file: InputFile, value_type: str, start: int, stop: int) -> Ite
             row, next_row = next_row, next_row + count
             if not count or not start <= (row + next_row) * file.size // (2 * total) < stop:
                 continue
-            for columns in _read_group(stored, metadata, index, file.fields):
+            for columns in _read_group(stored, parquet, index, file.fields):
                 try:
-                    yield to_table(columns, value_type)
+                    yield assembler.block(columns)
                 except RecordFault as fault:
                     raise FileFault(f"row {row + fault.index + 1:,} {fault}") from None
                 row += len(columns[0])
@@ -71,17 +70,20 @@ def read_parquet(file: InputFile, value_type: str, start: int, stop: int) -> Ite
 
 
 def _read_group(
-    stored: IO[bytes], metadata: pq.FileMetaData, index: int, fields: tuple[FieldPath, ...]
+    stored: IO[bytes], opened: pq.ParquetFile, index: int, fields: tuple[FieldPath | None, ...]
 ) -> Iterator[list[pa.Array]]:
     """The wanted columns of a row group, in pieces of a bounded size."""
     # Arrow aborts the process when asked for the damaged metadata of a column, so only the
     # group's totals are used.
+    metadata = opened.metadata
     group = metadata.row_group(index)
     batch_rows = _rows_of(group.total_byte_size // group.num_rows)
-    names = [".".join(path) for path in fields]
+    kind = pa.struct(opened.schema_arrow)
+    stored_names = [_stored_name(kind, path) if path else None for path in fields]
+    names = [name for name in stored_names if name is not None]
 
     def batches(read_dictionary: list[str]) -> Iterator[list[pa.Array]]:
-        parquet = pq.ParquetFile(
+        parquet = _open(
             stored,
             metadata=metadata,
             read_dictionary=read_dictionary,
@@ -90,7 +92,10 @@ def _read_group(
             page_checksum_verification=True,
         )
         for batch in parquet.iter_batches(batch_rows, [index], names, use_threads=False):
-            yield [_column(batch, path) for path in fields]
+            yield [
+                _with_uuids(column, opened.schema, name)
+                for column, name in zip(columns_of(batch, fields), stored_names, strict=True)
+            ]
 
     # Repeated text is twice as quick to read as a dictionary. Where the dictionary keeps growing,
     # or the encoding allows none, the rest is read plainly, which also meets any damage again.
@@ -129,16 +134,20 @@ def _longest_entry(column: pa.Array) -> int:
     return int(pc.max(pc.binary_length(column.dictionary)).as_py() or 0)
 
 
-def _leaves(kind: pa.DataType, path: FieldPath = ()) -> Iterator[tuple[FieldPath, pa.DataType]]:
-    if pa.types.is_struct(kind):
-        for field in kind:
-            yield from _leaves(field.type, (*path, field.name))
-    else:
-        yield path, kind
+def _stored_name(kind: pa.DataType, path: FieldPath) -> str:
+    """What must be read for a field: itself, or the whole map that holds it."""
+    for depth, name in enumerate(path):
+        if not pa.types.is_struct(kind):
+            return ".".join(path[:depth])
+        kind = next(field.type for field in kind if field.name == name)
+    return ".".join(path)
 
 
-def _column(batch: pa.RecordBatch, path: FieldPath) -> pa.Array:
-    column = batch.column(path[0])
-    for name in path[1:]:
-        column = column.flatten()[column.type.get_field_index(name)]
+def _with_uuids(column: pa.Array, schema: pq.ParquetSchema, name: str | None) -> pa.Array:
+    """Older versions of Arrow give UUIDs as plain bytes."""
+    if column.type == pa.binary(16) and any(
+        f"{each.path}.".startswith(f"{name}.") and each.logical_type.type == "UUID"
+        for each in map(schema.column, range(len(schema)))
+    ):
+        return pa.ExtensionArray.from_storage(pa.uuid(), column)
     return column

@@ -1,20 +1,24 @@
 """Reading inspected files in a Beam pipeline."""
 
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import apache_beam as beam
 import pyarrow as pa
 
-from .blocks import read_blocks
+from .blocks import Types, first_block, read_blocks
 from .input_file import InputFile
+from .options import renaming_options
 from .progress import ReadProgress
+from .tally import CUT_OFF_AT
 
 _WANTED_RANGES = 64
 _MIN_RANGE_BYTES = 4 << 20
 _MAX_RANGE_BYTES = 64 << 20
-_MIN_PARQUET_ROWS = 1 << 20
+_MIN_RANGE_ROWS = 1 << 20
 _TRIED_FILES = 4
+_MAX_NAMED_PLACES = 3
 
 # A file's place in the list, and a start and stop offset.
 _Range = tuple[int, int, int]
@@ -25,22 +29,27 @@ class ReadValueBlocks(beam.PTransform):
 
     Files are cut into ranges, which are dealt out to the workers; only those offsets are
     shuffled. The first records are tried at once, so that a wrong encoding or type of plan raises
-    BadInputError before the pipeline runs.
+    BadInputError before the pipeline runs. `advice` renames the options that later errors name.
     """
 
     def __init__(
-        self, files: Sequence[InputFile], value_type: str, progress: ReadProgress | None = None
+        self,
+        files: Sequence[InputFile],
+        types: Types,
+        progress: ReadProgress | None = None,
+        advice: Mapping[str, str] | None = None,
     ) -> None:
         super().__init__()
         for file in files[:_TRIED_FILES]:
-            next(read_blocks(file, value_type), None)
-        self._files, self._value_type, self._progress = list(files), value_type, progress
+            first_block(file, types)
+        self._files, self._types, self._progress = list(files), types, progress
+        self._advice = dict(advice or {})
 
     def display_data(self) -> dict[str, Any]:
-        return {"files": len(self._files), "value_type": self._value_type}
+        return {"files": len(self._files), "value_type": str(self._types)}
 
     def expand(self, begin: Any) -> Any:
-        read = _ReadRange(self._files, self._value_type, self._progress)
+        read = _ReadRange(self._files, self._types, self._progress, self._advice)
         return (
             begin
             | "Ranges" >> beam.Create(_ranges(self._files)).with_output_types(_Range)
@@ -55,9 +64,9 @@ def _ranges(files: Sequence[InputFile]) -> list[_Range]:
     ranges = []
     for index, file in enumerate(files):
         parts = -(-file.size // size) if file.splittable else 1
-        if file.format == "parquet":
-            # Parquet can be tiny for its rows, and each range costs a reading of the footer.
-            parts = min(max(parts, file.estimated_records // _MIN_PARQUET_ROWS), file.row_groups)
+        if file.parts:
+            # Such a file can be tiny for its rows, and each range costs a reading of the footer.
+            parts = min(max(parts, file.estimated_records // _MIN_RANGE_ROWS), file.parts)
         ranges += [
             (index, i * file.size // parts, (i + 1) * file.size // parts) for i in range(parts)
         ]
@@ -66,16 +75,27 @@ def _ranges(files: Sequence[InputFile]) -> list[_Range]:
 
 class _ReadRange(beam.DoFn):
     def __init__(
-        self, files: list[InputFile], value_type: str, progress: ReadProgress | None
+        self,
+        files: list[InputFile],
+        types: Types,
+        progress: ReadProgress | None,
+        advice: dict[str, str],
     ) -> None:
         super().__init__()
-        self._files, self._value_type, self._progress = files, value_type, progress
+        self._files, self._types, self._progress = files, types, progress
         self._records = beam.metrics.Metrics.counter("ldp_transforms", "records_read")
+        self._advice, self._named_places = advice, 0
 
     def process(self, element: _Range) -> Iterator[pa.Table]:
         index, start, stop = element
-        for block in read_blocks(self._files[index], self._value_type, start, stop):
-            self._records.inc(block.num_rows)
-            if self._progress is not None:
-                self._progress.add(block.num_rows)
-            yield block
+        tally: Counter[str] = Counter()
+        with renaming_options(self._advice):
+            for block in read_blocks(self._files[index], self._types, start, stop, tally):
+                self._records.inc(block.num_rows)
+                if self._progress is not None:
+                    self._progress.add(block.num_rows)
+                yield block
+        for name, count in tally.items():
+            self._named_places += name.startswith(CUT_OFF_AT)
+            if not name.startswith(CUT_OFF_AT) or self._named_places <= _MAX_NAMED_PLACES:
+                beam.metrics.Metrics.counter("ldp_transforms", name).inc(count)

@@ -14,6 +14,7 @@ from ldp_transforms.internal import filesystem
 
 from .faults import FileFault, LineFault
 from .input_file import InputFile
+from .standard_input import open_standard_input
 
 PIECE_BYTES = 1 << 20
 
@@ -31,6 +32,9 @@ _MARKED_ENCODINGS = ("utf-8", "utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"
 @contextmanager
 def open_stored(file: InputFile) -> Iterator[IO[bytes]]:
     """The bytes as they are stored."""
+    if file.is_piped:
+        yield open_standard_input()
+        return
     with filesystem.open_file(file.path) as stored:
         stored.seek(0, os.SEEK_END)
         if stored.tell() < file.size:

@@ -9,6 +9,7 @@ import argparse
 from ldp_transforms.internal import BadInputError, filesystem
 
 from ...output.text import counted
+from ...readers.tally import lacking_notes
 from ..notes import job_notes
 from ..options.inputs import add_raw_argument
 from ..options.outputs import check_folder, check_output, path
@@ -24,7 +25,7 @@ ldp-transforms randomize visits.parquet --column url --plan plan.json --output r
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("inputs", metavar="INPUT", nargs="+", help="files, folders or globs")
+    parser.add_argument("inputs", metavar="INPUT", nargs="+", help="files, folders, globs or -")
     add_plan_file_argument(parser, required=True)
     parser.add_argument(
         "--output", metavar="PREFIX", type=path, required=True, help="how the files' names begin"
@@ -57,4 +58,5 @@ def run(args: argparse.Namespace) -> None:
     written = inspect_files(existing_shards(args.output))
     reports = sum(file.report_count or 0 for file in written)
     names = written[0].path if len(written) == 1 else f"{args.output}-*-of-{len(written):05}.avro"
-    say(*job_notes(counters), f"Wrote {counted(reports, 'report')} to {names}.")
+    say(*lacking_notes(files), *job_notes(counters))
+    say(f"Wrote {counted(reports, 'report')} to {names}.")

@@ -5,6 +5,7 @@ that were found, missed and invented. Use it on public or made-up data.
 """
 
 import argparse
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -13,14 +14,18 @@ from ldp_transforms import Plan
 from ldp_transforms.internal import BadInputError, filesystem
 
 from ...readers.input_file import InputFile
+from ...readers.options import renaming_options
 from ...readers.progress import ReadProgress
+from ...readers.tally import lacking_notes
+from ..notes import job_notes
 from ..options.inputs import add_raw_argument, plan_for_values
 from ..options.lists import add_hints_arguments, inspect_list_option
 from ..options.outputs import add_result_arguments, check_result_output, limited, write_result
 from ..options.planning import add_plan_arguments, check_options_fit, coarse_size, load_plan
-from ..options.readers import add_read_arguments, read_options, renaming_options
+from ..options.readers import add_read_arguments, read_options
 from ..parsing import whole_number
 from ..progress_bar import progress_bar
+from ..terminal import say
 
 if TYPE_CHECKING:
     import numpy as np
@@ -39,7 +44,7 @@ _ESTIMATED_VALUES = 20
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("inputs", metavar="INPUT", nargs="*", help="files, folders or globs of raw values")
+    add("inputs", metavar="INPUT", nargs="*", help="files, folders, globs or - of raw values")
     add(
         "--counts",
         metavar="FILE",
@@ -136,8 +141,12 @@ def _read(
 ) -> "CountTable":
     from ...jobs.count_tables import count_values, read_counts
 
+    passed_over: Counter[str] = Counter()
     if args.counts is not None:
-        return read_counts(files, plan.value_type)
-    records = sum(file.estimated_records for file in files)
-    with ReadProgress() as tally, progress_bar("Counting", tally, records):
-        return count_values(files, plan.value_type, generator, tally.add)
+        table = read_counts(files, plan.value_type, passed_over)
+    else:
+        records = sum(file.estimated_records for file in files)
+        with ReadProgress() as tally, progress_bar("Counting", tally, records):
+            table = count_values(files, plan.value_type, generator, tally.add, passed_over)
+    say(*lacking_notes(files), *job_notes(passed_over))
+    return table

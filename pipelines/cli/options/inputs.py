@@ -9,11 +9,13 @@ from ldp_transforms import Plan
 from ldp_transforms.internal import BadInputError, filesystem
 
 from ...output.text import counted
-from ...readers.input_file import InputFile
+from ...readers.input_file import STANDARD_INPUT, InputFile
+from ...readers.options import renaming_options
+from ...readers.tally import lacking_notes
 from ..notes import bad_report_counts, job_notes, repeat_notes, source_notes
 from ..terminal import say
 from .planning import check_options_fit, coarse_size, create_plan, load_plan
-from .readers import add_read_arguments, read_options, renaming_options
+from .readers import add_read_arguments, read_options
 from .running import add_runner_arguments, beam_options, running_job
 
 if TYPE_CHECKING:
@@ -28,7 +30,7 @@ _MISFIT = 30
 
 def add_input_arguments(parser: argparse.ArgumentParser, text: str) -> None:
     parser.add_argument(
-        "inputs", metavar="INPUT", nargs="+", help=f"files, folders or globs: {text}"
+        "inputs", metavar="INPUT", nargs="+", help=f"files, folders, globs or - for a pipe: {text}"
     )
     group = parser.add_argument_group("what the input holds (detected unless given)")
     add = group.add_mutually_exclusive_group().add_argument
@@ -73,6 +75,9 @@ def inspect_arguments(
     plan = load_plan(args.plan) if args.plan else None
     if args.id_column and args.user_column:
         raise BadInputError("give --id-column or --user-column, not both")
+    if STANDARD_INPUT in args.inputs and not (plan or getattr(args, "expected_users", None)):
+        sizing = " or --users" if hasattr(args, "expected_users") else ""
+        raise BadInputError(f"the size of standard input is not known, so give --plan{sizing}")
     options = beam_options(args)
 
     from ...jobs.sources import sort_sources
@@ -119,7 +124,7 @@ def collect_sketch(args: argparse.Namespace, inputs: Inputs) -> "Sketch":
             f"no report was usable under plan {plan.fingerprint} "
             f"({reasons or 'the input is empty'}){advice}"
         )
-    say(*source_notes(sources), *job_notes(counters))
+    say(*source_notes(sources), *lacking_notes(inputs.files), *job_notes(counters))
     if not sketch.report_count:
         say("The input has no records.")
     elif not sources.values:

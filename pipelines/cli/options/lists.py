@@ -10,9 +10,9 @@ from ldp_transforms import Plan
 from ldp_transforms.internal import BadInputError, Value
 
 from ...readers.input_file import InputFile
-from ...readers.options import ReadOptions
+from ...readers.options import ReadOptions, renaming_options
 from .outputs import path
-from .readers import add_read_arguments, read_options, renaming_options
+from .readers import add_read_arguments, read_options
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from ldp_transforms.internal import BadInputError, filesystem
 
+from ...readers.input_file import STANDARD_INPUT
 from ...readers.progress import ReadProgress
 from ...runners.quiet import hushed
 from ..parsing import positive_number
@@ -46,8 +47,19 @@ def beam_options(args: argparse.Namespace, *, runs_here: bool = True) -> Any:
     options = pipeline_options(args.runner_config, flags)
     if args.workers and runner_name(options) != "FnApiRunner":
         raise BadInputError("--workers is for --runner-config direct; use your runner's own option")
+    if _is_piped(args) and (
+        runner_name(options) != "FnApiRunner"
+        or options.get_all_options()["direct_running_mode"] == "multi_processing"
+    ):
+        raise BadInputError(
+            "only this process can read standard input; leave out --workers and the runner"
+        )
     filesystem.set_options(options)
     return options
+
+
+def _is_piped(args: argparse.Namespace) -> bool:
+    return STANDARD_INPUT in getattr(args, "inputs", ())
 
 
 @contextlib.contextmanager
@@ -58,7 +70,9 @@ def running_job(args: argparse.Namespace, options: Any, records: int) -> Iterato
     has_ids = args.user_column or getattr(args, "id_column", None)
     with (
         ReadProgress() as progress,
-        progress_bar("Reading", progress, records, wanted=not args.verbose),
+        progress_bar(
+            "Reading", progress, 0 if _is_piped(args) else records, wanted=not args.verbose
+        ),
         hushed(args.verbose),
     ):
         yield Job(options, "user" if has_ids else None, progress)

@@ -1,3 +1,5 @@
+from collections import Counter
+
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -14,7 +16,7 @@ COUNTS = {"café": 12_000, "NA": 7, "007": 0}
 def read(path, content=None, value_type="str", **options):
     if content is not None:
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-    table = read_counts(inspect_counts([str(path)], ReadOptions(**options)), value_type)
+    table = read_counts(inspect_counts([str(path)], ReadOptions(**options)), value_type, Counter())
     return dict(zip(table.values.to_pylist(), table.counts.tolist(), strict=True))
 
 
@@ -67,3 +69,23 @@ def test_what_is_unclear_is_refused_without_showing_it(tmp_path, content, messag
 def test_any_table_comes_back_whole(tmp_path_factory, counts, spelling):
     text = "".join(f"{value}\t{spelling.format(count)}\n" for value, count in counts.items())
     assert read(tmp_path_factory.mktemp("table") / "a.tsv", text) == counts
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "a 5\nb 3\nc 2\n",
+        "a,5\nb,3\nc,2\nTOTAL,10\n",
+        "total,10\na,5\nb,3\nc,2\n",
+        "Word,Uses\n,10\na,5\nb,3\nc,2\n",
+        "Word,Uses\n,10,Grand total\na,5\nb,3\nc,2\n",
+        "a,5\nb,3\nc,2\nTotal,45\n",
+        "a,5\nb,3\nSubtotal,8\nc,2\nEast Total,2\nGrand Total,10\n",
+    ],
+)
+def test_totals_are_left_out_but_a_count_that_equals_the_rest_is_not(tmp_path, content):
+    assert read(tmp_path / "a.txt", content) == {"a": 5, "b": 3, "c": 2}
+
+
+def test_a_word_that_reads_like_a_total_is_kept(tmp_path):
+    assert read(tmp_path / "a.csv", "a,5\nb,3\nTotal,2\n") == {"a": 5, "b": 3, "Total": 2}

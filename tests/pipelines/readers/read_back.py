@@ -1,7 +1,9 @@
 """Shorthands for the readers' tests."""
 
+import json
 import tempfile
 import traceback
+from collections import Counter
 from contextlib import contextmanager
 from itertools import pairwise
 from pathlib import Path
@@ -75,3 +77,15 @@ def outcome(action):
         return action()
     except BadInputError:
         return None
+
+
+def read_all(*patterns, value_type="str", **options):
+    """The values of all the files that the patterns name, and the tally of what was passed over."""
+    tally = Counter()
+    files = inspect_inputs(patterns, ReadOptions(**options))
+    blocks = [block for file in files for block in read_blocks(file, value_type, tally=tally)]
+    return [cell for block in blocks for cell in block["value"].to_pylist()], tally
+
+
+def json_lines(records):
+    return "".join(json.dumps(record) + "\n" for record in records)

@@ -107,7 +107,7 @@ def test_a_block_that_unpacks_past_the_limit_is_refused(tmp_path, monkeypatch, c
 )
 def test_each_type_has_its_natural_plan(tmp_path, kind, value, value_type, expected):
     file = inspect(write(tmp_path, "a.avro", avro(record(v=kind), [{"v": value}])))
-    assert file.value_type == value_type
+    assert file.value_types == (value_type,)
     assert read_in_ranges(file, value_type) == [expected]
 
 
@@ -126,7 +126,7 @@ def test_a_file_of_bare_values_needs_no_column(tmp_path):
 
 def test_a_list_is_not_a_value(tmp_path):
     data = avro(record(v={"type": "array", "items": "string"}), [{"v": [SECRET]}])
-    assert "record 1 holds a list" in refusal(write(tmp_path, "a.avro", data))
+    assert "column 'v' holds lists" in refusal(write(tmp_path, "a.avro", data))
 
 
 def test_our_own_files_are_told_apart(tmp_path):

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ldp_pipelines.readers.conversion import to_table
+from ldp_pipelines.readers.conversion import convert as convert_column
 from ldp_pipelines.readers.faults import RecordFault
 
 from .read_back import SECRET, read, refusal, seeded, write
@@ -17,7 +17,7 @@ text_like = st.lists(st.sampled_from([b"a", b"\xc3", b"\xa9", "é".encode(), b"\
 def convert(column, value_type):
     """The values, or the index of the first that does not fit."""
     try:
-        return to_table([column], value_type)["value"].to_pylist()
+        return convert_column(column, value_type).to_pylist()
     except RecordFault as fault:
         return fault.index
 

@@ -99,7 +99,7 @@ def test_a_wrong_cut_is_noticed_and_the_advice_works(tmp_path):
 @pytest.mark.parametrize("quote", ["", '"'])
 def test_clean_files_never_leave_the_fast_path(tmp_path, quote):
     file = inspect(write(tmp_path, "a.csv", "n,w\r\n" + f"1,{quote}é{quote}\r\n" * 50), column="w")
-    with mock.patch.object(csv_blocks, "_parse_any", side_effect=AssertionError):
+    with mock.patch.object(csv_blocks._Rows, "columns", side_effect=AssertionError):
         assert read_in_ranges(file, piece_bytes=64) == ["é"] * 50
 
 
@@ -121,7 +121,7 @@ def test_a_quote_inside_a_cell_is_an_ordinary_character(tmp_path):
 @pytest.mark.parametrize(
     ("row", "cause"),
     [
-        (f"1,{SECRET},x\n", "has 3 cells where the table has 2; give --ragged-rows"),
+        (f"1,{SECRET},x\n", "has 3 cells where the table has 2; mend it"),
         (f"{SECRET}\n", "has 1 cell where the table has 2"),
         (f'1,"{SECRET}\n2,b\n3,"c"\n', "opens a quote that does not close at the end of a cell"),
         (f'1,"{SECRET}\n2,b\n', "has a quote that is not closed"),
@@ -136,6 +136,7 @@ def test_a_fault_deep_in_a_file_is_placed(tmp_path, row, cause):
 
 def test_an_unclosed_quote_stops_at_the_limit(tmp_path, monkeypatch):
     monkeypatch.setattr(csv_blocks, "MAX_LINE_BYTES", 1000)
+    monkeypatch.setattr(csv_syntax, "MAX_LINE_BYTES", 1000)
     path = write(tmp_path, "a.csv", f'n,word\n1,"a\n{FILLER}')
     assert "line 2 has a quote that is not closed in the limit" in refusal(path, column="word")
 

@@ -112,5 +112,5 @@ def test_other_files_are_refused_by_kind(tmp_path, name, content, options, cause
     [(["int", "int"], "int"), (["int", "str"], "str"), (["str", "bytes"], "bytes")],
 )
 def test_the_natural_type_suits_all_files_that_have_records(types, expected):
-    files = [InputFile("a", 1, value_type=kind, estimated_records=1) for kind in types]
+    files = [InputFile("a", 1, value_types=(kind,), estimated_records=1) for kind in types]
     assert natural_value_type([*files, InputFile("empty", 0)]) == expected

@@ -64,7 +64,7 @@ def test_any_ranges_give_each_row_once(words, group_rows, coded, cuts):
 )
 def test_each_type_has_its_natural_plan(tmp_path, column, value_type, expected):
     file = inspect(write(tmp_path, "a.parquet", parquet({"v": column})))
-    assert file.value_type == value_type
+    assert file.value_types == (value_type,)
     assert read_in_ranges(file, value_type) == expected
 
 

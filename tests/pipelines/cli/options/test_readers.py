@@ -38,3 +38,8 @@ def test_arguments_become_options():
 def test_a_bad_option_is_named(words):
     with pytest.raises(BadInputError, match=words[0]):
         parse(*words)
+
+
+@pytest.mark.parametrize("spelling", ["\\001", "\\x01", "\\u0001", "^A", "\x01"])
+def test_a_control_character_can_be_spelled(spelling):
+    assert parse("--delimiter", spelling).delimiter == "\x01"

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ldp_pipelines.readers import json_lines
+from ldp_pipelines.readers import json_records
 
 from .read_back import (
     SECRET,
@@ -43,7 +43,7 @@ def test_arrows_parser_and_pythons_agree(pieces):
     with scratch_file("a.jsonl", '{"w":null}\n' * 200 + "".join(pieces)) as path:
         file = inspect(path, column="w")
         fast = outcome(lambda: read_in_ranges(file))
-        with mock.patch.object(json_lines, "_parse_regular", return_value=None):
+        with mock.patch.object(json_records, "_parse_regular", return_value=None):
             assert outcome(lambda: read_in_ranges(file)) == fast
 
 
@@ -75,23 +75,16 @@ def test_only_words_that_are_keys_of_many_records_and_of_all_are_listed(tmp_path
     ("line", "cause"),
     [
         (f'{{"w":"{SECRET}"', "is not one whole JSON record"),
-        ('{"w":"a"}{"w":"b"}', "is not one whole JSON record"),
+        ('{"w":"a"} x', "is not one whole JSON record"),
         ('{"w":' + "[" * 100_000 + "}", "is not one whole JSON record"),
         (f'{{"w":["{SECRET}"]}}', "holds a list or an object"),
         (f'"{SECRET}"', "is not a JSON object"),
         (f'{{"w":"{SECRET}\xe9"}}', "is not UTF-8"),
-        ('{"w":"\\ud800"}', "is not UTF-8"),
         ('{"w":"\x95\\"}', "is not UTF-8"),
     ],
-    ids=range(8),
+    ids=range(7),
 )
 def test_a_fault_after_the_sample_is_placed(tmp_path, line, cause):
     text = '{"w":"a"}\n\n' * 500 + line + '\n{"w":"z"}\n'
     path = write(tmp_path, "a.jsonl", text.encode("latin-1"))
     assert f"line 1,001 {cause}" in refusal(path, column="w")
-
-
-@pytest.mark.parametrize("indent", [None, 2])
-def test_a_json_array_is_refused_with_advice(tmp_path, indent):
-    path = write(tmp_path, "a.json", json.dumps([{"w": SECRET}], indent=indent))
-    assert "one record a line" in refusal(path, column="w")

@@ -1,0 +1,59 @@
+"""From the columns that a format's reader found to blocks, and what becomes of broken records."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import pyarrow as pa
+
+from .conversion import convert
+from .faults import SKIP_ADVICE, FileFault, LineFault, printable
+from .input_file import InputFile
+from .lines import line_place
+from .tally import BAD_RECORDS, CUT_OFF, CUT_OFF_AT
+
+# Numbering a line means reading up to it again, which a mere note is not worth for long.
+_MAX_NUMBERED_BYTES = 1 << 25
+
+
+@dataclass(frozen=True)
+class Assembler:
+    """One pass over a file.
+
+    Attributes:
+        types: the name and the value type of each column of a block.
+        tally: counts what was passed over. Without one, nobody would hear of a record that is
+            cut off, so that is an error.
+    """
+
+    file: InputFile
+    types: Mapping[str, str]
+    tally: Counter[str] | None = None
+
+    def block(self, columns: Sequence[pa.Array]) -> pa.Table:
+        """Raises RecordFault for a cell that is not of its column's type."""
+        block = {}
+        for place, (name, column) in enumerate(zip(self.types, columns, strict=False)):
+            if place in self.file.constants:
+                column = pa.repeat(pa.scalar(self.file.constants[place], pa.string()), len(column))
+            block[name] = convert(column, self.types[name], self.file.skip_bad_records)
+        return pa.table(block)
+
+    def count(self, name: str) -> None:
+        if self.tally is not None:
+            self.tally[name] += 1
+
+    def broken(self, offset: int, reason: str) -> None:
+        """Returns if the line is to be a record of no value, and else stops the reading."""
+        if not self.file.skip_bad_records:
+            raise LineFault(offset, f"{reason}; {SKIP_ADVICE}")
+        self.count(BAD_RECORDS)
+
+    def cut_off(self, place: int | str) -> None:
+        """Likewise if the file ends inside a record, at an offset or a place in words."""
+        if isinstance(place, int):
+            place = line_place(self.file, place, _MAX_NUMBERED_BYTES)
+        if self.tally is None and not self.file.skip_bad_records:
+            raise FileFault(f"{place} is cut off; {SKIP_ADVICE}")
+        self.count(CUT_OFF)
+        self.count(f"{CUT_OFF_AT}{printable(self.file.path)}: {place}")

@@ -1,0 +1,56 @@
+"""Columns that a file lacks: its folders may give them, or other files may have them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ldp_transforms.internal import BadInputError
+
+from .columns import matching
+from .faults import printable
+from .input_file import InputFile
+from .options import ReadOptions
+from .table_folders import Partitions
+
+
+def settle_columns(
+    files: Sequence[InputFile], partitions: Sequence[Partitions], options: ReadOptions
+) -> list[InputFile]:
+    """The files without their surveys. A column that none of them has is an error."""
+    files = [_with_constants(*pair, options) for pair in zip(files, partitions, strict=True)]
+    for place, (option, name) in enumerate(options.wanted):
+        holders = [file for file in files if file.survey and place not in file.survey.lacking]
+        known = frozenset().union(*(file.survey.names for file in holders if file.survey))
+        paths = [file.fields[place] for file in holders if file.fields and file.fields[place]]
+        for index, file in enumerate(files):
+            if name is None or not file.survey or place not in file.survey.lacking:
+                continue
+            # A first row that has no name in common with the others may be no header at all.
+            if not holders or (file.format == "csv" and not file.survey.names & known):
+                reason = f"has no column {name!r} for {option}; {file.survey.hint}"
+                raise BadInputError(f"{printable(file.path)}: {reason}")
+            if file.format in ("json", "jsonl"):
+                # Only its first records were seen.
+                path = paths[0] if paths else tuple(name.split("."))
+                file = replace(file, fields=(*file.fields[:place], path, *file.fields[place + 1 :]))
+            types = tuple("" if i == place else kind for i, kind in enumerate(file.value_types))
+            files[index] = replace(file, lacks=(*file.lacks, name), value_types=types)
+    return [replace(file, survey=None) for file in files]
+
+
+def _with_constants(file: InputFile, partitions: Partitions, options: ReadOptions) -> InputFile:
+    if not file.survey or not partitions:
+        return file
+    keys, constants = list(partitions), {}
+    for place in file.survey.lacking:
+        if found := matching(keys, options.wanted[place][1] or ""):
+            constants[place] = partitions[keys[found[-1]]]
+    if constants and file.survey.may_lack_header:
+        raise BadInputError(
+            f"{printable(file.path)}: nothing shows whether its first line is a header; "
+            "give --header-line 1 if it is, or else --no-header"
+        )
+    survey = file.survey._replace(
+        lacking=tuple(place for place in file.survey.lacking if place not in constants),
+        hint=f"{file.survey.hint}; its folders add {printable(', '.join(map(repr, keys)))}",
+    )
+    return replace(file, constants=constants, survey=survey)
