@@ -60,7 +60,7 @@ def _parse_regular(data: bytes, layout: CsvLayout) -> tuple[list[pa.Array], int]
     """The wanted columns and the bytes used, or None if the text is not perfectly regular."""
     quote = b"" if layout.quotes is False else layout.quote
     used = regular_end(data, layout.delimiter, quote) if quote else len(data)
-    if not used or data.startswith(codecs.BOM_UTF8):
+    if not used or layout.is_aligned or data.startswith(codecs.BOM_UTF8):
         return None
     positions = sorted({position or 0 for position in layout.positions})
     names = list(map(str, positions))
@@ -188,8 +188,8 @@ class _Rows:
             self._assembler.cut_off(offset)
             return []
         reason = f"has {count} {'cell' if count == 1 else 'cells'} where the table has {width}"
-        # In a row that is too long, nothing says which cells have moved.
-        if count < width:
+        # In a row that is too long nothing says which cells have moved, and one cell is a title.
+        if count < width and (count > 1 or self._layout.positions[0] == 0):
             reason += " (if it leaves out only its last cells, give --ragged-rows)"
         self._assembler.broken(offset, reason)
         return []

@@ -73,7 +73,8 @@ def inspect_csv(
         top = line_offset(head, options.header_line - 1)
         if not head[top : top + line_offset(head[top:], 1)].strip():
             raise FileFault(f"--header-line {options.header_line} is blank or past the first lines")
-    comments, end = ([], 0) if options.no_header else leading_comments(head[top:])
+    comments, end = leading_comments(head[top:])
+    comments = [each for each in comments if each.is_directive or not options.no_header]
     if comments := [each for each in comments if not (options.header_line and each.start)]:
         start = file.data_start + top + end
         marks = delimiters if options.delimiter else [*delimiters, b" "]
@@ -83,10 +84,15 @@ def inspect_csv(
             top += end
         elif found := _comment_header(comments, readings, options):
             return replace(file, csv=found[0], survey=found[1], data_start=start)
-        elif comments[0].is_directive:
+        elif comments[0].is_directive and len(comments[0].text.split()) > 1:
             offset = file.data_start + top + comments[0].start
             raise LineFault(offset, "names more or fewer fields than the rows below it have")
     readings = [_read(head[top:], file.data_start + top, mark, options) for mark in delimiters]
+    if not options.delimiter and not any(_named_rows(each, options) for each in readings):
+        # Spaces are common in values, so they are the last resort, and only for an even table.
+        spaced = _read(head[top:], file.data_start + top, b" ", options)
+        is_even = len({len(row.cells) for row in spaced.rows}) == 1 < len(spaced.rows)
+        readings += [spaced] * (is_even and _named_rows(spaced, options)[:1] == [0])
     reading = _best(readings, options)
     if not reading.rows:
         if reading.fault:
@@ -104,8 +110,7 @@ def inspect_csv(
             f"give --header-line {line} if it is, or else --no-header"
         )
     width = len(header.cells)
-    below = {len(row.cells) for row in reading.rows[index + 1 :]}
-    if below == {width - 1} and header.cells[-1] and re.fullmatch(r"\W+|.*:", header.cells[0]):
+    if not options.no_header and _is_marked(header, reading.rows[index + 1 :], reading.layout):
         raise FileFault(f"line {line} seems to have a mark before its names; take the mark out")
     named = width if options.no_header else max(1, header.used)
     used = max((row.used for row in reading.rows[index + 1 :]), default=named)
@@ -148,7 +153,9 @@ def _comment_header(
         if comment.is_directive or not options.column
         else "its header, a comment, is not shown as it may be data"
     )
-    positions, survey = choose_columns(names, options, hint, options.header_line is not None)
+    positions, survey = choose_columns(
+        names, options, hint, bool(options.header_line or options.no_header)
+    )
     layout = replace(
         reading.layout,
         width=len(names),
@@ -172,11 +179,16 @@ def _decoded(cells: list[bytes]) -> list[str]:
 
 
 def _read(text: bytes, offset: int, delimiter: bytes, options: ReadOptions) -> _Reading:
-    """With single quotes if they enclose a cell in every line, or even out the rows."""
+    """With single quotes if they enclose a cell in every line; or whatever evens out the rows."""
     quotes = bool(options.quotes) if delimiter in _CONTROL_MARKS else options.quotes
     layout = CsvLayout(delimiter, quotes, width=0, ragged_rows=options.ragged_rows)
     usual = _read_as(text, offset, layout, options)
     cells = [row.cells for row in usual.rows]
+    if delimiter == b" " and not all(map(all, cells)):
+        aligned = _read_as(text, offset, replace(layout, is_aligned=True), options)
+        has_gaps = usual.shape[1] < 1 or not (options.no_header or all(cells[0]))
+        if has_gaps and aligned.shape[1] == 1:
+            return aligned
     if quotes is False or not any(cell.startswith("'") for row in cells for cell in row):
         return usual
     single = _read_as(text, offset, replace(layout, quote=b"'"), options)
@@ -255,6 +267,16 @@ def _header_index(reading: _Reading, options: ReadOptions) -> int:
 
 def _is_sparse(row: _Row, other: _Row) -> bool:
     return row.is_comment or row.filled * 2 <= other.filled
+
+
+def _is_marked(header: _Row, below: list[_Row], layout: CsvLayout) -> bool:
+    """Whether the header's first cell is the mark of a comment, and not a column's name."""
+    if not (below and header.cells[-1] and re.fullmatch(r"\W+|.*:", header.cells[0])):
+        return False
+    if all(len(row.cells) == len(header.cells) - 1 for row in below):
+        return True
+    is_numbering = all(row.cells[0].isdecimal() for row in below)
+    return layout.delimiter == b" " and header.cells[0] == "#" and not is_numbering
 
 
 def _are_titles(above: list[_Row], header: _Row) -> bool:

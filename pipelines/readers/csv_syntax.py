@@ -68,6 +68,8 @@ class RowParser:
             else:
                 cells, end = line[1].split(layout.delimiter), line.end()
                 cells = cells if any(cells) else [b""]
+            if cells and layout.is_aligned:
+                cells = list(filter(None, cells)) or [b""]
             is_uneven = not cells or len(cells) != layout.width > 0
             if is_uneven and has_quotes and (escaped := self._unescaped(line[1])):
                 cells, end = escaped, line.end()

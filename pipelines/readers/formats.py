@@ -46,6 +46,7 @@ _FOREIGN = {
     rb"%PDF-\d": "a PDF document",
 }
 _SAMPLE_LINES = 100
+_JSON_START = re.compile(r'\[|\{\s*("|$)|"[^"]*$')
 
 
 def named_format(path: str, options: ReadOptions) -> str | None:
@@ -89,6 +90,9 @@ def text_format(head: bytes, path: str, options: ReadOptions) -> str:
     if options.records:
         return "json"
     if named:
+        texts = (line.decode(errors="replace").strip() for line in lines)
+        if lines and not any(_JSON_START.match(t) or _value_end(t) == len(t) for t in texts):
+            raise FileFault("is not JSON; give its --input-format, such as csv or text")
         return json_format or ("json" if head.lstrip().startswith(b"[") else "jsonl")
     if options.delimiter or options.header_line or options.no_header:
         return "csv"
@@ -100,7 +104,10 @@ def text_format(head: bytes, path: str, options: ReadOptions) -> str:
     rows = [line for line in head[end:][: 1 << 16].splitlines()[:_SAMPLE_LINES] if line.strip()]
     widths = {len(row.split()) for row in rows[:-1]} if len(set(rows)) > 2 else set()
     is_table = len(set(rows)) > 2 and any(_cuts_evenly(rows, mark) for mark in marks)
-    has_header = any(c.is_directive or {len(c.text.split())} == widths != {1} for c in comments)
+    has_header = any(
+        len(each.text.split()) > 1 and (each.is_directive or {len(each.text.split())} == widths)
+        for each in comments
+    )
     if json_format or is_table or has_header:
         kind = {"jsonl": "JSON Lines", "json": "JSON", None: "a table"}[json_format]
         raise FileFault(
@@ -120,7 +127,7 @@ def _json_format(head: bytes, lines: list[bytes]) -> str | None:
     end = _value_end(text) if text.startswith("{") else None
     if end is None:
         # The first record is broken, or longer than the head.
-        if 2 * sum(map(_is_object, lines)) >= len(lines):
+        if 2 * sum(map(_is_object, lines)) + text.startswith("{") > len(lines):
             return "jsonl"
         return "json" if text.startswith("{") else None
     if re.search(r"[\r\n]", text[:end]) or re.match(r"[ \t]*\{", text[end:]):

@@ -15,6 +15,7 @@ class CsvLayout:
     delimiter: bytes = b","
     quotes: bool | None = None  # None honours quotes, but stops where they may be plain text.
     quote: bytes = b'"'
+    is_aligned: bool = False  # Whether a run of separators is one.
     width: int = 1
     least_width: int = 1  # Spreadsheets leave out unused columns at the end of some rows.
     positions: tuple[int | None, ...] = (0,)  # Of the wanted columns; None for one that it lacks.

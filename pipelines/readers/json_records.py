@@ -55,7 +55,9 @@ def inspect_json(file: InputFile, options: ReadOptions) -> InputFile:
     if not total or not (seen or options.names):
         paths = (tuple(name.split(".")) if name else () for _, name in options.wanted)
         return replace(file, fields=tuple(paths))
-    is_wrapper = file.format == "json" and total == 1
+    # One object may have a key of the wanted name beside its list, such as the page's number.
+    is_document = file.format == "json" or re.search(r"\.json(\.\w+)?$", file.path)
+    is_wrapper = total == 1 and is_document and not options.input_format
     if len(lists) == 1 and not file.records and (is_wrapper or not (is_found and options.column)):
         (path,) = lists
         name = ".".join(path) if all(map(str.isidentifier, path)) else "with the list's name"
@@ -187,12 +189,12 @@ def _lines(assembler: Assembler, chunk: bytes, offset: int) -> Iterator[tuple[in
     """The records with their lines' offsets. A broken one that may pass is None."""
     for line in chunk.splitlines(keepends=True):
         # Bad bytes matter only in the wanted fields, whose check for UTF-8 finds them.
-        text = line.decode(errors="surrogateescape").strip(" \t\r\n\x0b\x0c\ufeff")
+        text = line.decode(errors="surrogateescape").strip(" \t\r\n\x0b\x0c\x1e\ufeff")
         while text:
             record, rest = None, None
             with contextlib.suppress(ValueError, RecursionError):
                 record, end = DECODER.raw_decode(text)
-                rest = text[end:].lstrip(" \t")
+                rest = text[end:].lstrip(" \t," if isinstance(record, dict) else " \t")
             if rest is None or (rest and not (rest[0] == "{" and isinstance(record, dict))):
                 record, rest = None, ""
                 if text[0] in '{"' and not line.endswith((b"\n", b"\r")):

@@ -40,7 +40,7 @@ def _find_tables(top: str, paths: Sequence[str]) -> dict[str, str]:
         return {acid[1]: "Hive ACID"}
     if not any(map(_TABLE_FILE.search, paths)):
         return {}
-    while re.search(r"/(data|[^/]*=[^/]*)$", top := filesystem.real_path(top)):
+    while re.search(r"[^/]/(data|[^/]*=[^/]*)$", top := filesystem.real_path(top)):
         top = os.path.dirname(top)
     folders = {top}
     for folder in {os.path.dirname(path) for path in paths}:

@@ -40,6 +40,9 @@ COMMENTED = {
     "no space after the mark": "##source=cafe\n#id\tdrink\tms\n" + rows("\t"),
     "a label": "#Format: id drink ms\n" + rows(" "),
     "percent signs": "% id drink ms\n" + rows(" "),
+    "aligned": "#  id  drink  ms\n   1   tea    10\n   22  milk   2\n   3   tea    3\n",
+    "aligned, with no mark": "id  drink  ms\n1   tea  10\n22 milk   2\n3   tea  3\n",
+    "spaces, with no mark": "id drink ms\n" + rows(" "),
     "a column named #": "#\tdrink\tms\n" + rows("\t"),
     "a remark like a header": "# one drink each\nid drink ms\n" + rows(" "),
     "a remark like a directive": "# Fields: see below\nid,drink,ms\n" + rows(","),
@@ -48,8 +51,7 @@ COMMENTED = {
 
 @pytest.mark.parametrize("way", COMMENTED)
 def test_the_header_is_found_among_comments(tmp_path, way):
-    options = {"delimiter": " "} if way == "a remark like a header" else {}
-    assert read(write(tmp_path, "a.log", COMMENTED[way]), column="drink", **options) == DRINKS
+    assert read(write(tmp_path, "a.log", COMMENTED[way]), column="drink") == DRINKS
 
 
 @pytest.mark.parametrize("top", [W3C, "# id drink ms\n"])
@@ -59,8 +61,13 @@ def test_a_log_is_not_taken_for_whole_lines(tmp_path, top):
     assert read(path, column="drink", delimiter=" ") == DRINKS
 
 
-def test_an_unknown_mark_does_not_shift_the_columns(tmp_path):
-    path = write(tmp_path, "a.log", "@@ id drink ms\n" + rows(" "))
+def test_the_fields_of_a_log_can_go_by_number(tmp_path):
+    assert read(write(tmp_path, "a.log", W3C + rows(" ")), column="2", no_header=True) == DRINKS
+
+
+@pytest.mark.parametrize("text", ["@@ id drink ms\n" + rows(" "), "# id drink\nu1 tea 5\n"])
+def test_a_mark_does_not_shift_the_columns(tmp_path, text):
+    path = write(tmp_path, "a.log", text)
     assert "line 1 seems to have a mark" in refusal(path, column="drink", delimiter=" ")
 
 

@@ -28,6 +28,7 @@ LAYOUTS = {
     "array": json.dumps,
     "indented array": lambda records: json.dumps(records, indent=2, ensure_ascii=False),
     "an array a line": lambda records: json_lines([records[:1], records[1:]]),
+    "commas after lines": lambda records: json_lines(records).replace("\n", ",\n"),
     "end to end": lambda records: "".join(map(json.dumps, records)),
     "indented": lambda records: "\n".join(json.dumps(each, indent=1) for each in records),
     "some lines joined": lambda r: json_lines(r[:1]) + "".join(map(json.dumps, r[1:])) + "\n",
@@ -70,6 +71,18 @@ def test_the_list_inside_an_object_is_named_and_the_advice_works(tmp_path, inden
 def test_each_of_several_wrappers_gives_its_records(tmp_path):
     path = write(tmp_path, "a", json_lines([{"events": RECORDS}, {"ping": 1}, {"events": RECORDS}]))
     assert read(path, column="w", records="events") == WORDS * 2
+
+
+def test_a_wrappers_own_key_is_not_taken_for_the_column(tmp_path):
+    path = write(tmp_path, "a.json", json.dumps({"w": 1, "results": RECORDS}))
+    assert "give --records results" in refusal(path, column="w")
+    assert read(path, column="w", input_format="jsonl") == ["1"]
+
+
+def test_skipping_is_not_advised_for_a_file_that_is_no_json(tmp_path):
+    path = write(tmp_path, "a.json", "n,w\n1,a\n")
+    assert refusal(path, column="w").endswith("give its --input-format, such as csv or text")
+    assert read(path, column="w", input_format="csv") == ["a"]
 
 
 def test_keys_that_may_be_data_are_not_advised(tmp_path):
