@@ -3,8 +3,8 @@
 from collections import Counter
 from typing import TYPE_CHECKING
 
+from ..jobs.tally_notes import tally_notes
 from ..output.text import counted
-from ..readers.tally import BAD_RECORDS, CUT_OFF, CUT_OFF_AT, TOTAL_ROWS
 
 if TYPE_CHECKING:
     from ldp_transforms import Sketch
@@ -13,7 +13,6 @@ if TYPE_CHECKING:
 
 _BAD_REPORTS = "bad_reports_"
 _NOTABLE_REPEATS = 1.1
-_MAX_NAMED_PLACES = 3
 
 
 def source_notes(sources: "Sources") -> list[str]:
@@ -56,15 +55,7 @@ def bad_report_counts(counters: Counter[str]) -> str:
 
 
 def job_notes(counters: Counter[str]) -> list[str]:
-    notes = []
-    if count := counters[CUT_OFF]:
-        places = sorted(name for name in counters if name.startswith(CUT_OFF_AT))
-        named = "; ".join(name.removeprefix(CUT_OFF_AT) for name in places[:_MAX_NAMED_PLACES])
-        notes.append(f'Counted {counted(count, "cut-off last record")} as "no value" ({named}).')
-    if count := counters[BAD_RECORDS]:
-        notes.append(f'Counted {counted(count, "broken record")} as "no value".')
-    if count := counters[TOTAL_ROWS]:
-        notes.append(f"Left out {counted(count, 'row')} of totals.")
+    notes = tally_notes(counters)
     if reasons := bad_report_counts(counters):
         notes.append(f"Skipped bad reports: {reasons}.")
     if count := counters["repeated_ids"]:

@@ -26,7 +26,7 @@ def live_files(folder: str) -> dict[str, dict[str, str | None]]:
     try:
         import deltalake
     except ImportError:
-        raise FileFault("a Delta table needs `pip install 'ldp-transforms[delta]'`") from None
+        raise FileFault("a Delta table needs the extra delta: pip install deltalake") from None
     with tempfile.TemporaryDirectory(prefix="ldp-") as copy:
         if not filesystem.is_local(folder):
             _copy_log(folder, copy)

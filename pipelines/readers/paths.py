@@ -63,11 +63,11 @@ def _find(pattern: str, tables: Tables, is_alone: bool) -> dict[str, Found]:
     top = pattern if is_folder else os.path.dirname(_WILDCARD.split(pattern)[0]) or "."
     live = tables.live(top, list(sizes), is_folder)
     if not is_file:
-        live = {path: live[path] for path in live if not _is_side_file(path)} or live
+        live = {path: live[path] for path in live if not is_side_file(path)} or live
     return {path: Found(sizes[path], partitions) for path, partitions in live.items()}
 
 
-def _is_side_file(path: str) -> bool:
+def is_side_file(path: str) -> bool:
     return bool(_SIDE_FILE.fullmatch(os.path.basename(path)))
 
 

@@ -19,10 +19,12 @@ from ldp_transforms.internal.bulk import (
 )
 
 from ..jobs.sources import sort_sources
+from ..jobs.tally_notes import tally_notes
 from ..readers.blocks import read_blocks
 from ..readers.inspection import inspect_inputs
 from ..readers.options import ReadOptions
-from ..readers.paths import NOT_DATA
+from ..readers.paths import NOT_DATA, is_side_file
+from ..readers.tally import CUT_OFF
 from .source import Mark, Marks, Poll, Source, described, skipped_note
 
 _SHARDS = 4
@@ -113,8 +115,9 @@ class Directory(Source):
         """Adds the whole file to `poll` or none of it, so that a mended one can be read again."""
         blocks: list[Cells] = []
         rejected: Counter[str] = Counter()
+        tally: Counter[str] = Counter()
         try:
-            for parsed in self._read(filesystem.join(self.path, name)):
+            for parsed in self._read(filesystem.join(self.path, name), tally):
                 blocks.append(parsed.cells)
                 rejected.update({reason: len(rows) for reason, rows in parsed.rejected.items()})
         except ConnectionError:
@@ -122,6 +125,11 @@ class Directory(Source):
         except (BadInputError, OSError) as error:
             poll.notes.append(f"Skipped {name}: {described(error)}")
             return False
+        if tally[CUT_OFF] and not self.reading.skip_bad_records:
+            # Its writer may only have paused.
+            poll.notes.append(f"Skipped {name} until it changes: its last record is cut off.")
+            return False
+        poll.notes += [f"{name}: {note}" for note in tally_notes(tally)]
         del rejected[BLANK_LINE]
         if rejected:
             poll.notes.append(skipped_note(name, rejected))
@@ -129,15 +137,15 @@ class Directory(Source):
         # An empty file may be one whose writer has not begun.
         return any(map(len, blocks))
 
-    def _read(self, path: str) -> Iterator[ParsedReports]:
+    def _read(self, path: str, tally: Counter[str]) -> Iterator[ParsedReports]:
         sources = sort_sources(inspect_inputs([path], self.reading), self.plan, self.holds)
         if sources.sketches:
             raise BadInputError("it is a sketch; merge sketches with `aggregate`")
         for file in sources.values:
-            for block in read_blocks(file, self.plan.value_type):
+            for block in read_blocks(file, self.plan.value_type, tally=tally):
                 yield ParsedReports(randomize_block(self.plan, block["value"]), {})
         for file in sources.logs:
-            for block in read_blocks(file, "bytes"):
+            for block in read_blocks(file, "bytes", tally=tally):
                 yield parse_lines(self.plan, block["value"])
         if sources.reports:
             yield from parse_stored(self.plan, path)
@@ -149,7 +157,8 @@ def _shard_of(name: str) -> int:
 
 def _is_data(name: str) -> bool:
     parts = name.replace(os.sep, "/").split("/")
-    return not (name.endswith(_UNFINISHED) or any(p.startswith(NOT_DATA) for p in parts))
+    is_hidden = any(part.startswith(NOT_DATA) for part in parts)
+    return not (is_hidden or name.endswith(_UNFINISHED) or is_side_file(name))
 
 
 def _has_changed(mark: Mark | None, modified: float) -> bool:

@@ -104,7 +104,7 @@ def test_a_delta_table_names_its_extra(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "deltalake", None)
     parquet(tmp_path / "a.parquet", w=["a"])
     write(tmp_path, f"_delta_log/{0:020}.json", "{}")
-    assert "ldp-transforms[delta]" in refusal(tmp_path)
+    assert "needs the extra delta" in refusal(tmp_path)
 
 
 @pytest.mark.parametrize("inner", ["", "/t", "/t/data", "/t/data/*/*.parquet"])

@@ -109,3 +109,16 @@ def test_a_file_that_changes_is_named_and_not_counted_again(tmp_path):
     poll = read_all(directory_of(tmp_path), {"a.log": Mark(True, THEN)})
     assert (poll.blocks, poll.marks) == ([], {"a.log": Mark(True, THEN + 1)})
     assert poll.notes == ["a.log changed after it was counted; the change is ignored."]
+
+
+@pytest.mark.parametrize("skips", [False, True])
+def test_side_files_are_passed_over_and_broken_records_are_told_of(tmp_path, skips):
+    deliver(tmp_path / "README.md", b"apple\n", THEN)
+    deliver(tmp_path / "cut.jsonl", b'{"word": "apple"}\n' * 30 + b'{"word": "ap', THEN)
+    source = directory_of(tmp_path)
+    source.reading = ReadOptions(column="word", skip_bad_records=skips)
+    poll = read_all(source)
+    assert poll.marks == {"cut.jsonl": Mark(skips, THEN)}
+    assert sum(len(cells) for _, cells in poll.blocks) == 31 * skips
+    (note,) = poll.notes
+    assert ("Counted 1 cut-off last record" if skips else "until it changes") in note
