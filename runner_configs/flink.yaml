@@ -1,5 +1,6 @@
-# Apache Flink. As it stands, this file starts a cluster inside Beam's job server on this machine.
+# Apache Flink. This file starts a cluster inside Beam's job server on this machine.
 # That needs Java, but no Docker. The cluster's own settings are in flink-conf.yaml.
+# For a cluster of your own, see flink-cluster.yaml.
 runner: FlinkRunner
 parallelism: 2
 
@@ -13,7 +14,6 @@ environment_type: LOOPBACK
 checkpointing_interval: 10000
 
 # By default Flink keeps checkpoints in memory, and refuses any over 5 MB: less than many sketches.
-# On your own cluster, name a folder that all its machines reach.
 state_backend: filesystem
 state_backend_storage_path: file:///tmp/ldp-transforms-checkpoints
 
@@ -24,13 +24,6 @@ finish_bundle_before_checkpointing: true
 # Beam downloads its job server on first use. Name a jar that you have, or a server that runs.
 # flink_job_server_jar: /opt/beam-flink-job-server.jar
 # job_endpoint: localhost:8099
-
-# For your own cluster, run Beam's Python worker pool beside each task manager. With any
-# environment but LOOPBACK, this package is sent along with the job as a wheel.
-# Set a restart strategy in the cluster's settings, so that a job outlives a worker.
-# flink_master: flink.example.org:8081
-# environment_type: EXTERNAL
-# environment_config: localhost:50000
 
 # Options of Flink's runner that Beam's Python SDK cannot check go here, and are passed as they are.
 # unchecked:

@@ -19,6 +19,7 @@ from typing import IO, Any
 from .buckets import remembering as remembering
 from .names import beside as beside
 from .names import drafts_of, is_bucket
+from .names import extra_for as extra_for
 from .names import is_local as is_local
 from .names import join as join
 from .names import new_draft as new_draft

@@ -7,6 +7,7 @@ import re
 import secrets
 
 _SCHEME = re.compile(r"[a-zA-Z][-a-zA-Z0-9+.]*://")
+_EXTRAS = {"s3://": "aws", "gs://": "gcp"}
 
 
 def is_local(path: str) -> bool:
@@ -14,7 +15,12 @@ def is_local(path: str) -> bool:
 
 
 def is_bucket(path: str) -> bool:
-    return path.startswith(("s3://", "gs://"))
+    return extra_for(path) is not None
+
+
+def extra_for(path: str) -> str | None:
+    """The extra of this package that installs the client for a bucket."""
+    return _EXTRAS.get(path[: len("s3://")])
 
 
 def join(folder: str, *names: str) -> str:

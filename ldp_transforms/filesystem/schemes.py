@@ -13,11 +13,11 @@ from apache_beam.io.filesystems import FileSystems
 from apache_beam.options.pipeline_options import PipelineOptions
 from apache_beam.options.value_provider import RuntimeValueProvider
 
-from .names import is_bucket, new_draft
+from .names import extra_for, is_bucket, new_draft
 from .store import AddressError, Entry, Store, cause_of
 
-# For each scheme: our module and class, and the extra that they need.
-_BUCKETS = {"s3": (".s3", "S3", "aws"), "gs": (".gcs", "CloudStorage", "gcp")}
+# For each scheme: our module and class.
+_BUCKETS = {"s3": (".s3", "S3"), "gs": (".gcs", "CloudStorage")}
 _AS_STORED = ("application/octet-stream", "uncompressed")
 _NO_OPTIONS = PipelineOptions([])
 
@@ -44,10 +44,11 @@ def store_of(path: str) -> Store:
         return _clients[scheme][1]
 
 
-def _connect(path: str, options: Any, module: str, name: str, extra: str) -> Store:
+def _connect(path: str, options: Any, module: str, name: str) -> Store:
     try:
         kind = getattr(import_module(module, __package__), name)
     except ImportError:
+        extra = extra_for(path)
         cause = f'it needs the extra {extra}: pip install "apache-beam[{extra}]"'
         raise AddressError(errno.EINVAL, cause, path) from None
     if isinstance(options, dict):

@@ -19,7 +19,8 @@ from ldp_transforms.internal.bulk import StoredFile
 
 from ..readers.input_file import InputFile
 from ..readers.progress import ReadProgress
-from ..runners.configs import runner_name, workers_are_local
+from ..runners.cancelling import cancel
+from ..runners.configs import runner_name, send_package, workers_are_local
 from ..runners.workers import own_workers
 
 _File = TypeVar("_File", InputFile, StoredFile)
@@ -59,8 +60,7 @@ class Job:
             state = result.wait_until_finish()
         except KeyboardInterrupt:
             if result is not None:
-                with contextlib.suppress(Exception):
-                    result.cancel()
+                cancel(result)
             raise
         except Exception as error:
             raise explained(error) from None
@@ -73,15 +73,22 @@ class Job:
         return counters
 
     def worker_path(self, path: str) -> str:
-        """The name under which workers find a file."""
-        if not filesystem.is_local(path) or workers_are_local(self.options):
-            return path
-        if "Dataflow" in runner_name(self.options):
-            raise BadInputError(f"Dataflow's workers cannot reach {path}; use a gs:// path")
-        return os.path.join(os.getcwd(), path)
+        """The name under which workers find a file. They are sent the client that it needs."""
+        return self._worker_paths([path])[0]
 
     def worker_files(self, files: Sequence[_File]) -> list[_File]:
-        return [replace(file, path=self.worker_path(file.path)) for file in files]
+        paths = self._worker_paths([file.path for file in files])
+        return [replace(file, path=path) for file, path in zip(files, paths, strict=True)]
+
+    def _worker_paths(self, paths: list[str]) -> list[str]:
+        if workers_are_local(self.options):
+            return paths
+        local = next(filter(filesystem.is_local, paths), None)
+        if local is not None and "Dataflow" in runner_name(self.options):
+            raise BadInputError(f"Dataflow's workers cannot reach {local}; use a gs:// path")
+        send_package(self.options, paths=paths)
+        here = os.getcwd()
+        return [os.path.join(here, path) if filesystem.is_local(path) else path for path in paths]
 
     @contextlib.contextmanager
     def scratch_file(self) -> Iterator[str]:

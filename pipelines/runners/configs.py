@@ -15,12 +15,12 @@ from apache_beam.options import pipeline_options as beam_options
 from apache_beam.options.pipeline_options import PipelineOptions
 from apache_beam.runners.runner import create_runner
 
-from ldp_transforms.internal import BadInputError
+from ldp_transforms.internal import BadInputError, filesystem
 
-from .wheel import worker_wheel
+from .wheel import with_wheel
 
 _CONFIGS = Path(import_module("ldp_pipelines.runner_configs").__path__[0])
-_CONFIG_NAMES = ("direct", "prism", "flink", "spark", "dataflow")
+_CONFIG_NAMES = ("direct", "prism", "flink", "flink-cluster", "spark", "dataflow")
 # Flink's runner defines these in Java, so Beam's Python parser has never heard of them.
 _FLINK_NUMBERS = (
     "checkpoint_timeout_millis",
@@ -38,8 +38,9 @@ _DATAFLOW_SETTINGS = {"project": "ID", "region": "REGION", "temp_location": "gs:
 def pipeline_options(config: str | Path = "direct", flags: Sequence[str] = ()) -> PipelineOptions:
     """The options of a runner config, overridden by Beam's command-line `flags`.
 
-    `config` is direct, prism, flink, spark, dataflow, or the path of a YAML file like theirs.
-    Workers that do not share this Python environment are sent this package as a wheel.
+    `config` is direct, prism, flink, flink-cluster, spark, dataflow, or the path of a YAML file
+    like theirs. Workers that do not share this Python environment are sent this package as a
+    wheel.
 
     Raises:
         BadInputError: an option is unknown or malformed, or the runner lacks something it needs.
@@ -62,6 +63,7 @@ def pipeline_options(config: str | Path = "direct", flags: Sequence[str] = ()) -
         _check_dataflow(options)
     elif runner == "FlinkRunner":
         _check_job_server(options, beam_options.FlinkRunnerOptions, "flink")
+        _check_flink_master(options)
         own_server = not options.view_as(beam_options.PortableOptions).job_endpoint
         has_conf = any(flag.partition("=")[0] == "--flink_conf_dir" for flag in all_flags)
         if own_server and not has_conf and _flink_is_embedded(options):
@@ -70,17 +72,21 @@ def pipeline_options(config: str | Path = "direct", flags: Sequence[str] = ()) -
         _check_job_server(options, beam_options.SparkRunnerOptions, "spark")
     elif runner == "PrismRunner":
         _check_file(options.view_as(beam_options.PrismRunnerOptions), "prism_location")
-    send_package(options)
+    temp_location = options.view_as(beam_options.GoogleCloudOptions).temp_location
+    send_package(options, paths=[temp_location or ""])
     return options
 
 
-def send_package(options: PipelineOptions, extra: str | None = None) -> None:
-    """Has workers that run elsewhere install this package, and what its `extra` needs."""
+def send_package(
+    options: PipelineOptions, extra: str | None = None, paths: Sequence[str] = ()
+) -> None:
+    """Has workers that run elsewhere install this package, and what `extra` and `paths` need."""
     if not workers_are_local(options):
+        extras = {extra, *map(filesystem.extra_for, paths)}
+        if "Dataflow" in runner_name(options):
+            extras.discard("gcp")  # Its workers read gs:// anyway, and may have no internet.
         setup = options.view_as(beam_options.SetupOptions)
-        wheel = worker_wheel(extra)
-        others = [path for path in setup.extra_packages or [] if Path(path).name != wheel.name]
-        setup.extra_packages = [*others, str(wheel)]
+        setup.extra_packages = with_wheel(setup.extra_packages or [], filter(None, extras))
 
 
 def runner_name(options: PipelineOptions) -> str:
@@ -204,6 +210,17 @@ def _check_job_server(options: PipelineOptions, group: type, engine: str) -> Non
         raise BadInputError(
             f"{engine.title()}'s job server needs Java, and {java} was not found: install Java 17, "
             "or pass --job_endpoint HOST:PORT of a job server that is running"
+        )
+
+
+def _check_flink_master(options: PipelineOptions) -> None:
+    # Beam would start a cluster here instead, and wait for a pool of workers that is not there.
+    flink = options.view_as(beam_options.FlinkRunnerOptions)
+    portable = options.view_as(beam_options.PortableOptions)
+    needs_cluster = flink.flink_submit_uber_jar and portable.environment_type == "EXTERNAL"
+    if needs_cluster and not portable.job_endpoint and _flink_is_embedded(options):
+        raise BadInputError(
+            "a Flink cluster needs --flink_master HOST:PORT, as a flag or in the runner config"
         )
 
 

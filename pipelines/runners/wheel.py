@@ -8,11 +8,10 @@ import atexit
 import base64
 import functools
 import hashlib
-import re
 import shutil
 import tempfile
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from importlib import import_module, metadata
 from pathlib import Path
 
@@ -21,18 +20,28 @@ _DISTRIBUTION = "ldp-transforms"
 _PACKAGES = ("ldp_transforms", "ldp_pipelines", "ldp_pipelines.runner_configs")
 _WHEEL = "Wheel-Version: 1.0\nGenerator: ldp-transforms\nRoot-Is-Purelib: true\nTag: py3-none-any\n"
 
+_extras_by_wheel: dict[str, tuple[str, ...]] = {}
+
+
+def with_wheel(packages: Sequence[str], extras: Iterable[str]) -> list[str]:
+    """`packages` with one wheel of ours, which has `extras` and those of any that it replaces."""
+    wanted = {*extras, *(extra for path in packages for extra in _extras_by_wheel.get(path, ()))}
+    wheel = worker_wheel(*sorted(wanted))
+    return [*(path for path in packages if Path(path).name != wheel.name), str(wheel)]
+
 
 @functools.cache
-def worker_wheel(extra: str | None = None) -> Path:
+def worker_wheel(*extras: str) -> Path:
     """Writes the wheel to a folder that lasts as long as this process.
 
-    Beam installs a wheel without extras, so what `extra` needs becomes a plain requirement.
+    Beam installs a wheel without extras, so what `extras` need becomes a plain requirement.
     """
     version = metadata.version(_DISTRIBUTION)
     stem = f"{_DISTRIBUTION.replace('-', '_')}-{version}"
     headers = ["Metadata-Version: 2.1", f"Name: {_DISTRIBUTION}", f"Version: {version}"]
     for line in metadata.requires(_DISTRIBUTION) or []:
-        headers.append(f"Requires-Dist: {re.sub(rf'; extra == .{extra}.$', '', line)}")
+        plain, _, extra = line.partition("; extra == ")
+        headers.append(f"Requires-Dist: {plain if extra[1:-1] in extras else line}")
 
     files = dict(sorted(_package_files()))
     files[f"{stem}.dist-info/METADATA"] = "".join(f"{line}\n" for line in headers).encode()
@@ -47,6 +56,7 @@ def worker_wheel(extra: str | None = None) -> Path:
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as wheel:
         for name, content in files.items():
             wheel.writestr(name, content)
+    _extras_by_wheel[str(path)] = extras
     return path
 
 

@@ -10,6 +10,7 @@ from apache_beam.options.pipeline_options import StandardOptions
 from apache_beam.runners.runner import PipelineState
 
 from ..jobs.pipeline import JobFailedError
+from ..runners.cancelling import cancel
 from ..runners.configs import runner_name
 from ..runners.workers import own_workers
 from . import shares
@@ -40,9 +41,7 @@ class Driver:
             self._follow()
 
     def cancel(self) -> None:
-        # The job may have ended by itself, and then some job servers refuse.
-        with contextlib.suppress(Exception):
-            self._result.cancel()
+        cancel(self._result)
 
     def wake(self) -> None:
         """Says that a request to stop is in the folder."""

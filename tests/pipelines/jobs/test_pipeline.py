@@ -4,6 +4,7 @@ import os
 
 import apache_beam as beam
 import pytest
+from apache_beam.options.pipeline_options import SetupOptions
 
 from ldp_pipelines.jobs import pipeline, sketching
 from ldp_pipelines.jobs.pipeline import Job, JobFailedError
@@ -11,8 +12,10 @@ from ldp_pipelines.jobs.sources import sort_sources
 from ldp_pipelines.readers.inspection import inspect_inputs
 from ldp_pipelines.readers.options import ReadOptions
 from ldp_pipelines.runners import pipeline_options
+from ldp_pipelines.runners.configs import send_package
 from ldp_transforms import Plan, Sketch
 from ldp_transforms.protocol.errors import BadInputError
+from tests.pipelines.runners.test_wheel import requirements
 
 
 @pytest.mark.parametrize(
@@ -46,3 +49,17 @@ def test_workers_elsewhere_send_the_sketch_back_through_the_temp_location(tmp_pa
     assert sketching.build_sketch(job, sources, plan)[0].report_count == 2
     assert list(map(os.path.dirname, read)) == [str(tmp_path / "shared")]
     assert os.listdir("shared") == []
+
+
+def test_workers_elsewhere_are_sent_the_clients_that_the_job_needs():
+    options = pipeline_options("flink-cluster", ["--flink_master=a:1", "--temp_location=gs://b/c"])
+
+    def clients():
+        (wheel,) = options.view_as(SetupOptions).extra_packages
+        known = {"apache-beam[aws]", "apache-beam[gcp]", "confluent-kafka>=2.3"}
+        return known.intersection(requirements(wheel))
+
+    assert clients() == {"apache-beam[gcp]"}
+    send_package(options, extra="kafka")
+    assert Job(options).worker_path("s3://bucket/a") == "s3://bucket/a"
+    assert clients() == {"apache-beam[aws]", "apache-beam[gcp]", "confluent-kafka>=2.3"}

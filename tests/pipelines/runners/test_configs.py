@@ -109,7 +109,7 @@ def test_a_bad_file_is_refused(config, text, message):
 @pytest.mark.parametrize(
     ("name", "flags", "message"),
     [
-        ("flunk", [], "give direct, prism, flink, spark, dataflow or a YAML file"),
+        ("flunk", [], "give direct, prism, flink, flink-cluster, spark, dataflow or a YAML file"),
         ("direct", ["--direct_num_worker=2"], "did you mean --direct_num_workers"),
         ("direct", ["--direct_running_mode=fast"], "invalid choice"),
         ("direct", ["stray"], "unknown option stray"),
@@ -119,6 +119,7 @@ def test_a_bad_file_is_refused(config, text, message):
         ("flink", ["--job_server_java_launcher=no-java"], "needs Java, and no-java was not found"),
         ("flink", ["--flink_job_server_jar=absent.jar"], "absent.jar is not a file"),
         ("spark", ["--job_server_java_launcher=no-java"], "Spark's job server needs Java"),
+        ("flink-cluster", [], "needs --flink_master HOST:PORT"),
         ("prism", ["--prism_location=absent"], "absent is not a file"),
     ],
 )
