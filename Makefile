@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint lint-js test-runners test-oldest speed
+.PHONY: demo test lint lint-js test-runners test-cluster test-oldest speed
 
 $(VENV)/installed: setup.py
 	$(PYTHON) -m venv $(VENV)
@@ -23,6 +23,11 @@ lint-js:
 # Real Flink, Kafka and Prism, and Dataflow's dry run. It needs a JDK 17, Maven and Go.
 test-runners: $(VENV)/installed
 	PYTHON=$(PYTHON) scripts/engines/test.sh $(BIN)/python
+
+# A Flink cluster of three machines, with S3 and Kafka. It needs Linux and micromamba as well.
+test-cluster: $(VENV)/installed
+	LDP_TEST_KAFKA=$$(scripts/engines/fetch.sh kafka) \
+	  scripts/engines/cluster.sh $(BIN)/python -m pytest --exitfirst tests/engines/cluster
 
 test-oldest:
 	PYTHON=$(PYTHON) scripts/engines/test-oldest.sh

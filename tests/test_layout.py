@@ -180,5 +180,5 @@ def test_the_tests_mirror_the_source():
 
     source = folders(FOLDERS[LIBRARY], "*.py") - {"internal"}  # The commands' tests cover it.
     source |= {(Path("pipelines") / each).as_posix() for each in folders(FOLDERS[COMMANDS], "*.py")}
-    whole_product = {"clients", "engines", "engines/cloud"}
+    whole_product = {"clients", "engines", "engines/cloud", "engines/cluster"}
     assert folders(ROOT / "tests", "test_*.py") - whole_product == source

@@ -7,12 +7,14 @@
 #   s3     MinIO, an S3 server                   (needs micromamba)
 #   gcs    an emulator of Cloud Storage          (needs Go)
 #   pubsub the fake Pub/Sub of Google's client   (needs Go)
+#   cluster  the folder that cluster.sh runs     (needs Maven, a JDK, Go and pip)
 set -euo pipefail
 
-PRISM_VERSION=v2.78.0
+BEAM_GO_VERSION=v2.78.0
 MINIO_VERSION=2025.01.20.14.49.07
 GCS_VERSION=v1.56.1
 PUBSUB_VERSION=v2.9.0
+FLINK_VERSION=1.20.3
 here=$(cd "$(dirname "$0")" && pwd)
 cache=${XDG_CACHE_HOME:-$HOME/.cache}/ldp-transforms
 engine=${1:-}
@@ -49,7 +51,7 @@ build_spark() { build_job_server "$1" Spark; }
 
 build_prism() {
   need go
-  GOBIN=$1 nice go install "github.com/apache/beam/sdks/v2/go/cmd/prism@$PRISM_VERSION"
+  GOBIN=$1 nice go install "github.com/apache/beam/sdks/v2/go/cmd/prism@$BEAM_GO_VERSION"
 }
 
 build_s3() {
@@ -74,16 +76,34 @@ build_pubsub() (
   nice go build -o pubsub
 )
 
+# Flink, its S3 plugin, the program that starts a worker of Beam, and a jar to submit jobs in.
+build_cluster() (
+  need jar
+  need go
+  copy_jars "$1"
+  cd "$1"
+  mkdir -p flink/lib flink/plugins/s3
+  mv lib/flink-s3-fs-*.jar flink/plugins/s3
+  jar --create --no-compress --file flink/beam-runner.jar lib  # Flink unpacks a job's lib/.
+  nice "${PYTHON:-python3}" -m pip install --quiet --disable-pip-version-check --no-deps \
+    --target wheel "apache-flink-libraries==$FLINK_VERSION"
+  mv wheel/pyflink/lib/{flink-dist,log4j}-*.jar flink/lib
+  rm -r lib wheel
+  GOBIN=$1 nice go install "github.com/apache/beam/sdks/v2/python/container@$BEAM_GO_VERSION"
+  mv container flink/boot
+)
+
 pom_checksum() { cksum <"$here/$engine/pom.xml" | cut -d ' ' -f 1; }
 
 case $engine in
   flink | spark) folder=$cache/$engine-$(pom_checksum) product=job-server.jar ;;
   kafka) folder=$cache/kafka-$(pom_checksum) product=lib ;;
-  prism) folder=$cache/prism-$PRISM_VERSION product=prism ;;
+  prism) folder=$cache/prism-$BEAM_GO_VERSION product=prism ;;
   s3) folder=$cache/minio-$MINIO_VERSION product=minio ;;
   gcs) folder=$cache/gcs-$GCS_VERSION product=fake-gcs-server ;;
   pubsub) folder=$cache/pubsub-$PUBSUB_VERSION product=pubsub ;;
-  *) echo "usage: $0 flink|spark|kafka|prism|s3|gcs|pubsub" >&2; exit 2 ;;
+  cluster) folder=$cache/cluster-$FLINK_VERSION-$BEAM_GO_VERSION-$(pom_checksum) product=flink ;;
+  *) echo "usage: $0 flink|spark|kafka|prism|s3|gcs|pubsub|cluster" >&2; exit 2 ;;
 esac
 
 # Built aside and then renamed, so that a broken download is never taken for an engine.

@@ -8,6 +8,7 @@ from tests.engines import servers
 
 collect_ignore_glob = [] if "LDP_TEST_FLINK" in os.environ else ["test_*.py"]
 collect_ignore = [] if "LDP_TEST_CLOUD" in os.environ else ["cloud"]
+collect_ignore += [] if "LDP_CLUSTER" in os.environ else ["cluster"]
 
 
 @pytest.fixture(scope="session")

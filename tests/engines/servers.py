@@ -27,8 +27,8 @@ SdkHarness(sys.argv[1], worker_id=sys.argv[2]).run()
 _BROKER = """
 process.roles=broker,controller
 node.id=1
-listeners=PLAINTEXT://127.0.0.1:{port},CONTROLLER://127.0.0.1:{controller_port},{secure}
-advertised.listeners=PLAINTEXT://127.0.0.1:{port},{secure}
+listeners=PLAINTEXT://{host}:{port},CONTROLLER://127.0.0.1:{controller_port},{secure}
+advertised.listeners=PLAINTEXT://{host}:{port},{secure}
 ssl.keystore.location={folder}/keys.p12
 ssl.keystore.password={password}
 sasl.enabled.mechanisms=PLAIN
@@ -56,17 +56,18 @@ def free_ports(count):
         return [server.getsockname()[1] for server in held]
 
 
-def _is_open(port):
+def _is_open(host, port):
     with socket.socket() as client:
-        return client.connect_ex(("127.0.0.1", port)) == 0
+        return client.connect_ex((host, port)) == 0
 
 
-def _java_server(arguments, port, folder):
-    return server(["java", *JVM_OPTIONS, f"-Djava.io.tmpdir={folder}", *arguments], port, folder)
+def _java_server(arguments, port, folder, host="127.0.0.1"):
+    command = ["java", *JVM_OPTIONS, f"-Djava.io.tmpdir={folder}", *arguments]
+    return server(command, port, folder, host)
 
 
 @contextlib.contextmanager
-def server(command, port, folder):
+def server(command, port, folder, host="127.0.0.1"):
     """Runs a command in `folder`, and gives its log once it listens."""
     log = folder / "server.log"
     with (
@@ -74,7 +75,7 @@ def server(command, port, folder):
         subprocess.Popen(command, cwd=folder, stdout=output, stderr=output) as process,
     ):
         try:
-            wait_until(lambda: _is_open(port), process, log)
+            wait_until(lambda: _is_open(host, port), process, log)
             yield log
         finally:
             process.kill()
@@ -89,7 +90,7 @@ class Broker(NamedTuple):
 
 
 @contextlib.contextmanager
-def kafka_broker(folder):
+def kafka_broker(folder, host="127.0.0.1"):
     port, controller_port, secure_port = free_ports(3)
     store = ["-alias", "broker", "-keystore", "keys.p12", "-storepass", _PASSWORD]
     for action in (
@@ -100,14 +101,14 @@ def kafka_broker(folder):
     login = {"security.protocol": "SASL_SSL", "ssl.ca.location": str(folder / "broker.pem")}
     login |= {"sasl.mechanism": "PLAIN", "sasl.username": KAFKA_USER, "sasl.password": _PASSWORD}
     settings = {"port": port, "controller_port": controller_port, "folder": folder}
-    settings |= {"secure": f"SASL_SSL://127.0.0.1:{secure_port}"}
+    settings |= {"host": host, "secure": f"SASL_SSL://127.0.0.1:{secure_port}"}
     config = folder / "broker.properties"
     config.write_text(_BROKER.format(user=KAFKA_USER, password=_PASSWORD, **settings))
     jars = ["-cp", os.environ["LDP_TEST_KAFKA"] + "/*"]
     prepare = ["kafka.tools.StorageTool", "format", "--cluster-id=ldp-tests", f"--config={config}"]
     subprocess.run(["java", *JVM_OPTIONS, *jars, *prepare], check=True)
-    with _java_server([*jars, "kafka.Kafka", config], port, folder):
-        yield Broker(f"127.0.0.1:{port}", f"127.0.0.1:{secure_port}", login)
+    with _java_server([*jars, "kafka.Kafka", config], port, folder, host):
+        yield Broker(f"{host}:{port}", f"127.0.0.1:{secure_port}", login)
 
 
 def flink_flags(folder):
