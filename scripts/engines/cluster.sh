@@ -18,7 +18,7 @@ if [[ -z ${LDP_CLUSTER:-} ]]; then
   export LDP_CLUSTER LDP_CLUSTER_FLINK LDP_TEST_S3
   # In the background, so that a signal is acted on at once. Every process ends with this one.
   unshare --map-root-user --net --uts --pid --fork --kill-child --mount-proc "$0" "$@" <&0 &
-  trap 'kill -KILL $! 2>/dev/null || :; until rm -rf "$LDP_CLUSTER"; do sleep 1; done' EXIT
+  trap 'kill -KILL $(jobs -p) 2>/dev/null || :; until rm -rf "$LDP_CLUSTER"; do sleep 1; done' EXIT
   wait $!
   exit
 fi

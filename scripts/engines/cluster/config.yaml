@@ -9,7 +9,7 @@ taskmanager.numberOfTaskSlots: 1
 
 # A job outlives a machine. One that is gone is noticed soon, and one that is only busy is not.
 restart-strategy.type: fixed-delay
-restart-strategy.fixed-delay.attempts: 5
+restart-strategy.fixed-delay.attempts: 10
 restart-strategy.fixed-delay.delay: 3 s
 heartbeat.interval: 1 s
 heartbeat.timeout: 2 min
