@@ -77,7 +77,7 @@ def find(client: Any, folder: str, truth: Counter[str], copies: int) -> Run:
                 peaks |= Counter({(name, "all"): sum(each.memory for each in own)})
                 for each in own:
                     peaks |= Counter({(name, each.name): each.peak_memory})
-            time.sleep(0.25)
+            time.sleep(0.5)
         log.seek(0)
         said = log.read()
     seconds, cpu, records = time.time() - start, cpu_so_far(roots) - before, truth.total() * copies
@@ -124,18 +124,18 @@ def main() -> None:
     client.create_bucket(Bucket=BUCKET)
 
     def rows() -> Any:
-        # The small files come first, so that neither side of the ratio pays for a cold cluster.
+        keys = [f"words/{number % 10}/{number}.txt" for number in range(LARGE_FILES)]
+        truth = store(client, keys, round(RECORDS * scale / LARGE_FILES))
+        # The whole comes first, so that the cost of a cold cluster counts against the ratio.
+        for folder, copies in (("words/", LARGE_FILES), ("words/0/", LARGE_FILES // 10)):
+            runs.append(find(client, folder, truth, copies))
+            yield row_of(f"{copies} files", runs[-1])
         keys = [f"small/{number}.txt" for number in range(max(100, round(SMALL_FILES * scale)))]
         runs.append(find(client, "small/", store(client, keys, SMALL_FILE_RECORDS), len(keys)))
         yield row_of(f"{len(keys):,} files", runs[-1])
-        keys = [f"words/{number % 10}/{number}.txt" for number in range(LARGE_FILES)]
-        truth = store(client, keys, round(RECORDS * scale / LARGE_FILES))
-        for folder, copies in (("words/0/", LARGE_FILES // 10), ("words/", LARGE_FILES)):
-            runs.append(find(client, folder, truth, copies))
-            yield row_of(f"{copies} files", runs[-1])
 
     print_table(rows())
-    small, tenth, whole = runs
+    whole, tenth, small = runs
     peak = max(run.peaks[name, "all"] for run in runs for name in flink.WORKERS)
     print()
     print_table(
