@@ -17,6 +17,8 @@ COLUMN_ADVICE = (
 )
 
 _THREADS = 8
+# Files within these limits are in memory since their inspection, and threads would only contend.
+_SMALL_FILE_BYTES, _SMALL_INPUT_BYTES = 2**18, 2**27
 
 
 @dataclass(frozen=True)
@@ -114,5 +116,7 @@ def _detect(
 
 
 def _contents(files: Sequence[InputFile], plan: Plan | None) -> dict[str, Content]:
-    with ThreadPoolExecutor(_THREADS) as pool:
+    sizes = [file.size for file in files]
+    is_small = max(sizes, default=0) <= _SMALL_FILE_BYTES and sum(sizes) <= _SMALL_INPUT_BYTES
+    with ThreadPoolExecutor(1 if is_small else _THREADS) as pool:
         return dict(pool.map(lambda file: (file.path, content_of(file, plan)), files))

@@ -148,8 +148,9 @@ def _is_object(line: bytes) -> bool:
 
 
 def _cuts_evenly(lines: list[bytes], mark: bytes) -> bool:
+    if mark not in lines[0].strip():
+        return False
     # The sample may end in the middle of its last line.
     counts = {re.sub(rb'"[^"]*"', b"", line).count(mark) for line in lines[:-1]}
     plain_counts = {line.count(mark) for line in lines[:-1]}
-    is_even = len(plain_counts) == 1 or (len(counts) == 1 and counts != {0})
-    return is_even and mark in lines[0].strip()
+    return len(plain_counts) == 1 or (len(counts) == 1 and counts != {0})

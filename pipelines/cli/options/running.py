@@ -25,7 +25,7 @@ def add_runner_arguments(parser: argparse.ArgumentParser) -> None:
         "--runner-config",
         metavar="NAME_OR_FILE",
         default="direct",
-        help="direct (the default), prism, flink, spark, dataflow or a YAML file",
+        help="direct (the default), prism, flink, flink-cluster, spark, dataflow or a YAML file",
     )
     add("--workers", metavar="N", type=positive_number, help="processes, for the direct runner")
     add("--verbose", action="store_true", help="show the log of Beam and its workers")
