@@ -17,6 +17,7 @@ from collections.abc import Iterable, Iterator
 from typing import IO, Any
 
 from .buckets import remembering as remembering
+from .buckets import would_remember
 from .names import beside as beside
 from .names import drafts_of, is_bucket
 from .names import extra_for as extra_for
@@ -104,6 +105,14 @@ def open_file(path: str) -> IO[bytes]:
         return open(path, "rb")
     with _remote(path) as store:
         return store.open(path)
+
+
+def fetch_ahead(path: str, size: int) -> bool:
+    """While `remembering`, fetches a small file of a bucket. Says whether it did."""
+    if is_bucket(path) and would_remember(size):
+        open_file(path).close()
+        return True
+    return False
 
 
 def make_folder_of(path: str) -> None:

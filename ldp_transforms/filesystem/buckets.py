@@ -65,6 +65,11 @@ def remembering() -> Iterator[None]:
         _memory.pieces, _memory.room = {}, 0
 
 
+def would_remember(size: int) -> bool:
+    """Whether all of such a file stays in memory once it is opened."""
+    return size <= _FIRST_BYTES and size < _memory.room
+
+
 class Buckets(Store):
     @abstractmethod
     def entries(self, prefix: str) -> Iterator[Entry]:

@@ -17,8 +17,9 @@ COLUMN_ADVICE = (
 )
 
 _THREADS = 8
-# Files within these limits are in memory since their inspection, and threads would only contend.
-_SMALL_FILE_BYTES, _SMALL_INPUT_BYTES = 2**18, 2**27
+# Of more files, an even sample is looked at. A stray log among values only adds strings that no two
+# users share, and stray values among logs are skipped as bad reports, with a note.
+_MOST_SAMPLED_FILES = 500
 
 
 @dataclass(frozen=True)
@@ -116,7 +117,7 @@ def _detect(
 
 
 def _contents(files: Sequence[InputFile], plan: Plan | None) -> dict[str, Content]:
-    sizes = [file.size for file in files]
-    is_small = max(sizes, default=0) <= _SMALL_FILE_BYTES and sum(sizes) <= _SMALL_INPUT_BYTES
-    with ThreadPoolExecutor(1 if is_small else _THREADS) as pool:
-        return dict(pool.map(lambda file: (file.path, content_of(file, plan)), files))
+    filled = [file for file in files if file.size]
+    sample = filled[:: max(1, -(-len(filled) // _MOST_SAMPLED_FILES))]
+    with ThreadPoolExecutor(_THREADS) as pool:
+        return dict(pool.map(lambda file: (file.path, content_of(file, plan)), sample))

@@ -5,6 +5,8 @@ from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
+from ldp_transforms.internal import filesystem
+
 from .avro import inspect_avro
 from .columnar import inspect_batches
 from .csv_layout import inspect_csv
@@ -43,10 +45,15 @@ def inspect_inputs(patterns: Iterable[str], options: ReadOptions) -> list[InputF
     def inspect(path: str) -> InputFile:
         return naming_file(path, lambda: _inspect(InputFile(path, found[path].size), options))
 
+    def fetch_or_inspect(path: str) -> InputFile | None:
+        is_fetched = naming_file(path, lambda: filesystem.fetch_ahead(path, found[path].size))
+        return None if is_fetched else inspect(path)
+
     found = find_files(patterns)
-    # On remote file systems the time goes into waiting.
+    # Threads help where the time goes into waiting, and only contend for what is in memory.
     with ThreadPoolExecutor(_THREADS) as pool:
-        files = list(pool.map(inspect, found))
+        early = list(pool.map(fetch_or_inspect, found))
+    files = [file or inspect(path) for path, file in zip(found, early, strict=True)]
     return settle_columns(files, [each.partitions for each in found.values()], options)
 
 
