@@ -13,6 +13,7 @@ from ldp_transforms.kernels.reports import report_list
 from ldp_transforms.protocol.errors import BadInputError
 from ldp_transforms.protocol.plan import parameters_of
 from ldp_transforms.stored_files import inspect_files
+from tests.beam.bundles import one_bundle
 from tests.object_store import names_in, put
 from tests.storage.stored import (
     PLAN,
@@ -31,7 +32,7 @@ def test_a_new_run_replaces_all_files_of_the_last_and_no_others(new_pipeline, fo
         put(f"{folder}/{name}", b"kept")
     for blocks, counts in [(np.split(CELLS, 5), [100, 200, 200]), ([], [0])]:
         with new_pipeline() as pipeline:
-            pipeline | beam.Create(blocks) | WriteCellBlocks(f"{folder}/day", PLAN, 200)
+            one_bundle(pipeline, blocks) | WriteCellBlocks(f"{folder}/day", PLAN, 200)
         shards = [f"day-{number:05}-of-{len(counts):05}.avro" for number in range(len(counts))]
         assert names_in(folder) == shards + others
         files = inspect_files(f"{folder}/{shard}" for shard in shards)

@@ -21,6 +21,7 @@ from ldp_transforms.kernels.reports import report_list
 from ldp_transforms.protocol.errors import BadInputError
 from ldp_transforms.protocol.plan import parameters_of
 from ldp_transforms.stored_files import match_files
+from tests.beam.bundles import one_bundle
 from tests.object_store import names_in, put
 from tests.storage.stored import (
     GOLDEN,
@@ -40,7 +41,7 @@ def test_reports_come_back_and_bad_ones_go_aside(new_pipeline, job, folder):
     name = f"{folder}/day-00000-of-00001.avro"
     lines = [base64.b64encode(report).decode() for report in REPORTS[:9]]
     with new_pipeline() as pipeline:
-        reports = pipeline | beam.Create([*lines, *REPORTS[9:], b"short", bytes(12)])
+        reports = one_bundle(pipeline, [*lines, *REPORTS[9:], b"short", bytes(12)])
         names, bad = reports | WriteReports(f"{folder}/day", PLAN).with_bad_reports()
         assert_that(names, equal_to([name]), label="names")
         assert_that(bad, equal_to([(b"short", "wrong_length"), (bytes(12), "wrong_version")]))
