@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.arrays import Array, Indices, Words
-from ..kernels.hashing import derived_keys, mix
+from ..kernels.hashing import derived_keys, digests_of_one_length
 from ..protocol import roles
 from ..protocol.hashing import DIGEST_DOMAIN
 from ..protocol.values import Encoded
@@ -153,10 +153,7 @@ class ClassSearch:
         return rows, sums[rows] + self._evidence.child_sums(parents[rows], late)
 
     def _digests(self, beam: Beam, depth: int) -> Words:
-        """The beam's digests, a row for each kind of message. Equal lengths make them quick."""
+        """The beam's digests, a row for each kind of message."""
         tags = np.array([[roles.tag(kind, self._index, depth)] for kind in _KINDS])
-        words = beam.prefixes.view("<u8")[:, : max(1, -(-(depth - 1) // 8))].T
-        states = derived_keys(self._evidence.plan.seed, DIGEST_DOMAIN, tags) ^ words[0]
-        for word in words[1:]:
-            states = mix(states) ^ word
-        return mix(states)
+        keys = derived_keys(self._evidence.plan.seed, DIGEST_DOMAIN, tags)
+        return digests_of_one_length(keys, beam.prefixes, depth - 1)

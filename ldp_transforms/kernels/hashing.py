@@ -57,6 +57,15 @@ def digests(keys: Words, data: Bytes, starts: Indices, parent_bits: Indices) -> 
     return states
 
 
+def digests_of_one_length(keys: Words, parents: Bytes, length: int) -> Words:
+    """`digests` in fewer steps, for rows of `length` bytes that zeros pad to whole words."""
+    words = parents.view("<u8")[:, : max(1, -(-length // 8))].T
+    states = keys ^ words[0]
+    for word in words[1:]:
+        states = mix(states) ^ word
+    return mix(states)
+
+
 class GroupHashes:
     """Every group's hash from digests to slots, and from slots to buckets."""
 

@@ -63,7 +63,7 @@ def bucket(seed: int, group: int, bucket_bits: int, message: Message) -> int:
         + derived_key(seed, OFFSET_DOMAIN, group)
     )
     # Siblings have neighbouring slots, so that a search reads them as one slice. The odd step
-    # scatters slots over buckets, so that siblings do not interfere alike in every group.
+    # scatters slots over buckets, but slots 2^row_bits apart share a column in every group.
     slot = ((total & MASK_64) >> 64 - bucket_bits) + message.digit
     step = derived_key(seed, STEP_DOMAIN, group) | 1
     return slot * step % (1 << bucket_bits)
