@@ -81,12 +81,13 @@ build_cluster() (
   need jar
   need go
   copy_jars "$1"
+  # Before the change of folder, since PYTHON may be a relative path.
+  nice "${PYTHON:-python3}" -m pip install --quiet --disable-pip-version-check --no-deps \
+    --target "$1/wheel" "apache-flink-libraries==$FLINK_VERSION"
   cd "$1"
   mkdir -p flink/lib flink/plugins/s3
   mv lib/flink-s3-fs-*.jar flink/plugins/s3
   jar --create --no-compress --file flink/beam-runner.jar lib  # Flink unpacks a job's lib/.
-  nice "${PYTHON:-python3}" -m pip install --quiet --disable-pip-version-check --no-deps \
-    --target wheel "apache-flink-libraries==$FLINK_VERSION"
   mv wheel/pyflink/lib/{flink-dist,log4j}-*.jar flink/lib
   rm -r lib wheel
   GOBIN=$1 nice go install "github.com/apache/beam/sdks/v2/python/container@$BEAM_GO_VERSION"
