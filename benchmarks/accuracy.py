@@ -15,13 +15,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from ldp_pipelines.jobs.count_tables import CountTable
-from ldp_pipelines.jobs.simulation import Rounds
+from benchmarks.data import Population, count_of, real, sketch_of, zipf
+from benchmarks.honesty import honesty
+from benchmarks.tables import Rows, print_table
+from ldp_pipelines.jobs.simulate.count_tables import CountTable
+from ldp_pipelines.jobs.simulate.trials import Rounds
 from ldp_transforms import HeavyHitter, Plan
-
-from .data import Population, count_of, real, sketch_of, zipf
-from .honesty import honesty
-from .tables import Rows, print_table
 
 
 class Run(NamedTuple):

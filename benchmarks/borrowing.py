@@ -11,14 +11,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from benchmarks.data import count_of, real, sketch_of
+from benchmarks.kernel import EPSILON
+from benchmarks.tables import Rows, print_table
+from ldp_pipelines.jobs.batch.searching import search_parts
 from ldp_pipelines.jobs.grouping import Part
-from ldp_pipelines.jobs.searching import search_parts
 from ldp_transforms import HeavyHitter, Plan, Sketch
-from ldp_transforms.questions import Packed
-
-from .data import count_of, real, sketch_of
-from .kernel import EPSILON
-from .tables import Rows, print_table
+from ldp_transforms.batch_search import SerializedSketch
 
 Truth = dict[Any, int]
 Generator = np.random.Generator
@@ -53,7 +52,9 @@ class Keys(NamedTuple):
         return [sketch.heavy_hitters() for sketch in self.sketches]
 
     def borrowing(self) -> list[list[HeavyHitter]]:
-        parts = {Part((f"{n:06}",)): Packed.of(each) for n, each in enumerate(self.sketches)}
+        parts = {
+            Part((f"{n:06}",)): SerializedSketch.of(each) for n, each in enumerate(self.sketches)
+        }
         return list(search_parts(self.plan, parts, [], cores=1).values())
 
     def judged(self, results: list[list[HeavyHitter]]) -> Iterator[list[tuple[HeavyHitter, int]]]:

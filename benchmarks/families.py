@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .data import Population
+from benchmarks.data import Population
 
 
 def shares(weights: Mapping[Any, float]) -> Population:

@@ -11,11 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.data import sketch_of
+from benchmarks.tables import print_table
 from ldp_transforms import Plan
 from ldp_transforms.kernels.arrays import Array
-
-from .data import sketch_of
-from .tables import print_table
 
 CASES: list[dict[str, Any]] = [
     {"expected_users": 10_000, "epsilon": 4, "max_bytes": 16},

@@ -9,12 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from benchmarks.data import Population, count_of, real, sketch_of
+from benchmarks.families import FAMILIES, flat, near_misses
+from benchmarks.law import drawn_sketch
+from benchmarks.tables import Rows
 from ldp_transforms import HeavyHitter, Plan
-
-from .data import Population, count_of, real, sketch_of
-from .families import FAMILIES, flat, near_misses
-from .law import drawn_sketch
-from .tables import Rows
 
 EPSILONS = (0.25, 0.5, 1, 2, 3, 4, 5, 6, 7, 8, 10)
 FEWEST_USERS, MOST_USERS = 10**3, 10**9

@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from benchmarks.data import real
+from benchmarks.peer import HCMS, LETTERS, ask_peer
 from ldp_transforms import Plan
 from ldp_transforms.kernels.choosing import RecordRandomizer, SkipSet
 from ldp_transforms.kernels.counters import Counters
 from ldp_transforms.kernels.randomize import BlockRandomizer
 from ldp_transforms.protocol.plan import parameters_of
-
-from .data import real
-from .peer import HCMS, LETTERS, ask_peer
 
 EPSILON = 4
 _BLOCK = 2**17

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ldp_transforms import Plan, Sketch
-from ldp_transforms.decoding.tables import buckets_of
+from ldp_transforms.decoding.oracle.tables import buckets_of
 from ldp_transforms.kernels.arrays import Array
 from ldp_transforms.kernels.response import true_symbols
 from ldp_transforms.protocol.plan import parameters_of

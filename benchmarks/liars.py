@@ -5,12 +5,11 @@ import copy
 
 import numpy as np
 
+from benchmarks.data import real, sketch_of
+from benchmarks.tables import print_table
 from ldp_transforms import Plan, Sketch
 from ldp_transforms.kernels.randomize import BlockRandomizer
 from ldp_transforms.protocol.plan import parameters_of
-
-from .data import real, sketch_of
-from .tables import print_table
 
 USERS = 1_000_000
 PLANTED = "zzyx"

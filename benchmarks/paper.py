@@ -13,13 +13,12 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.data import sketch_of, zipf
+from benchmarks.forecast import simulated
+from benchmarks.paper_costs import costs
+from benchmarks.paper_report import Row, plot, print_rows
 from ldp_transforms import Plan
 from ldp_transforms.protocol.plan import parameters_of
-
-from .data import sketch_of, zipf
-from .forecast import simulated
-from .paper_costs import costs
-from .paper_report import Row, plot, print_rows
 
 USERS = 2**20
 POPULATION = zipf(1000, 1.1)

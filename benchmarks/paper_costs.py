@@ -6,15 +6,14 @@ import tracemalloc
 
 import numpy as np
 
+from benchmarks.costs import cpu_seconds
+from benchmarks.data import Population
+from benchmarks.paper_report import Row
 from ldp_transforms import Plan, Sketch
 from ldp_transforms.decoding.hadaheavy import median_counts, median_counts_on_the_fly
-from ldp_transforms.decoding.tables import Tables
+from ldp_transforms.decoding.oracle.tables import Tables
 from ldp_transforms.kernels.randomize import BlockRandomizer
 from ldp_transforms.protocol.plan import parameters_of
-
-from .costs import cpu_seconds
-from .data import Population
-from .paper_report import Row
 
 _BLOCK = 2**20
 

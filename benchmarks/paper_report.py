@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .tables import print_table
+from benchmarks.tables import print_table
 
 Row = dict[str, Any]
 

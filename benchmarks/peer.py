@@ -17,12 +17,11 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.accuracy import optimal_deviation
+from benchmarks.data import real, sketch_of, zipf
+from benchmarks.tables import Rows, print_table
 from ldp_transforms import Plan, Sketch
 from ldp_transforms.kernels.arrays import Array
-
-from .accuracy import optimal_deviation
-from .data import real, sketch_of, zipf
-from .tables import Rows, print_table
 
 _REQUIREMENTS = (
     "pure-ldp==1.2.0",

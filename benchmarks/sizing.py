@@ -19,8 +19,8 @@ from benchmarks.costs import cpu_seconds
 from benchmarks.data import sketch_of, zipf
 from benchmarks.tables import print_table
 from ldp_pipelines.readers.options import ReadOptions
-from ldp_pipelines.streaming.directory import Directory
-from ldp_pipelines.streaming.source import Source
+from ldp_pipelines.streaming.sources.base import Source
+from ldp_pipelines.streaming.sources.directory import Directory
 from ldp_transforms import Plan, Sketch
 from ldp_transforms.kernels.counters import Counters
 from ldp_transforms.kernels.randomize import BlockRandomizer
@@ -93,7 +93,7 @@ def kafka_row(address: str, plan: Plan, reports: list[bytes]) -> dict[str, Any]:
     from confluent_kafka import Producer
     from confluent_kafka.admin import AdminClient, NewTopic
 
-    from ldp_pipelines.streaming.kafka import KafkaTopic
+    from ldp_pipelines.streaming.sources.kafka import KafkaTopic
 
     config, topic = {"bootstrap.servers": address}, f"sizing-{uuid.uuid4().hex}"
     admin, producer = AdminClient(config), Producer(config | {"queue.buffering.max.messages": 0})

@@ -14,12 +14,11 @@ import apache_beam as beam
 import numpy as np
 import pyarrow as pa
 
+from benchmarks.costs import Cost, command_cost, job_cost, python_cost
+from benchmarks.kernel import EPSILON, floor_rate, kernel_rate, list_rate, peer_rate
+from benchmarks.speed_files import Files
+from benchmarks.tables import Rows, print_table, rate_row, ratio_row
 from ldp_transforms import FindHeavyHitters, Plan
-
-from .costs import Cost, command_cost, job_cost, python_cost
-from .kernel import EPSILON, floor_rate, kernel_rate, list_rate, peer_rate
-from .speed_files import Files
-from .tables import Rows, print_table, rate_row, ratio_row
 
 _REPEATS = 3
 _WORKER_MB = 500

@@ -14,10 +14,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from benchmarks.data import real
 from ldp_transforms.kernels.arrays import Array
 from ldp_transforms.storage.container import SYNC_BYTES, block_head
-
-from .data import real
 
 _ROW_GROUP = 2**20
 _UNITS_A_FILE = 2

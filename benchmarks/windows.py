@@ -10,12 +10,11 @@ import pyarrow as pa
 from apache_beam.testing.test_stream import TestStream
 from apache_beam.transforms.window import FixedWindows, TimestampedValue
 
+from benchmarks.costs import job_cost
+from benchmarks.data import real
+from benchmarks.kernel import EPSILON
+from benchmarks.tables import Rows, print_table, rate_row, ratio_row
 from ldp_transforms import BuildSketch, ExtractHeavyHitters, FindHeavyHitters, Plan, Randomize
-
-from .costs import job_cost
-from .data import real
-from .kernel import EPSILON
-from .tables import Rows, print_table, rate_row, ratio_row
 
 WINDOW_SECONDS = 3600
 

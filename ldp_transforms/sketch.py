@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from . import filesystem
-from .decoding import answers
+from .decoding import decoders
 from .decoding.results import HeavyHitter
 from .kernels.choosing import SkipSet
 from .kernels.counters import Counters
@@ -28,7 +28,7 @@ class Sketch:
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         self._counters = Counters(parameters_of(plan).counter_count)
-        self._estimator: tuple[int, answers.Estimator] | None = None
+        self._estimator: tuple[int, decoders.Estimator] | None = None
 
     @classmethod
     def _of(cls, plan: Plan, counters: Counters) -> "Sketch":
@@ -47,7 +47,7 @@ class Sketch:
 
     def add(self, reports: Iterable[bytes]) -> None:
         """Adds reports. If any is unusable, it raises ValueError and adds none."""
-        iterator = iter(_several("reports", reports))
+        iterator = iter(several("reports", reports))
         added = Counters(self._counters.size)
         rejected: Counter[str] = Counter()
         while block := list(itertools.islice(iterator, _BLOCK_REPORTS)):
@@ -105,17 +105,17 @@ class Sketch:
             top_k: the most values to return.
             min_count: values with a smaller estimate are left out.
         """
-        selection, hints = Selection(skip, top_k, min_count), _several("hints", hints)
-        (found,) = answers.heavy_hitters(parameters_of(self._plan), [self._counters], hints)
+        selection, hints = Selection(skip, top_k, min_count), several("hints", hints)
+        (found,) = decoders.heavy_hitters(parameters_of(self._plan), [self._counters], hints)
         return selection.of(self._plan, found)
 
     def estimate(self, values: Iterable[Any]) -> list[HeavyHitter]:
         """An estimate for each value, in their order. It is unbiased, so it can be negative."""
         # Counters only grow, so an unchanged total means that the kept tables are still right.
         if self._estimator is None or self._estimator[0] != self.report_count:
-            estimator = answers.Estimator(parameters_of(self._plan), self._counters)
+            estimator = decoders.Estimator(parameters_of(self._plan), self._counters)
             self._estimator = self.report_count, estimator
-        return self._estimator[1](_several("values", values))
+        return self._estimator[1](several("values", values))
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_estimator": None}
@@ -160,7 +160,7 @@ class Selection:
         return list(itertools.compress(found, ~self.skip_set(plan).holds(ValueBlock.of(encoded))))
 
 
-def _several(name: str, items: Iterable[Any]) -> Iterable[Any]:
+def several(name: str, items: Iterable[Any]) -> Iterable[Any]:
     if isinstance(items, str | bytes | bytearray):
         raise TypeError(f"{name} must be a list or other iterable, got one {type(items).__name__}")
     return items

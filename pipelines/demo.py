@@ -12,16 +12,16 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from ldp_transforms.internal import BadInputError
+from ldp_transforms.protocol.errors import BadInputError
 
+from .cli.console import say
 from .cli.entry import exit_status
-from .cli.options.outputs import add_result_arguments, check_result_output, limited, write_answer
-from .cli.options.planning import coarse_size, create_plan
-from .cli.parsing import Parser, parse, real_number
+from .cli.flags.outputs import add_result_arguments, check_result_output, limited, write_answer
+from .cli.flags.planning import coarse_size, create_plan
+from .cli.parser import Parser, parse, real_number
 from .cli.progress_bar import progress_bar
-from .cli.terminal import say
 from .output.result import Answer
-from .runners.quiet import hushed, library_logs
+from .runners.suppress_output import hushed, library_logs
 
 _COMMAND = "python -m ldp_pipelines.demo"
 _EXAMPLES = f"{_COMMAND} --epsilon 2 --output demo.html"
@@ -67,11 +67,11 @@ def _run(args: argparse.Namespace) -> None:
     import apache_beam as beam
     import pyarrow as pa
 
-    from ldp_transforms.internal.steps import SketchValues
+    from ldp_transforms.beam.transforms.block_steps import SketchValues
 
-    from .jobs.pipeline import Job
-    from .jobs.simulation import Trial, true_counts
-    from .jobs.sketching import run_branches
+    from .jobs.batch.sketching import run_branches
+    from .jobs.run_pipeline import Job
+    from .jobs.simulate.trials import Trial, true_counts
     from .runners.configs import pipeline_options
 
     files = library_files()
@@ -93,7 +93,7 @@ def _run(args: argparse.Namespace) -> None:
     )
     with progress_bar("Running the pipeline"), hushed(verbose=False):
         ((_, sketch),), _ = run_branches(Job(pipeline_options()), {"Names": names})
-        hitters = sketch.unpacked(plan).heavy_hitters()
+        hitters = sketch.deserialized(plan).heavy_hitters()
     trial = Trial(plan, sketch, true_counts(plan, truth.items()))
     write_answer(args, Answer.of(trial.result(hitters, limited(args, hitters))))
 

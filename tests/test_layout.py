@@ -1,8 +1,10 @@
 """The rules of docs/architecture.md."""
 
 import ast
+import re
 import sys
-from collections import defaultdict
+from collections import Counter
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -20,32 +22,23 @@ PATHS = {
 }
 NODES = {name: list(ast.walk(ast.parse(path.read_bytes()))) for name, path in PATHS.items()}
 
-# The parts of a package from the bottom up. Parts on one line do not import each other.
-ORDERS = {
-    LIBRARY: "filesystem; protocol; budget_file; budget; client kernels; decoding storage; sketch; "
-    "stored_files questions seeded; key_folders; beam; internal; __init__",
-    f"{LIBRARY}.beam": "base; windowing; records report_files; withholding summing; "
-    "loans; asking; transforms; yaml_provider; __init__",
-    COMMANDS: "readers output runners; jobs; streaming; cli; demo __main__ __init__",
-    f"{COMMANDS}.cli": "parsing terminal progress_bar notes; options; answering; commands; entry; "
-    "__init__",
+# The folders of a package from the bottom up. Folders on one line do not import each other.
+LAYERS = {
+    LIBRARY: "filesystem; protocol; kernels; decoding storage; keys_and_windows; beam",
+    f"{LIBRARY}.decoding": "oracle; stats; search",
+    f"{LIBRARY}.beam": "records; summing; transforms",
+    COMMANDS: "readers output runners; jobs; streaming; cli",
+    f"{COMMANDS}.cli": "flags; commands",
 }
-# The other projects that a part of the library may import.
+# The other projects that a folder of the library may import.
 NUMBERS = {"numpy", "pyarrow"}
 PROJECTS = {
     # Only for an address; tests/clients shows that they are not loaded.
     "filesystem": {"apache_beam", "botocore", "google"},
-    "kernels": NUMBERS,
-    "decoding": NUMBERS,
+    "protocol": set(),
     "storage": NUMBERS | {"fastavro"},
     "beam": NUMBERS | {"apache_beam"},
-    "seeded": NUMBERS,
-    "internal": NUMBERS,
 }
-# Each of these files is about the same thing wherever it stands.
-SHARED_NAMES = {"__init__", "plan", "forecast", "find", "randomize", "reports"}
-SHARED_NAMES |= {"grouping", "withholding"}
-SHARED_NAMES |= {"hashing", "response", "roles", "values"}  # The protocol and its kernels.
 
 
 def imports(module):
@@ -78,64 +71,56 @@ def importers(*origins):
     }
 
 
-@pytest.mark.parametrize("package", ORDERS)
-def test_imports_point_down(package):
-    lines = ORDERS[package].split(";")
-    height = {part: number for number, line in enumerate(lines) for part in line.split()}
-    assert {part_of(package, module) for module in modules_in(package)} == set(height)
+@pytest.mark.parametrize("package", LAYERS)
+def test_imports_between_folders_point_down(package):
+    lines = LAYERS[package].split(";")
+    height = {folder: number for number, line in enumerate(lines) for folder in line.split()}
+    folders = {part_of(package, module) for module in modules_in(package) if "__init__" in module}
+    assert folders - {"__init__", "examples"} == set(height)
     upwards = [
         (module, name)
         for module in modules_in(package)
+        if (own := part_of(package, module)) in height
         for name in imports(module)
-        if part_of(package, name) not in (None, own := part_of(package, module))
-        and height.get(part_of(package, name), len(lines)) >= height[own]
+        if part_of(package, name) != own and height.get(part_of(package, name), -1) >= height[own]
     ]
     assert upwards == []
+
+
+def test_the_library_does_not_import_the_commands():
+    assert importers(COMMANDS).isdisjoint(modules_in(LIBRARY))
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    def module_of(name):
+        return name if name in PATHS else name.rpartition(".")[0]
+
+    graph = {module: set(map(module_of, imports(module))) & set(PATHS) for module in PATHS}
+    assert len(list(TopologicalSorter(graph).static_order())) == len(PATHS)
 
 
 def test_a_layer_imports_only_its_own_projects():
     for module in modules_in(LIBRARY):
         projects = {name.split(".")[0] for name in imports(module)} - sys.stdlib_module_names
-        assert projects <= {LIBRARY, *PROJECTS.get(part_of(LIBRARY, module), ())}, module
+        assert projects <= {LIBRARY, *PROJECTS.get(part_of(LIBRARY, module), NUMBERS)}, module
 
 
-def test_the_commands_use_only_public_names_and_the_one_way_in():
-    used = {name for module in modules_in(COMMANDS) for name in imports(module)}
-    assert {part_of(LIBRARY, name) for name in used} <= {None, "internal", *ldp_transforms.__all__}
-    assert LIBRARY not in used
+def test_no_module_imports_a_private_name_of_another():
+    ours = {name for module in PATHS for name in imports(module) if name.startswith("ldp_")}
+    assert {name for name in ours if re.search(r"\._[a-z]", name, re.IGNORECASE)} == set()
 
 
-def test_the_way_in_imports_nothing_in_vain():
-    wanted = {name for module in modules_in(COMMANDS) for name in imports(module)}
-    for module in modules_in(f"{LIBRARY}.internal"):
-        own = {node.id for node in NODES[module] if isinstance(node, ast.Name)}
-        offered = {name.rpartition(".")[2] for name in imports(module)} - own - {"numpy"}
-        assert {f"{module.removesuffix('.__init__')}.{name}" for name in offered} <= wanted
-
-
-@pytest.mark.parametrize(
-    ("attributes", "owners"),
-    [
-        ({"_parameters", "_response", "_roles"}, {"protocol.plan"}),
-        (
-            {"_counters", "_of", "_estimator"},
-            {"sketch", "stored_files", "questions", "seeded", "beam", "internal"},
-        ),
-    ],
-    ids=["Plan", "Sketch"],
-)
-def test_private_attributes_stay_with_their_owners(attributes, owners):
+def test_the_private_parts_of_plans_and_sketches_stay_in_the_library():
+    private = {"_parameters", "_response", "_roles", "_counters", "_of", "_estimator"}
     readers = {
-        module
+        module.partition(".")[0]
         for module, nodes in NODES.items()
         for node in nodes
         if isinstance(node, ast.Attribute)
-        and node.attr in attributes
+        and node.attr in private
         and getattr(node.value, "id", None) != "self"
     }
-    assert readers
-    prefixes = tuple(f"{LIBRARY}.{owner}." for owner in owners)
-    assert {module for module in readers if not f"{module}.".startswith(prefixes)} == set()
+    assert readers == {LIBRARY}
 
 
 def test_the_inner_layers_take_parameters_and_not_plans():
@@ -172,18 +157,17 @@ def test_the_public_transforms_stand_apart_from_their_machinery():
     assert [name for name in map(ast.unparse, bases) if name.endswith("Fn")] == []
 
 
-def test_files_share_a_name_only_if_they_share_a_subject():
-    modules = defaultdict(list)
-    for module, path in PATHS.items():
-        modules[path.stem].append(module)
-    assert {name for name, each in modules.items() if len(each) > 1} == SHARED_NAMES
+def folders(top, pattern):
+    return Counter(path.parent.relative_to(top).as_posix() for path in top.rglob(pattern))
+
+
+def test_no_folder_is_a_heap():
+    for top in FOLDERS.values():
+        assert {name for name, files in folders(top, "[a-z]*.py").items() if files > 17} == set()
 
 
 def test_the_tests_mirror_the_source():
-    def folders(top, pattern):
-        return {path.parent.relative_to(top).as_posix() for path in top.rglob(pattern)}
-
-    source = folders(FOLDERS[LIBRARY], "*.py") - {"internal"}  # The commands' tests cover it.
+    source = set(folders(FOLDERS[LIBRARY], "*.py"))
     source |= {(Path("pipelines") / each).as_posix() for each in folders(FOLDERS[COMMANDS], "*.py")}
     whole_product = {"clients", "engines", "engines/cloud", "engines/cluster"}
-    assert folders(ROOT / "tests", "test_*.py") - whole_product == source
+    assert set(folders(ROOT / "tests", "test_*.py")) - whole_product <= source

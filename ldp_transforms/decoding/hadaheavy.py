@@ -16,11 +16,11 @@ from ..protocol.hashing import DIGEST_DOMAIN
 from ..protocol.paper import MEDIAN_VARIANCE, rare_count_variance
 from ..protocol.parameters import Parameters
 from ..protocol.values import Encoded
-from .intervals import Bounds, Estimates, selected_bounds, variance_slope
-from .oracle import BaseOracle
-from .repeats import repeat_factor
-from .siblings import Mates
-from .tables import Tables, passes
+from .oracle.base_oracle import BaseOracle
+from .oracle.repeats import repeat_factor
+from .oracle.siblings import Mates
+from .oracle.tables import Tables, passes
+from .stats.intervals import Bounds, Estimates, selected_bounds, variance_slope
 
 # The most children that one level looks at, whatever the reports hold.
 _MOST_CHILDREN = 2**24

@@ -59,7 +59,7 @@ def listed(name: str, values: Any) -> Iterable[Any]:
     """The items of a list, a set, an array or the like. A missing list has none."""
     if hasattr(values, "to_pylist"):  # Arrow's own items are wrapped.
         values = values.to_pylist()
-    if _is_missing(values):
+    if is_missing(values):
         return ()
     # Text can be iterated too, and would be taken for a list of letters.
     if isinstance(values, str | bytes | bytearray | memoryview) or not isinstance(values, Iterable):
@@ -85,7 +85,7 @@ class ValueCodec:
         is_integer = isinstance(value, numbers.Integral) and not isinstance(value, bool)
         if self.value_type == "int" and is_integer:
             return _encode_integer(int(value))
-        if _is_missing(value):
+        if is_missing(value):
             return NO_VALUE
         raise wrong_type(type(value).__name__, self.value_type)
 
@@ -132,7 +132,7 @@ def _encode_integer(number: int) -> Encoded:
     return Encoded(number.to_bytes(length, "big", signed=True)) if length <= INT_BYTES else NO_VALUE
 
 
-def _is_missing(value: Any) -> bool:
+def is_missing(value: Any) -> bool:
     if value is None or type(value).__name__ in _MISSING_TYPE_NAMES:
         return True
     return isinstance(value, numbers.Real) and bool(value != value)

@@ -8,12 +8,12 @@ import sys
 from collections.abc import Callable, Sequence
 from importlib import import_module
 
-from ldp_transforms.internal import BadInputError
+from ldp_transforms.protocol.errors import BadInputError, as_flag
 
-from ..output.failures import described
-from ..runners.quiet import library_logs
-from .parsing import Parser, close_match, parse
-from .terminal import say
+from ..output.os_errors import described
+from ..runners.suppress_output import library_logs
+from .console import say
+from .parser import Parser, close_match, parse
 
 _PROGRAM = "ldp-transforms"
 _COMMANDS = ("plan", "find", "randomize", "aggregate", "estimate", "simulate", "stream")
@@ -60,7 +60,7 @@ def exit_status(action: Callable[[], None]) -> int:
     except SystemExit as stop:  # How argparse ends after --help.
         return int(stop.code or 0)
     except BadInputError as error:
-        return _fail(_BAD_INPUT, str(error))
+        return _fail(_BAD_INPUT, str(error.message.spelled(as_flag)))
     except KeyboardInterrupt:
         return _fail(_INTERRUPTED, "interrupted")
     except BrokenPipeError:

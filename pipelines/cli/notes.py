@@ -6,15 +6,15 @@ from collections import Counter
 from collections.abc import Collection
 from typing import TYPE_CHECKING
 
-from ..jobs.tally_notes import tally_notes
+from ..jobs.reader_notes import tally_notes
 from ..output.text import counted
 
 if TYPE_CHECKING:
     from ldp_transforms import Plan
 
+    from ..jobs.batch.searching import Sketches
     from ..jobs.grouping import Part
-    from ..jobs.searching import Sketches
-    from ..jobs.sources import Sources
+    from ..jobs.inputs.sources import Sources
 
 _BAD_REPORTS = "bad_reports_"
 _NOTABLE_REPEATS = 1.1
@@ -34,7 +34,7 @@ def source_notes(sources: "Sources") -> list[str]:
 
 def overlap_notes(sources: "Sources") -> list[str]:
     """Warns of stored files that evidently hold the same reports, or the same records."""
-    from ldp_transforms.internal.bulk import keys_of, window_of
+    from ldp_transforms.keys_and_windows.key_folders import keys_of, window_of
 
     notes = []
     # Each stored file has a random marker, so only a copy has another's.
@@ -56,7 +56,7 @@ def overlap_notes(sources: "Sources") -> list[str]:
 
 def key_folder_notes(paths: list[str], time_column: str | None) -> list[str]:
     """Says how to answer by key, where sketches of different keys are added up."""
-    from ldp_transforms.internal.bulk import keys_of
+    from ldp_transforms.keys_and_windows.key_folders import keys_of
 
     first, *others = map(keys_of, paths)
     names = [name for name in first if any(keys.get(name) != first[name] for keys in others)]
@@ -67,17 +67,21 @@ def key_folder_notes(paths: list[str], time_column: str | None) -> list[str]:
 
 def repeat_factors(plan: "Plan", sketches: "Sketches") -> "dict[Part, float]":
     """For each part whose reports are seen to repeat, how often."""
-    from ldp_transforms.internal.bulk import repeats_in
+    from ldp_transforms.blocks import repeats_in
 
-    factors = {part: repeats_in(sketch.unpacked(plan)) for part, sketch in sketches.items()}
+    factors = {part: repeats_in(sketch.deserialized(plan)) for part, sketch in sketches.items()}
     return {part: factor for part, factor in factors.items() if factor > 1}
 
 
 def share_reports(plan: "Plan", sketches: "Sketches") -> bool:
     """Whether reports are seen to repeat in the sum of several parts."""
-    from ldp_transforms.internal.bulk import Packed, repeats_in
+    from ldp_transforms.batch_search import SerializedSketch
+    from ldp_transforms.blocks import repeats_in
 
-    return len(sketches) > 1 and repeats_in(Packed.sum(plan, sketches.values()).unpacked(plan)) > 1
+    return (
+        len(sketches) > 1
+        and repeats_in(SerializedSketch.sum(plan, sketches.values()).deserialized(plan)) > 1
+    )
 
 
 def repeat_notes(factors: Collection[float], parts: int) -> list[str]:

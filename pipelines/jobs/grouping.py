@@ -10,21 +10,15 @@ from urllib.parse import unquote
 
 import pyarrow as pa
 
-from ldp_transforms import Plan
-from ldp_transforms.internal import BadInputError, filesystem
-from ldp_transforms.internal.bulk import (
-    GroupKey,
-    Indices,
-    Window,
-    distinct_rows,
-    keys_of,
-    rows_of_each,
-    window_of,
-)
+from ldp_transforms import Plan, filesystem
+from ldp_transforms.kernels.arrays import Indices
+from ldp_transforms.kernels.grouping import distinct_rows, rows_of_each
+from ldp_transforms.keys_and_windows.key_folders import GroupKey, Window, keys_of, window_of
+from ldp_transforms.protocol.errors import BadInputError
 
 from ..output.result import Answer, Result, Withheld
-from ..readers.times import read_times
-from .tally_notes import CLOCKS_WITHOUT_ZONE, NO_TIME
+from ..readers.columns.times import read_times
+from .reader_notes import CLOCKS_WITHOUT_ZONE, NO_TIME
 from .windows import Windows
 
 MAX_KEYS = 10_000

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ldp_transforms.internal import BadInputError
-from ldp_transforms.internal.bulk import EPOCH, Window
+from ldp_transforms.keys_and_windows.key_folders import EPOCH, Window
+from ldp_transforms.protocol.errors import BadInputError
 
-from ..readers.times import Times
+from ..readers.columns.times import Times
 
 # Clocks change at a quarter of an hour, and by such quarters.
 _QUARTER = 900

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ldp_transforms import Plan
-from ldp_transforms.internal import MAX_USERS
+from ldp_transforms.protocol.limits import MAX_USERS
 
 from .text import counted, show_epsilon, show_share
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from .page import render_page
-from .records import render_csv, render_jsonl
+from .csv_and_jsonl import render_csv, render_jsonl
+from .page.document import render_page
 from .result import Answer
 from .table import render_table
 

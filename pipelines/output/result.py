@@ -7,7 +7,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 from ldp_transforms import HeavyHitter, Plan
-from ldp_transforms.internal import Forecast, Value
+from ldp_transforms.protocol.forecast import Forecast
+from ldp_transforms.protocol.values import Value
 
 # A value and whether it was cut: the first bytes of long values are not the same as a whole value.
 Key = tuple[Value, bool]

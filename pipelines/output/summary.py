@@ -51,7 +51,7 @@ def headline(answer: Answer) -> str:
 
 
 def sensitivity(answer: Answer) -> str:
-    from ldp_transforms.internal.bulk import plan_limit
+    from ldp_transforms.blocks import plan_limit
 
     if not answer.results:
         return ""

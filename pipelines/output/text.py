@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Callable
 from decimal import ROUND_CEILING, Context
 
-from ldp_transforms.internal import Value
+from ldp_transforms.protocol.values import Value
 
 # Controls, invisible formatting (which includes the bidi marks), line breaks and lone surrogates.
 _UNSAFE_CATEGORIES = frozenset({"Cc", "Cf", "Cs", "Zl", "Zp"})

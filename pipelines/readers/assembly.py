@@ -8,12 +8,12 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
-from .conversion import as_key, as_time, coded_text, convert
-from .faults import SKIP_ADVICE, FileFault, LineFault, printable
+from .columns.conversion import as_key, as_time, coded_text, convert
+from .columns.lists import as_lists, map_items
+from .errors import SKIP_ADVICE, FileFault, LineFault, printable
+from .formats.lines import line_place
 from .input_file import InputFile
-from .lines import line_place
-from .list_columns import as_lists, map_items
-from .tally import BAD_RECORDS, CUT_OFF, CUT_OFF_AT
+from .metrics import BAD_RECORDS, CUT_OFF, CUT_OFF_AT
 
 # Numbering a line means reading up to it again, which a mere note is not worth for long.
 _MAX_NUMBERED_BYTES = 1 << 25

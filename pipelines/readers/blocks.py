@@ -5,19 +5,20 @@ from collections.abc import Iterator, Mapping
 
 import pyarrow as pa
 
-from ldp_transforms.internal import VALUE_TYPES, BadInputError
+from ldp_transforms.protocol.errors import BadInputError
+from ldp_transforms.protocol.values import VALUE_TYPES
 
 from .assembly import Assembler
-from .avro import read_avro
-from .columnar import read_batches
-from .csv_blocks import read_csv
-from .faults import FileFault, naming_file
+from .errors import FileFault, naming_file
+from .files.standard_input import begin_last_pass
+from .formats.avro import read_avro
+from .formats.csv_blocks import read_csv
+from .formats.json_records import read_json_document, read_json_lines
+from .formats.lines import numbering_lines
+from .formats.orc_and_arrow import read_batches
+from .formats.parquet import read_parquet
+from .formats.text import read_text
 from .input_file import InputFile
-from .json_records import read_json_document, read_json_lines
-from .lines import numbering_lines
-from .parquet import read_parquet
-from .standard_input import begin_last_pass
-from .text_lines import read_text
 
 _GLANCE_RECORDS = 2_000
 _MIN_RECORDS = 50_000

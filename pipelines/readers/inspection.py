@@ -5,22 +5,12 @@ from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
-from ldp_transforms.internal import filesystem
+from ldp_transforms import filesystem
 
-from .avro import inspect_avro
-from .columnar import inspect_batches
-from .columns import matching
-from .csv_layout import inspect_csv
-from .faults import FileFault, naming_file
-from .formats import binary_format, format_title, named_format, text_format
-from .input_file import InputFile, Survey
-from .json_records import inspect_json
-from .lacking import settle_columns
-from .lines import count_line_ends, line_chunks, numbering_lines
-from .options import ReadOptions
-from .parquet import inspect_parquet
-from .paths import find_files
-from .unpacking import (
+from .columns.missing import settle_columns
+from .columns.names import matching
+from .errors import FileFault, naming_file
+from .files.compression import (
     PIECE_BYTES,
     detect_compression,
     detect_encoding,
@@ -28,6 +18,16 @@ from .unpacking import (
     unpack,
     utf8_pieces,
 )
+from .files.detection import binary_format, format_title, named_format, text_format
+from .files.finding import find_files
+from .formats.avro import inspect_avro
+from .formats.csv_layout import inspect_csv
+from .formats.json_records import inspect_json
+from .formats.lines import count_line_ends, line_chunks, numbering_lines
+from .formats.orc_and_arrow import inspect_batches
+from .formats.parquet import inspect_parquet
+from .input_file import InputFile, Survey
+from .options import ReadOptions
 
 _HEAD_BYTES = 4096
 _SAMPLE_PLACES = 8

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
-from ldp_transforms.internal import BadInputError
+from ldp_transforms.protocol.errors import BadInputError
 
 INPUT_FORMATS = ("text", "csv", "tsv", "jsonl", "avro", "parquet")
 # What these columns hold is not randomised.

@@ -8,13 +8,14 @@ from typing import Any
 
 import apache_beam as beam
 
-from ldp_transforms.internal import BadInputError, filesystem
+from ldp_transforms import filesystem
+from ldp_transforms.protocol.errors import BadInputError
 
-from .columns import ONE_OF_ADVICE
+from .columns.names import ONE_OF_ADVICE
 from .input_file import STANDARD_INPUT
 from .inspection import inspect_inputs, natural_value_type
+from .metrics import lacking_notes
 from .options import ReadOptions, renaming_options
-from .tally import lacking_notes
 from .transform import ReadValueBlocks
 
 _COLUMN_OPTIONS = ("column", "user_column", "more_columns", "key_columns", "time_column", "one_of")

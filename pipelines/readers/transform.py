@@ -9,9 +9,9 @@ import pyarrow as pa
 
 from .blocks import Types, first_block, read_blocks
 from .input_file import InputFile
+from .metrics import CUT_OFF_AT
 from .options import renaming_options
 from .progress import ReadProgress
-from .tally import CUT_OFF_AT
 
 _WANTED_RANGES = 64
 _MIN_RANGE_BYTES = 4 << 20

@@ -15,7 +15,8 @@ from apache_beam.options import pipeline_options as beam_options
 from apache_beam.options.pipeline_options import PipelineOptions
 from apache_beam.runners.runner import create_runner
 
-from ldp_transforms.internal import BadInputError, filesystem
+from ldp_transforms import filesystem
+from ldp_transforms.protocol.errors import BadInputError
 
 from .wheel import with_wheel
 

@@ -12,9 +12,9 @@ from collections.abc import Iterator
 from multiprocessing import forkserver
 from typing import Any
 
-from ldp_transforms.internal import filesystem
+from ldp_transforms import filesystem
 
-_PRELOADED = ["apache_beam.runners.worker.sdk_worker", "ldp_pipelines.jobs.sketching"]
+_PRELOADED = ["apache_beam.runners.worker.sdk_worker", "ldp_pipelines.jobs.batch.sketching"]
 _started: list[bool] = []
 
 

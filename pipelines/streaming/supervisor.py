@@ -14,14 +14,14 @@ from collections.abc import Callable, Iterator
 from multiprocessing.connection import Connection
 from typing import Any
 
-from ldp_transforms.internal import filesystem
+from ldp_transforms import filesystem
 
-from ..jobs.pipeline import JobFailedError, explained
-from ..runners.quiet import hushed
-from .driver import Driver
-from .job import Job
-from .pace import Pace
-from .source import Source, waiting_note
+from ..jobs.run_pipeline import JobFailedError, explained
+from ..runners.suppress_output import hushed
+from .backoff import Pace
+from .run import Driver
+from .settings import Job
+from .sources.base import Source, waiting_note
 
 _TICK_SECONDS = 0.2
 _CANCEL_SECONDS = 5

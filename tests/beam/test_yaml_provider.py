@@ -8,7 +8,7 @@ import pyarrow.parquet as pq
 import pytest
 import yaml
 
-from .samples import COUNTS, PLAN, assert_found, spread
+from tests.beam.samples import COUNTS, PLAN, assert_found, spread
 
 yaml_transform = pytest.importorskip(
     "apache_beam.yaml.yaml_transform", reason="needs apache-beam[yaml]"

@@ -7,8 +7,8 @@ import time
 import pytest
 from confluent_kafka import Producer, TopicPartition
 
-from ldp_pipelines.streaming.kafka import KafkaTopic
-from ldp_pipelines.streaming.source import Mark
+from ldp_pipelines.streaming.sources.base import Mark
+from ldp_pipelines.streaming.sources.kafka import KafkaTopic
 from ldp_transforms import Plan
 from ldp_transforms.protocol.errors import BadInputError
 from tests.engines import servers

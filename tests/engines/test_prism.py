@@ -10,8 +10,8 @@ import pytest
 from apache_beam.testing import test_stream
 
 from ldp_pipelines.runners import pipeline_options
-from ldp_pipelines.streaming import shares
-from ldp_pipelines.streaming.graph import count_messages
+from ldp_pipelines.streaming.pipeline.graph import count_messages
+from ldp_pipelines.streaming.state import partial_sketches
 from tests.examples import run_examples
 from tests.pipelines.streaming.streams import (
     HOUR,
@@ -30,7 +30,7 @@ LOCATION = f"--prism_location={os.environ['LDP_TEST_PRISM']}"
 
 def play(events, job):
     """Runs the steps that follow Pub/Sub, with a TestStream in its place."""
-    shares.join(job.shelf)
+    partial_sketches.join(job.shelf)
     with beam.Pipeline(options=pipeline_options("prism", [LOCATION, "--streaming"])) as pipeline:
         count_messages(pipeline | events.advance_watermark_to_infinity(), job)
 

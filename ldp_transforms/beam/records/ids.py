@@ -13,7 +13,7 @@ from ...kernels.arrays import Array, Cells
 from ...kernels.hashing import derived_keys, digests
 from ...kernels.randomize import secure_bytes
 from ...kernels.values import ValueBlock, encode_block
-from ...protocol.values import ValueCodec, WrongTypeError, _is_missing
+from ...protocol.values import ValueCodec, WrongTypeError, is_missing
 from .fields import ARROW_COLUMNS, Field
 
 # All that is shuffled for a record that has an id.
@@ -93,7 +93,7 @@ def _spell(field: Field, identity: Any) -> bytes:
         return identity.encode("utf-8", "surrogatepass")
     if isinstance(identity, bytes | bytearray):
         return bytes(identity)
-    if _is_missing(identity):
+    if is_missing(identity):
         return b""
     if isinstance(identity, float) and identity.is_integer():
         identity = int(identity)

@@ -6,15 +6,15 @@ from typing import Any, ClassVar
 
 import apache_beam as beam
 
-from ...decoding.answers import check_discovery, encode_queries
+from ...decoding.decoders import check_discovery, encode_queries
 from ...decoding.results import RESULT_TYPES, HeavyHitter
 from ...kernels.values import encode_block
 from ...protocol.plan import Plan, parameters_of
-from ...sketch import Selection, _several
-from .. import loans
-from ..asking import AskFn
+from ...sketch import Selection, several
+from .. import borrowing
 from ..base import Transform, upstream_plans
 from ..records.type_hints import split_pair
+from ..searching import AskFn
 from ..withholding import checked_min_reports, large_enough
 
 
@@ -43,7 +43,7 @@ class _Ask(Transform):
         if isinstance(values, beam.PCollection):
             values = beam.pvalue.AsList(values)
         self._is_listed = not isinstance(values, beam.pvalue.AsSideInput)
-        self._values = list(_several(name, values)) if self._is_listed else values
+        self._values = list(several(name, values)) if self._is_listed else values
 
     def display_data(self) -> dict[str, Any]:
         values = len(self._values) if self._is_listed else "a PCollection"
@@ -62,8 +62,8 @@ class _Ask(Transform):
         key_type = split_pair(sketches.element_type)[0] if self._keyed else None
         sketches = large_enough(sketches, self._keyed, self._min_reports)
         borrowed: list[Any] = [{}, {}]
-        if self._selection and loans.may_borrow(sketches, self._keyed):
-            borrowed = loans.side_inputs(sketches, self._keyed)
+        if self._selection and borrowing.may_borrow(sketches, self._keyed):
+            borrowed = borrowing.side_inputs(sketches, self._keyed)
         answer = AskFn(self._name, self._selection, result_type, self._keyed)
         decode = beam.ParDo(answer, self._values, *borrowed)
         return sketches | "Decode" >> decode.with_output_types(

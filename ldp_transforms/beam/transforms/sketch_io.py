@@ -12,7 +12,14 @@ from apache_beam.typehints import Optional, Tuple
 from apache_beam.utils.timestamp import Timestamp
 
 from ... import filesystem
-from ...key_folders import GroupKey, Window, check_names, keys_of, window_stem, write_keyed
+from ...keys_and_windows.key_folders import (
+    GroupKey,
+    Window,
+    check_names,
+    keys_of,
+    window_stem,
+    write_keyed,
+)
 from ...protocol.errors import BadInputError
 from ...protocol.plan import Plan
 from ...protocol.values import WrongTypeError

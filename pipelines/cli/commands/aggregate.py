@@ -9,20 +9,21 @@ import argparse
 import os
 from collections.abc import Callable
 
-from ldp_transforms.internal import BadInputError, filesystem
+from ldp_transforms import filesystem
+from ldp_transforms.protocol.errors import BadInputError
 
 from ...output.text import counted
-from ..options.inputs import (
+from ..console import say
+from ..flags.inputs import (
     Collected,
     Inputs,
     add_input_arguments,
     collect_sketches,
     inspect_arguments,
 )
-from ..options.outputs import check_folder, check_output, path
-from ..options.planning import add_plan_file_argument
+from ..flags.outputs import check_folder, check_output, path
+from ..flags.planning import add_plan_file_argument
 from ..progress_bar import progress_bar
-from ..terminal import say
 
 EXAMPLES = """
 ldp-transforms aggregate 'reports/monday-*.avro' --output sketches/monday.avro
@@ -62,21 +63,22 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _to_file(args: argparse.Namespace, inputs: Inputs) -> Callable[[Collected], None]:
-    from ldp_transforms.internal.bulk import write_sketch
+    from ldp_transforms.stored_files import write_sketch
 
     check_output(args, [args.output], inputs.all_paths)
     check_folder(args.output, may_create=True)
 
     def write(collected: Collected) -> None:
         (sketch,) = collected.sketches.values()
-        write_sketch(args.output, sketch.unpacked(inputs.plan))
+        write_sketch(args.output, sketch.deserialized(inputs.plan))
         say(f"Wrote a sketch of {counted(sketch.reports, 'report')} to {args.output}.")
 
     return write
 
 
 def _to_folder(args: argparse.Namespace, inputs: Inputs) -> Callable[[Collected], None]:
-    from ldp_transforms.internal.bulk import check_names, inspect_files, sketch_path, write_keyed
+    from ldp_transforms.keys_and_windows.key_folders import check_names, sketch_path, write_keyed
+    from ldp_transforms.stored_files import inspect_files
 
     folder, names = args.output, inputs.grouping.key_names
     if folder == "-" or folder.endswith(".avro") or os.path.isfile(folder):
@@ -99,7 +101,7 @@ def _to_folder(args: argparse.Namespace, inputs: Inputs) -> Callable[[Collected]
                 )
         with progress_bar("Writing"):
             for part, sketch in sketches.items():
-                write_keyed(folder, names, *part, sketch.unpacked(inputs.plan))
+                write_keyed(folder, names, *part, sketch.deserialized(inputs.plan))
         reports = counted(sum(sizes.values()), "report")
         say(f"Wrote {_sketches(len(sizes))} of {reports} to {folder}.")
         if earlier:

@@ -6,15 +6,15 @@ what raw values with --epsilon get. An estimate can come out below zero.
 
 import argparse
 
-from ldp_transforms.internal import BadInputError
+from ldp_transforms.protocol.errors import BadInputError
 
-from ..answering import write_hitters
-from ..options.inputs import add_input_arguments, collect_sketches, inspect_arguments
-from ..options.lists import add_list_arguments, inspect_list_option
-from ..options.outputs import add_result_arguments, check_result_output
-from ..options.planning import add_plan_arguments
-from ..options.running import search_cores
+from ..flags.inputs import add_input_arguments, collect_sketches, inspect_arguments
+from ..flags.lists import add_list_arguments, inspect_list_option
+from ..flags.outputs import add_result_arguments, check_result_output
+from ..flags.planning import add_plan_arguments
+from ..flags.running import search_cores
 from ..progress_bar import progress_bar
+from ..write_results import write_hitters
 
 EXAMPLES = """
 ldp-transforms estimate month.avro --values products.txt
@@ -39,7 +39,7 @@ def run(args: argparse.Namespace) -> None:
         raise BadInputError(f"--values {args.values} holds no value")
     collected = collect_sketches(args, inputs)
 
-    from ...jobs.searching import estimate_parts
+    from ...jobs.batch.searching import estimate_parts
 
     wanted = dict.fromkeys(collected.sketches, values)
     with progress_bar("Estimating"):

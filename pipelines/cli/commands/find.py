@@ -6,15 +6,15 @@ base64 reports need --plan. Stored reports and sketches carry their plan.
 
 import argparse
 
-from ldp_transforms.internal import BadInputError
+from ldp_transforms.protocol.errors import BadInputError
 
-from ..answering import write_hitters
-from ..options.inputs import add_input_arguments, collect_sketches, inspect_arguments
-from ..options.lists import add_hints_arguments, inspect_list_option
-from ..options.outputs import add_result_arguments, check_result_output
-from ..options.planning import add_plan_arguments
-from ..options.running import search_cores
+from ..flags.inputs import add_input_arguments, collect_sketches, inspect_arguments
+from ..flags.lists import add_hints_arguments, inspect_list_option
+from ..flags.outputs import add_result_arguments, check_result_output
+from ..flags.planning import add_plan_arguments
+from ..flags.running import search_cores
 from ..progress_bar import progress_bar
+from ..write_results import write_hitters
 
 EXAMPLES = """
 ldp-transforms find words.txt --epsilon 4
@@ -42,7 +42,7 @@ def run(args: argparse.Namespace) -> None:
     hints = hint_list.read(inputs.plan)
     collected = collect_sketches(args, inputs)
 
-    from ...jobs.searching import search_parts
+    from ...jobs.batch.searching import search_parts
 
     with progress_bar("Searching"):
         found = search_parts(inputs.plan, collected.sketches, hints, search_cores(args))

@@ -10,12 +10,15 @@ import json
 from dataclasses import replace
 from typing import Any
 
-from ldp_transforms import Plan
-from ldp_transforms.internal import MAX_USERS, SHORT_BYTES, BadInputError, filesystem
+from ldp_transforms import Plan, filesystem
+from ldp_transforms.protocol.errors import BadInputError
+from ldp_transforms.protocol.forecast import SHORT_BYTES
+from ldp_transforms.protocol.limits import MAX_USERS
 
 from ...output.forecast import describe_plan, plan_record
-from ..options.outputs import check_result_output, path, write_file
-from ..options.planning import (
+from ..console import say, show
+from ..flags.outputs import check_result_output, path, write_file
+from ..flags.planning import (
     add_plan_arguments,
     add_target_arguments,
     check_options_fit,
@@ -23,8 +26,7 @@ from ..options.planning import (
     in_options,
     load_plan,
 )
-from ..parsing import positive_number, share
-from ..terminal import say, show
+from ..parser import positive_number, share
 
 EXAMPLES = """
 ldp-transforms plan --epsilon 4 --users 10M --output plan.json

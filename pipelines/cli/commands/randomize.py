@@ -6,18 +6,19 @@ earlier run. Each run spends the plan's epsilon again on the same users.
 
 import argparse
 
-from ldp_transforms.internal import BadInputError, filesystem
+from ldp_transforms import filesystem
+from ldp_transforms.protocol.errors import BadInputError
 
 from ...output.text import counted
-from ...readers.tally import lacking_notes
+from ...readers.metrics import lacking_notes
+from ..console import say
+from ..flags.inputs import add_raw_argument
+from ..flags.lists import add_skip_arguments, inspect_list_option
+from ..flags.outputs import check_folder, check_output, path
+from ..flags.planning import add_plan_file_argument, load_plan
+from ..flags.readers import add_one_of_argument, add_read_arguments, read_options
+from ..flags.running import add_runner_arguments, beam_options, running_job
 from ..notes import job_notes
-from ..options.inputs import add_raw_argument
-from ..options.lists import add_skip_arguments, inspect_list_option
-from ..options.outputs import check_folder, check_output, path
-from ..options.planning import add_plan_file_argument, load_plan
-from ..options.readers import add_one_of_argument, add_read_arguments, read_options
-from ..options.running import add_runner_arguments, beam_options, running_job
-from ..terminal import say
 
 EXAMPLES = """
 ldp-transforms randomize words.txt --plan plan.json --output reports/monday
@@ -42,11 +43,11 @@ def run(args: argparse.Namespace) -> None:
     plan, reading = load_plan(args.plan), read_options(args)
     options = beam_options(args)
 
-    from ldp_transforms.internal.bulk import inspect_files
-    from ldp_transforms.internal.steps import existing_shards
+    from ldp_transforms.beam.report_files import existing_shards
+    from ldp_transforms.stored_files import inspect_files
 
-    from ...jobs.randomizing import store_reports
-    from ...jobs.sources import check_raw
+    from ...jobs.batch.randomizing import store_reports
+    from ...jobs.inputs.sources import check_raw
     from ...readers.inspection import inspect_inputs
 
     with filesystem.remembering():

@@ -10,34 +10,35 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from ldp_transforms import HeavyHitter, Plan
-from ldp_transforms.internal import BadInputError, Value, filesystem
+from ldp_transforms import HeavyHitter, Plan, filesystem
+from ldp_transforms.protocol.errors import BadInputError
+from ldp_transforms.protocol.values import Value
 
 from ...output.result import Answer, Result
 from ...output.text import counted
 from ...readers.input_file import InputFile
+from ...readers.metrics import lacking_notes
 from ...readers.options import renaming_options
 from ...readers.progress import ReadProgress
-from ...readers.tally import lacking_notes
-from ..answering import compared
+from ..console import say
+from ..flags.grouping import add_grouping_arguments, check_grouping_options, grouping_of
+from ..flags.inputs import add_raw_argument, plan_for_values, planned_size
+from ..flags.lists import add_hints_arguments, add_skip_arguments, inspect_list_option
+from ..flags.outputs import add_result_arguments, check_result_output, limited, write_answer
+from ..flags.planning import add_plan_arguments, check_options_fit, load_plan
+from ..flags.readers import add_one_of_argument, add_read_arguments, read_options
+from ..flags.running import search_cores
 from ..notes import job_notes
-from ..options.grouping import add_grouping_arguments, check_grouping_options, grouping_of
-from ..options.inputs import add_raw_argument, plan_for_values, planned_size
-from ..options.lists import add_hints_arguments, add_skip_arguments, inspect_list_option
-from ..options.outputs import add_result_arguments, check_result_output, limited, write_answer
-from ..options.planning import add_plan_arguments, check_options_fit, load_plan
-from ..options.readers import add_one_of_argument, add_read_arguments, read_options
-from ..options.running import search_cores
-from ..parsing import positive_number, whole_number
+from ..parser import positive_number, whole_number
 from ..progress_bar import progress_bar
-from ..terminal import say
+from ..write_results import compared
 
 if TYPE_CHECKING:
     import numpy as np
 
-    from ...jobs.count_tables import CountTable
     from ...jobs.grouping import Grouping, Part
-    from ...jobs.simulation import Trial
+    from ...jobs.simulate.count_tables import CountTable
+    from ...jobs.simulate.trials import Trial
 
 EXAMPLES = """
 ldp-transforms simulate words.txt --epsilon 4 --seed 1
@@ -91,7 +92,7 @@ def run(args: argparse.Namespace) -> None:
 
     import numpy as np
 
-    from ...jobs.simulation import draw_users
+    from ...jobs.simulate.trials import draw_users
 
     with renaming_options({} if args.counts is None else {"--user-column": "--count-column"}):
         files = _inspect(args, patterns, given)
@@ -145,10 +146,10 @@ class _Simulation:
         grouping: "Grouping",
         on_block: Callable[[int], None],
     ) -> Answer:
-        from ldp_transforms.internal.bulk import Selection
+        from ldp_transforms.sketch import Selection
 
-        from ...jobs.searching import search_parts
-        from ...jobs.simulation import Trial
+        from ...jobs.batch.searching import search_parts
+        from ...jobs.simulate.trials import Trial
 
         args, plan, skipped = self.args, self.plan, Selection(self.skip)
         parts = sorted(tables, key=lambda part: part.order())
@@ -178,7 +179,7 @@ class _Simulation:
     def in_rounds(
         self, drawn: "Callable[[], dict[Part, CountTable]]", on_block: Callable[[int], None]
     ) -> tuple[Answer, list[str]]:
-        from ...jobs.simulation import Rounds
+        from ...jobs.simulate.trials import Rounds
 
         skipping, plain = (Rounds(self.plan, self.skip, skips) for skips in (True, False))
         lines = []
@@ -220,8 +221,8 @@ def _check_size(users: int) -> None:
 
 @filesystem.remembering()
 def _inspect(args: argparse.Namespace, patterns: list[str], plan: Plan | None) -> list[InputFile]:
-    from ...jobs.count_tables import inspect_counts
-    from ...jobs.sources import check_raw
+    from ...jobs.inputs.sources import check_raw
+    from ...jobs.simulate.count_tables import inspect_counts
     from ...readers.inspection import inspect_inputs
 
     if args.counts is None:
@@ -239,7 +240,7 @@ def _read(
     grouping: "Grouping",
     generator: "np.random.Generator",
 ) -> "dict[Part, CountTable]":
-    from ...jobs.count_tables import count_values, read_counts
+    from ...jobs.simulate.count_tables import count_values, read_counts
 
     passed_over: Counter[str] = Counter()
     if args.counts is not None:

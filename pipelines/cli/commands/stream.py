@@ -11,18 +11,19 @@ import os
 from collections.abc import Iterator
 from typing import Any
 
-from ldp_transforms.internal import BadInputError, filesystem
+from ldp_transforms import filesystem
+from ldp_transforms.protocol.errors import BadInputError
 
 from ...output.rendering import FORMATS
-from ...runners.quiet import hushed
-from ..options.grouping import add_key_arguments
-from ..options.lists import add_skip_arguments, inspect_list_option
-from ..options.outputs import check_folder, path
-from ..options.planning import add_plan_file_argument, load_plan
-from ..options.readers import add_one_of_argument, add_read_arguments
-from ..options.running import add_runner_arguments, beam_options
-from ..parsing import duration, positive_number, whole_number
-from ..terminal import say
+from ...runners.suppress_output import hushed
+from ..console import say
+from ..flags.grouping import add_key_arguments
+from ..flags.lists import add_skip_arguments, inspect_list_option
+from ..flags.outputs import check_folder, path
+from ..flags.planning import add_plan_file_argument, load_plan
+from ..flags.readers import add_one_of_argument, add_read_arguments
+from ..flags.running import add_runner_arguments, beam_options
+from ..parser import duration, positive_number, whole_number
 
 EXAMPLES = """
 ldp-transforms stream incoming --plan plan.json --window 1h --output windows
@@ -100,13 +101,13 @@ def run(args: argparse.Namespace) -> None:
                 "stop or drain the stream, and start it without"
             )
 
-    from ...streaming.folder import Folder
-    from ...streaming.job import Job
-    from ...streaming.ledger import Ledger
-    from ...streaming.skip_list import SkipList
+    from ...streaming.settings import Job
+    from ...streaming.state.folder import Folder
+    from ...streaming.state.ledger import Ledger
+    from ...streaming.state.skip_list import SkipList
+    from ...streaming.state.withholding import apply_min_reports, chosen_min_reports
     from ...streaming.supervisor import supervise
-    from ...streaming.withholding import apply_min_reports, chosen_min_reports
-    from ..options.addresses import Subscription, open_source, worker_path
+    from ..flags.stream_source import Subscription, open_source, worker_path
 
     folder = Folder(worker_path(args.output, options))
     skip_list, skip_text = SkipList.of(folder, inspect_list_option(args, "skip").read(plan))
@@ -162,8 +163,8 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _submit(subscription: str, job: Any, options: Any, verbose: bool) -> None:
-    from ...jobs.pipeline import explained
-    from ...streaming.driver import submit_pubsub
+    from ...jobs.run_pipeline import explained
+    from ...streaming.run import submit_pubsub
 
     try:
         with hushed(verbose):

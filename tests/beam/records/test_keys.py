@@ -15,8 +15,7 @@ from apache_beam.utils.timestamp import Timestamp
 from ldp_transforms import BuildSketch, Randomize
 from ldp_transforms.beam.records import batching
 from ldp_transforms.beam.records.keys import Keys
-
-from ..samples import PLAN, make_reports
+from tests.beam.samples import PLAN, make_reports
 
 NOON = dt.datetime(2026, 3, 1, 12, tzinfo=dt.timezone.utc)
 DAY = NOON.date()

@@ -6,8 +6,7 @@ import pytest
 
 from ldp_transforms import FindHeavyHitters
 from ldp_transforms.beam.records.fields import Field, Fields
-
-from ..samples import COUNTS, PLAN, assert_found, by_key, make_plan, spread
+from tests.beam.samples import COUNTS, PLAN, assert_found, by_key, make_plan, spread
 
 
 class Order(NamedTuple):

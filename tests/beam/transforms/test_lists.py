@@ -15,10 +15,9 @@ from ldp_transforms import (
     FindHeavyHitters,
     Randomize,
 )
-from ldp_transforms.beam import asking
-
-from ..conftest import into_windows
-from ..samples import COUNTS, PLAN, assert_found, make_reports, sketch_of, spread
+from ldp_transforms.beam import searching
+from tests.beam.conftest import into_windows
+from tests.beam.samples import COUNTS, PLAN, assert_found, make_reports, sketch_of, spread
 
 LISTS = [["tea", "tea", "tea", "café"]] * 6000 + [[], None] * 500
 SKETCH = sketch_of(PLAN, make_reports(PLAN, spread(COUNTS)))
@@ -67,9 +66,9 @@ def test_the_values_to_estimate_can_come_from_the_pipeline(job, wrap):
 
 @pytest.mark.usefixtures("in_process_only")
 def test_each_window_gets_its_own_hints(job, monkeypatch):
-    calls, search = [], asking.questions.search_each
+    calls, search = [], searching.questions.search_each
     monkeypatch.setattr(
-        asking.questions, "search_each", lambda *given: calls.append(given[1]) or search(*given)
+        searching.questions, "search_each", lambda *given: calls.append(given[1]) or search(*given)
     )
     hints = job.timed([(0, "tea"), (10, "café")], FixedWindows(10))
     sketches = job.timed([(0, SKETCH), (10, SKETCH)], FixedWindows(10))

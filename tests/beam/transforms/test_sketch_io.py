@@ -8,8 +8,7 @@ import pytest
 from apache_beam.transforms.window import FixedWindows
 
 from ldp_transforms import ReadSketches, Sketch, WriteSketches
-
-from ..samples import PLAN, distinct_reports, sketch_of
+from tests.beam.samples import PLAN, distinct_reports, sketch_of
 
 
 def of(count):

@@ -8,8 +8,8 @@ import pytest
 from apache_beam.options.pipeline_options import SetupOptions
 
 from ldp_pipelines.runners import pipeline_options
-from ldp_pipelines.streaming.driver import submit_pubsub
-from ldp_pipelines.streaming.graph import count_source
+from ldp_pipelines.streaming.pipeline.graph import count_source
+from ldp_pipelines.streaming.run import submit_pubsub
 from ldp_transforms import FindHeavyHitters, Plan
 from ldp_transforms.protocol.errors import BadInputError
 from tests.pipelines.streaming.streams import PLAN, directory_of, job_of

@@ -9,7 +9,7 @@ import pytest
 from apache_beam.options.pipeline_options import PipelineOptions
 from google.cloud import pubsub_v1
 
-from ldp_pipelines.streaming.driver import submit_pubsub
+from ldp_pipelines.streaming.run import submit_pubsub
 from ldp_transforms import Sketch
 from tests.engines.servers import free_ports, server
 from tests.pipelines.streaming.streams import (

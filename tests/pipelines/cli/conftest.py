@@ -5,9 +5,16 @@ import pytest
 
 from ldp_pipelines.cli import main
 from ldp_transforms import Plan
-from ldp_transforms.decoding import answers
-
-from .invoking import COUNTS, TOTAL, Outcome, reports_of, sketch_of, values_of, write_lines
+from ldp_transforms.decoding import decoders
+from tests.pipelines.cli.invoking import (
+    COUNTS,
+    TOTAL,
+    Outcome,
+    reports_of,
+    sketch_of,
+    values_of,
+    write_lines,
+)
 
 
 @pytest.fixture(autouse=True)
@@ -60,13 +67,13 @@ def sketch(plan, reports):
 @pytest.fixture
 def hints_given(monkeypatch):
     """The hints that the real search is called with."""
-    given, search = [], answers.heavy_hitters
+    given, search = [], decoders.heavy_hitters
 
     def watched(plan, sketches, hints, loan=None):
         given.extend(hints)
         return search(plan, sketches, hints, loan)
 
-    monkeypatch.setattr(answers, "heavy_hitters", watched)
+    monkeypatch.setattr(decoders, "heavy_hitters", watched)
     return given
 
 

@@ -5,9 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from ldp_pipelines.cli.parsing import share, whole_number
-
-from .invoking import COUNTS, SURE, about
+from ldp_pipelines.cli.parser import share, whole_number
+from tests.pipelines.cli.invoking import COUNTS, SURE, about
 
 COMMANDS = ["plan", "find", "randomize", "aggregate", "estimate", "simulate", "stream"]
 

@@ -7,10 +7,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from ldp_pipelines.readers import standard_input
+from ldp_pipelines.readers.files import standard_input
 from ldp_transforms import Sketch
-
-from .invoking import COUNTS, SURE, TOTAL, about, log_lines, values_of
+from tests.pipelines.cli.invoking import COUNTS, SURE, TOTAL, about, log_lines, values_of
 
 WORDS = values_of(COUNTS)
 TEXT = "".join(f"{word}\n" for word in WORDS).encode()

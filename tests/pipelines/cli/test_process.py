@@ -10,8 +10,7 @@ from pathlib import Path
 import pytest
 
 from ldp_pipelines.cli.progress_bar import progress_line
-
-from .invoking import COUNTS, PROCESS, about, run_process
+from tests.pipelines.cli.invoking import COUNTS, PROCESS, about, run_process
 
 # A group of its own, in which Ctrl-C works even if these tests run as a background job.
 IN_FOREGROUND = {

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pytest
 
 from ldp_pipelines.jobs.windows import Windows
-from ldp_pipelines.readers.times import read_times
+from ldp_pipelines.readers.columns.times import read_times
 
 PARIS = ZoneInfo("Europe/Paris")
 

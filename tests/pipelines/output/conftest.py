@@ -2,8 +2,7 @@ import pytest
 
 from ldp_pipelines.output.rendering import render
 from ldp_pipelines.output.result import Answer
-
-from .devtools import chromium_tab
+from tests.pipelines.output.devtools import chromium_tab
 
 
 @pytest.fixture(scope="package")

@@ -12,9 +12,8 @@ from hypothesis import strategies as st
 from ldp_pipelines.output.key_labels import show_key
 from ldp_pipelines.output.rendering import FORMATS, render
 from ldp_pipelines.output.result import Answer
-
-from .results import AWKWARD_KEYS, PLAN, answer_of, day, result_of
-from .test_rendering import BIDI, seeded, texts
+from tests.pipelines.output.results import AWKWARD_KEYS, PLAN, answer_of, day, result_of
+from tests.pipelines.output.test_rendering import BIDI, seeded, texts
 
 parts = st.none() | st.just("") | texts
 

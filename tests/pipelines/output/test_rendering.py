@@ -11,8 +11,7 @@ from hypothesis import strategies as st
 
 from ldp_pipelines.output.rendering import FORMATS
 from ldp_pipelines.output.text import display_width, show_share, show_value
-
-from .results import AWKWARD, PLAN, rendered, result_of
+from tests.pipelines.output.results import AWKWARD, PLAN, rendered, result_of
 
 seeded = settings(derandomize=True, deadline=None, max_examples=60)
 BIDI = "\u061c\u200e\u200f\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"

@@ -10,8 +10,7 @@ from ldp_pipelines.output.stated_privacy import sum_epsilons
 from ldp_pipelines.output.summary import summary_lines
 from ldp_pipelines.output.text import show_epsilon
 from ldp_transforms import Plan
-
-from .results import PLAN, answer_of, day, result_of
+from tests.pipelines.output.results import PLAN, answer_of, day, result_of
 
 ONE = result_of(["a"])
 

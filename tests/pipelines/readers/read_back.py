@@ -13,8 +13,8 @@ import pytest
 from hypothesis import settings
 from hypothesis import strategies as st
 
-from ldp_pipelines.readers import unpacking
 from ldp_pipelines.readers.blocks import read_blocks
+from ldp_pipelines.readers.files import compression
 from ldp_pipelines.readers.inspection import inspect_inputs
 from ldp_pipelines.readers.options import ReadOptions
 from ldp_transforms.protocol.errors import BadInputError
@@ -45,10 +45,12 @@ def inspect(path, **options):
     return file
 
 
-def read_in_ranges(file, value_type="str", cuts=(), piece_bytes=unpacking.PIECE_BYTES, of="value"):
+def read_in_ranges(
+    file, value_type="str", cuts=(), piece_bytes=compression.PIECE_BYTES, of="value"
+):
     """A column of the file, read in ranges that end at the given shares of its size."""
     bounds = [0, *sorted(int(cut * file.size) for cut in cuts), file.size]
-    with mock.patch.object(unpacking, "PIECE_BYTES", piece_bytes):
+    with mock.patch.object(compression, "PIECE_BYTES", piece_bytes):
         blocks = [b for ends in pairwise(bounds) for b in read_blocks(file, value_type, *ends)]
     for block in blocks:
         block.validate(full=True)

@@ -7,8 +7,7 @@ import pytest
 from ldp_pipelines.readers.inspection import inspect_inputs, natural_value_type
 from ldp_pipelines.readers.options import ReadOptions
 from ldp_transforms.protocol.errors import BadInputError
-
-from .read_back import SECRET, json_lines, read, read_all, refusal, write
+from tests.pipelines.readers.read_back import SECRET, json_lines, read, read_all, refusal, write
 
 TOPS = {"a.jsonl": '{"n":1,"w":"a"}\n', "a.csv": "n,w,m\n1,a,2\n"}
 
@@ -96,7 +95,7 @@ def test_a_column_that_only_some_files_have_is_no_value_in_the_others(tmp_path):
 
 
 def test_a_key_that_comes_after_the_sample_is_still_read(tmp_path, monkeypatch):
-    monkeypatch.setattr("ldp_pipelines.readers.json_records._SEARCHED_RECORDS", 2)
+    monkeypatch.setattr("ldp_pipelines.readers.formats.json_records._SEARCHED_RECORDS", 2)
     write(tmp_path, "1.json", '[{"n":1},{"n":2},{"Word":"late"}]')
     write(tmp_path, "2.json", '[{"Word":"a"}]')
     assert read_all(tmp_path, column="word")[0] == [None, None, "late", "a"]

@@ -7,9 +7,8 @@ import pytest
 from ldp_pipelines.readers.blocks import read_blocks
 from ldp_pipelines.readers.input_file import InputFile
 from ldp_pipelines.readers.inspection import natural_value_type
+from tests.pipelines.readers.read_back import SECRET, inspect, read, refusal, write
 from tests.shared_data import shared_file
-
-from .read_back import SECRET, inspect, read, refusal, write
 
 
 @pytest.fixture(scope="module")

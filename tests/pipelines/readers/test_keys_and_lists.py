@@ -12,8 +12,8 @@ from pyarrow import feather, orc
 
 from ldp_pipelines.readers.blocks import read_blocks
 from ldp_pipelines.readers.inspection import inspect_inputs, natural_value_type
+from ldp_pipelines.readers.metrics import lacking_notes
 from ldp_pipelines.readers.options import ReadOptions
-from ldp_pipelines.readers.tally import lacking_notes
 from ldp_transforms import Plan, Sketch
 from ldp_transforms.protocol.errors import BadInputError
 from tests.pipelines.readers.read_back import SECRET, inspect, json_lines, read, refusal, write

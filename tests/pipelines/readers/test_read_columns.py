@@ -10,8 +10,7 @@ from apache_beam.testing.util import assert_that, equal_to
 from ldp_pipelines import ReadColumns
 from ldp_transforms import FindHeavyHitters
 from tests.beam.samples import COUNTS, PLAN, spread
-
-from .read_back import write
+from tests.pipelines.readers.read_back import write
 
 
 def pipeline():

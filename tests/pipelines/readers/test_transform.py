@@ -16,8 +16,7 @@ from ldp_pipelines.readers.options import ReadOptions
 from ldp_pipelines.readers.progress import ReadProgress
 from ldp_pipelines.readers.transform import ReadValueBlocks
 from ldp_transforms.protocol.errors import BadInputError
-
-from .read_back import SECRET, inspect, write
+from tests.pipelines.readers.read_back import SECRET, inspect, write
 
 
 def pipeline(*flags):

@@ -5,7 +5,7 @@ import os
 
 import pytest
 
-from ldp_pipelines.cli.options.running import add_runner_arguments, beam_options, running_job
+from ldp_pipelines.cli.flags.running import add_runner_arguments, beam_options, running_job
 from ldp_pipelines.runners import cores
 
 

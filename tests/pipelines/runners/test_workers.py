@@ -9,7 +9,7 @@ from pathlib import Path
 import apache_beam as beam
 import pytest
 
-from ldp_pipelines.jobs.pipeline import Job, JobFailedError
+from ldp_pipelines.jobs.run_pipeline import Job, JobFailedError
 from ldp_pipelines.runners import pipeline_options
 
 TWO = ["--direct_num_workers=2", "--direct_running_mode=multi_processing"]

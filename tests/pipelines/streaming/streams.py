@@ -14,11 +14,11 @@ import numpy as np
 
 from ldp_pipelines.jobs.grouping import Part
 from ldp_pipelines.readers.options import ReadOptions
-from ldp_pipelines.streaming.directory import Directory
-from ldp_pipelines.streaming.folder import Folder
-from ldp_pipelines.streaming.job import Job
-from ldp_pipelines.streaming.ledger import Ledger
-from ldp_pipelines.streaming.skip_list import SkipList
+from ldp_pipelines.streaming.settings import Job
+from ldp_pipelines.streaming.sources.directory import Directory
+from ldp_pipelines.streaming.state.folder import Folder
+from ldp_pipelines.streaming.state.ledger import Ledger
+from ldp_pipelines.streaming.state.skip_list import SkipList
 from ldp_transforms import Plan, Sketch
 from ldp_transforms.kernels.randomize import BlockRandomizer
 from ldp_transforms.kernels.reports import report_list

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from ldp_pipelines.cli.options.planning import coarse_size
+from ldp_pipelines.cli.flags.planning import coarse_size
 from ldp_transforms import Plan
 
 

@@ -1,0 +1,156 @@
+"""A sketch's two answers, each by its plan's method."""
+
+import math
+import warnings
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..kernels.counters import Counters
+from ..protocol.errors import BadInputError
+from ..protocol.parameters import Parameters
+from ..protocol.roles import Tree
+from ..protocol.values import NO_VALUE, Encoded
+from .hadaheavy import median_counts, median_counts_on_the_fly, search_tree
+from .oracle.siblings import Mates
+from .oracle.tables import Tables
+from .results import RESULT_TYPES, HeavyHitter
+from .search.borrowing import BorrowedCandidates, uneven_places
+from .search.rounds import Discovery, Found
+from .stats.child_tables import Levels
+from .stats.counts import Counter
+from .stats.intervals import Bounds, Estimates, plain_bounds
+from .stats.small_sketch import Supports, is_small
+
+# Up to this many queries cost less on the fly than one FWHT of every group.
+_QUERIES_ON_THE_FLY = 2
+
+# What a sketch can confirm has ten times the needed share in one with so many times its reports.
+_FAR_LARGER = 100
+
+_PLAIN_TYPES: dict[str, Any] = {"str": str.__str__, "bytes": bytes, "int": int}
+
+
+def heavy_hitters(
+    plan: Parameters,
+    sketches: Sequence[Counters],
+    hints: Iterable[Any],
+    loan: BorrowedCandidates | None = None,
+) -> list[list[HeavyHitter]]:
+    """For each sketch, largest first. None of them may be a part of what made `loan`."""
+    check_discovery(plan)
+    hinted = [each for each in dict.fromkeys(map(plan.codec.encode, hints)) if each != NO_VALUE]
+    if any(counters.total for counters in sketches):
+        _warn_of_limits(plan)
+    answers = []
+    for found, bounds in _discover(plan, sketches, hinted, loan):
+        hitters = _results(plan, [plan.codec.decode(each) for each in found], found, bounds)
+        answers.append(sorted(hitters, key=lambda hitter: (-hitter.count, hitter.value)))
+    return answers
+
+
+def can_borrow(plan: Parameters) -> bool:
+    return plan.discovery and not isinstance(plan.roles, Tree)
+
+
+def lend(plan: Parameters, counters: Counters, largest: int | None = None) -> BorrowedCandidates:
+    """What a sum proposes to sketches, of up to `largest` reports, that are not in it."""
+    is_far_larger = largest is not None and counters.total >= _FAR_LARGER * largest
+    ((found, bounds),) = _discover(plan, [counters], [], None, one_round=is_far_larger)
+    return BorrowedCandidates(
+        found, bounds.counts / max(counters.total, 1), uneven_places(plan, counters)
+    )
+
+
+def _discover(
+    plan: Parameters,
+    sketches: Sequence[Counters],
+    hints: Sequence[Encoded],
+    loan: BorrowedCandidates | None,
+    one_round: bool = False,
+) -> list[Found]:
+    filled = [counters for counters in sketches if counters.total]
+    if isinstance(plan.roles, Tree):
+        answers = iter([search_tree(Tables(plan, counters), plan.roles) for counters in filled])
+    else:
+        answers = iter(Discovery(plan, plan.roles, hints, loan, one_round)(filled))
+    nothing: Found = [], Bounds(*np.zeros((3, 0)))
+    return [next(answers) if counters.total else nothing for counters in sketches]
+
+
+def check_discovery(plan: Parameters) -> None:
+    if not plan.discovery:
+        raise BadInputError(
+            "this plan only counts known values: estimate those, or collect reports under a plan "
+            "with discovery"
+        )
+
+
+def limit_of(plan: Parameters) -> str | None:
+    """What a reader must be told if a plan cannot keep its guarantee."""
+    if not Mates(plan).fill_column:
+        return None
+    return (
+        f"plan {plan.fingerprint} has too few buckets to tell all values apart: some that differ "
+        "in a few bits cancel each other, so they can be missed or counted too low. Plans that "
+        "are created now do not have this limit."
+    )
+
+
+def _warn_of_limits(plan: Parameters) -> None:
+    if limit := limit_of(plan):
+        warnings.warn(limit, stacklevel=4)
+
+
+class Estimator:
+    """Answers queries about one state of a sketch, and keeps its tables between them."""
+
+    def __init__(self, plan: Parameters, counters: Counters) -> None:
+        _warn_of_limits(plan)
+        self._plan, self._counters = plan, counters
+        self._queries = 0
+        self._tables: Tables | None = None
+        self._counter: Counter | Supports | None = None
+        if is_small(plan, counters):
+            self._counter = Supports.of(Levels(plan), 0, counters)
+
+    def __call__(self, values: Iterable[Any]) -> list[HeavyHitter]:
+        values = list(values)
+        encoded = encode_queries(self._plan, values)
+        plain = list(map(_PLAIN_TYPES[self._plan.value_type], values))
+        return _results(self._plan, plain, encoded, plain_bounds(self._count(encoded)))
+
+    def _count(self, values: Sequence[Encoded]) -> Estimates:
+        if self._counter:
+            return self._counter.count(values)
+        self._queries += len(values)
+        is_paper = self._plan.method == "paper"
+        if is_paper and self._queries <= _QUERIES_ON_THE_FLY:
+            return median_counts_on_the_fly(self._plan, self._counters, values)
+        self._tables = self._tables or Tables(self._plan, self._counters)
+        if is_paper:
+            return median_counts(self._tables, values)
+        self._counter = Counter(self._tables)
+        return self._counter.count(values)
+
+
+def encode_queries(plan: Parameters, values: Sequence[Any]) -> list[Encoded]:
+    encoded = [plan.codec.encode(value) for value in values]
+    if NO_VALUE in encoded:
+        raise BadInputError(
+            f"value number {encoded.index(NO_VALUE) + 1} is empty, missing or unusable, so it "
+            "has no count"
+        )
+    return encoded
+
+
+def _results(
+    plan: Parameters, values: Sequence[Any], encoded: Sequence[Encoded], bounds: Bounds
+) -> list[HeavyHitter]:
+    result = RESULT_TYPES[plan.value_type]
+    rows = zip(values, encoded, *(column.tolist() for column in bounds), strict=True)
+    return [
+        result(value, round(count), math.floor(low), math.ceil(high), each.truncated)
+        for value, each, count, low, high in rows
+    ]

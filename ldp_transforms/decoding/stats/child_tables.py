@@ -1,0 +1,80 @@
+"""Sketches' tables as bytes, laid out so that one slice holds all 256 children of a prefix."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...kernels.arrays import Array, Indices, Words
+from ...kernels.randomize import addresses
+from ...kernels.values import ValueBlock
+from ...protocol.parameters import Parameters
+from ...protocol.values import Encoded
+from ..oracle.siblings import BYTE_VALUES
+from ..oracle.tables import passes
+
+# Six cells of this many levels add up within one byte.
+LEVELS = 43
+
+
+def table_shape(plan: Parameters) -> tuple[int, int]:
+    """A row a group, in slot order. Each row ends with its beginning again."""
+    return plan.group_count, (1 << plan.response.bucket_bits) + BYTE_VALUES
+
+
+def places_of(plan: Parameters, values: Sequence[Encoded]) -> Indices:
+    """For each value and group, its flat place in a table."""
+    group_count, stride = table_shape(plan)
+    groups = np.tile(np.arange(group_count), len(values))
+    block = ValueBlock.of(values)[np.repeat(np.arange(len(values)), group_count)]
+    parents, places = addresses(plan).messages(block, groups)
+    places += addresses(plan).hashes.first_slots(parents, groups) + groups * stride
+    return places.reshape(len(values), group_count)
+
+
+class Levels:
+    """The tables of `count` sketches of one plan, each in a lane, so that one pass reads all.
+
+    Attributes:
+        tables: by lane; all zeros at first.
+        highest: no level is above it. Whoever fills a table raises it.
+    """
+
+    def __init__(self, plan: Parameters, count: int = 1) -> None:
+        self.plan, self.highest = plan, 1
+        self._hashes = addresses(plan).hashes
+        group_count, self._stride = table_shape(plan)
+        flat = np.zeros(count * group_count * self._stride + BYTE_VALUES, np.uint8)
+        self.tables = flat[:-BYTE_VALUES].reshape(count, group_count, self._stride)
+        # One item for the 256 bytes from each place on: NumPy gathers items faster than rows.
+        # The last item is all zeros.
+        self._slices: Array = np.ndarray(
+            len(flat) - BYTE_VALUES + 1, f"V{BYTE_VALUES}", flat, strides=1
+        )
+
+    def child_sums(
+        self, lanes: Indices | int, parents: Words, groups: range, firsts: Indices | None = None
+    ) -> Array:
+        """For each parent's digest and each next byte, the sum of its levels in `groups`.
+
+        With `firsts`, each parent leaves out the groups before its own first.
+        """
+        most = len(groups) * self.highest
+        sums = np.zeros((len(parents), BYTE_VALUES), np.min_scalar_type(most))
+        if not groups:
+            return sums
+        # Runs of groups are added up in single bytes, which is the quickest.
+        runs = -(-len(groups) // (255 // self.highest))
+        numbers = np.arange(groups.start, groups.stop)[:, None]
+        places = np.full((len(groups) + -len(groups) % runs, len(parents)), -1)
+        used = places[: len(groups)]
+        np.add(self._hashes.first_slots(parents, numbers), numbers * self._stride, out=used)
+        if len(self.tables) > 1:
+            used += lanes * self.tables[0].size
+        if firsts is not None:
+            used[numbers < firsts] = -1
+        for part in passes(len(parents), len(places) * BYTE_VALUES // 4):
+            slices = self._slices[places[:, part].ravel()].view(np.uint8)
+            by_run = np.add.reduce(slices.reshape(len(places) // runs, -1), 0, np.uint8)
+            wide = by_run.astype(sums.dtype, copy=False).reshape(runs, -1, BYTE_VALUES)
+            sums[part] = np.add.reduce(wide, 0, sums.dtype) if runs > 1 else wide[0]
+        return sums

@@ -1,0 +1,94 @@
+"""The options that give each key and window a result of its own."""
+
+import argparse
+from datetime import timezone, tzinfo
+from typing import TYPE_CHECKING
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
+
+from ldp_transforms.protocol.errors import BadInputError
+
+from ..parser import close_match, duration, whole_number
+
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from ...jobs.grouping import Grouping
+    from ...readers.input_file import InputFile
+
+_TRIED_FILES = 4
+
+
+def add_grouping_arguments(parser: argparse.ArgumentParser) -> None:
+    add = add_key_arguments(parser).add_argument
+    add(
+        "--window",
+        metavar="TIME",
+        type=duration,
+        help="a window's length, such as 1h, 1d or 7d (from Thursdays)",
+    )
+    add("--time-zone", metavar="ZONE", type=_zone, help="such as Europe/Paris (default: UTC)")
+
+
+def add_key_arguments(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
+    """Those that a stream has too."""
+    group = parser.add_argument_group("keys and times, which are public")
+    add = group.add_argument
+    add(
+        "--key-column",
+        metavar="NAME",
+        dest="key_columns",
+        action="append",
+        default=[],
+        help="give each key in this column a result; may be repeated",
+    )
+    add("--time-column", metavar="NAME", help="put each record in the window of its time")
+    add(
+        "--min-reports",
+        metavar="N",
+        type=whole_number,
+        default=0,
+        help="withhold a key or window with fewer reports",
+    )
+    return group
+
+
+def grouping_of(args: argparse.Namespace, files: "Sequence[InputFile]") -> "Grouping":
+    """Checks the options against the files, and the times against their first records."""
+    from collections import Counter
+
+    from ...jobs.grouping import Grouping
+    from ...jobs.windows import Windows
+    from ...readers.blocks import first_block
+
+    plain = [file for file in files if not file.ldp_metadata]
+    if args.window and plain and not args.time_column:
+        raise BadInputError("--window needs --time-column, the column with each record's time")
+    windows = Windows(args.window, args.time_zone or timezone.utc) if args.window else None
+    grouping = Grouping(tuple(args.key_columns), windows, args.time_column, args.skip_bad_records)
+    for file in plain[:_TRIED_FILES] if windows else ():
+        if block := first_block(file, "bytes"):
+            try:
+                grouping.in_windows(block, Counter())
+            except BadInputError as error:
+                raise BadInputError(f"{file.path}: {error}") from None
+    return grouping
+
+
+def check_grouping_options(args: argparse.Namespace) -> None:
+    for option, given in (("--time-column", args.time_column), ("--time-zone", args.time_zone)):
+        if given and not args.window:
+            raise BadInputError(f"{option} needs --window, such as --window 1d")
+    if len({name.casefold() for name in args.key_columns}) < len(args.key_columns):
+        raise BadInputError("--key-column names the same column twice")
+
+
+def _zone(name: str) -> tzinfo:
+    if name.upper() in ("UTC", "Z"):
+        return timezone.utc
+    try:
+        return ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        advice = close_match(name, sorted(available_timezones()))
+        raise argparse.ArgumentTypeError(
+            f"expected a zone such as Europe/Paris, got {name!r}{advice}"
+        ) from None

@@ -1,0 +1,122 @@
+"""Parsing a command's words, among which Beam's own options may stand."""
+
+import argparse
+import difflib
+import re
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from typing import NoReturn
+
+from ldp_transforms.protocol.errors import BadInputError
+
+_NUMBER = re.compile(r"(\d{1,3}(?:,\d{3})+|\d[\d_]*(?:\.\d+)?(?:e\+?\d\d?)?)([kmb]?)")
+_SCALES = {"": 1, "k": 10**3, "m": 10**6, "b": 10**9}
+_UNIT_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400}
+_LONGEST_DAYS = 366
+
+
+class Parser(argparse.ArgumentParser):
+    """Takes no abbreviations, since one may be a typo or an option of Beam's."""
+
+    def __init__(self, name: str, description: str, examples: str) -> None:
+        super().__init__(
+            name,
+            description=description,
+            epilog="examples:\n" + "\n".join(f"  {line}" for line in examples.strip().splitlines()),
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
+
+    def format_help(self) -> str:
+        words = [each.metavar for each in self._get_positional_actions()]
+        self.usage = " ".join(["%(prog)s", *(f"{word}..." for word in words), "[options]"])
+        return super().format_help()
+
+    def error(self, message: str) -> NoReturn:
+        raise BadInputError(f"{message.removeprefix('argument ')} (see {self.prog} --help)")
+
+
+def parse(parser: Parser, words: Sequence[str]) -> argparse.Namespace:
+    """The arguments, with Beam's in `beam_flags` if the command has --runner-config."""
+    own, beam_flags = _split(parser, list(words))
+    # Intermixed parsing lets inputs follow options, but before Python 3.12 it loses a "--".
+    args = (parser.parse_args if "--" in own else parser.parse_intermixed_args)(own)
+    args.beam_flags = beam_flags
+    return args
+
+
+def _split(parser: Parser, words: list[str]) -> tuple[list[str], list[str]]:
+    """Only Beam knows whether the word after one of its options is a value or an input."""
+    known = parser._option_string_actions
+    own: list[str] = []
+    beam_flags: list[str] = []
+    beam_options = None
+    while words and words[0] != "--":
+        word = words.pop(0)
+        name, equals, _ = word.partition("=")
+        if name in known or not re.fullmatch(r"--?[A-Za-z][\w.-]*", name):
+            own.append(word)
+            continue
+        if beam_options is None:
+            beam_options = _beam_options() if "--runner-config" in known else {}
+        if name not in beam_options:
+            advice = close_match(name, known) or close_match(name, beam_options)
+            raise BadInputError(f"unknown option {name}{advice}")
+        beam_flags.append(word)
+        if words and not equals and beam_options[name].nargs != 0 and words[0][:2] != "--":
+            beam_flags.append(words.pop(0))
+    return own + words, beam_flags
+
+
+def _beam_options() -> dict[str, argparse.Action]:
+    from ..runners.configs import StrictParser
+
+    return dict(StrictParser()._option_string_actions)
+
+
+def close_match(word: str, choices: Iterable[str]) -> str:
+    """The end of a message about a mistyped word; empty if nothing is like it."""
+    names = list(choices)
+    close = difflib.get_close_matches(word, names, 1, cutoff=0.75)
+    close = close or [name for name in names if len(word) > 3 and name.startswith(word)]
+    return f"; did you mean {close[0]}?" if close else ""
+
+
+def whole_number(text: str) -> int:
+    """A count as people write it: 2500000, 2,500,000, 2.5e6 or 2.5M."""
+    if match := _NUMBER.fullmatch(text.strip().lower()):
+        number = Fraction(re.sub("[,_]", "", match[1])) * _SCALES[match[2]]
+        if number.denominator == 1:
+            return int(number)
+    raise argparse.ArgumentTypeError(f"expected a whole number such as 5000 or 10M, got {text!r}")
+
+
+def positive_number(text: str) -> int:
+    if not (number := whole_number(text)):
+        raise argparse.ArgumentTypeError(f"expected at least 1, got {text!r}")
+    return number
+
+
+def real_number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected a number such as 0.5, got {text!r}") from None
+
+
+def share(text: str) -> float:
+    number = real_number(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    if not 0 < number <= 1:
+        raise argparse.ArgumentTypeError(f"expected a share such as 0.001 or 0.1%, got {text!r}")
+    return number
+
+
+def duration(text: str) -> int:
+    """In seconds."""
+    match = re.fullmatch(r"([0-9]{1,9}) ?([smhd])", text.strip())
+    seconds = int(match[1]) * _UNIT_SECONDS[match[2]] if match else 0
+    if not 0 < seconds <= _LONGEST_DAYS * _UNIT_SECONDS["d"]:
+        raise argparse.ArgumentTypeError(
+            f"expected a time from 1s to {_LONGEST_DAYS}d, such as 30s, 10m or 1h, got {text!r}"
+        )
+    return seconds

@@ -1,0 +1,1 @@
+"""The jobs behind `find`, `estimate`, `aggregate` and `randomize`."""

@@ -1,0 +1,1 @@
+"""What a job was given: raw values, reports, sketches, and lists of values."""

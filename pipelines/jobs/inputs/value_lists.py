@@ -1,0 +1,87 @@
+"""Lists that a user wrote, or that an earlier command did: hints, values to estimate or to skip."""
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+from ldp_transforms import Plan
+from ldp_transforms.protocol.errors import BadInputError
+from ldp_transforms.protocol.plan import codec_of
+from ldp_transforms.protocol.values import NO_VALUE, Encoded
+
+from ...output.csv_and_jsonl import read_back
+from ...output.result import Key
+from ...readers.blocks import read_blocks
+from ...readers.files.finding import find_files
+from ...readers.input_file import InputFile
+from ...readers.inspection import inspect_inputs
+from ...readers.options import ReadOptions
+from ..batch.trends import uncut
+
+MAX_LISTED_VALUES = 2_000_000
+# A table with these columns is a result of ours, whose values may be escaped or cut.
+_OF_A_RESULT = ("truncated", "count", "low", "high")
+
+
+def inspect_list(pattern: str, options: ReadOptions) -> list[InputFile]:
+    """Like `inspect_inputs`, but a table needs no --column if it has one named `value`."""
+    return [_inspect(path, options) for path in find_files([pattern])]
+
+
+def _inspect(path: str, options: ReadOptions) -> InputFile:
+    def inspected(**changes: Any) -> InputFile:
+        return inspect_inputs([path], replace(options, **changes))[0]
+
+    if options.column or options.header_line or options.no_header:
+        return inspected()
+    with contextlib.suppress(BadInputError):
+        result = inspected(column="value", more_columns=_OF_A_RESULT, keep_spaces=True)
+        if result.format in ("csv", "jsonl"):
+            return result
+    try:
+        file = inspected()
+    except BadInputError:
+        with contextlib.suppress(BadInputError):
+            return inspected(column="value")
+        raise
+    if file.format != "csv":
+        return file
+    with contextlib.suppress(BadInputError):
+        return inspected(column="value", header_line=1)
+    # One column may have no header, and a spare value does less harm than a lost one.
+    return inspected(no_header=True, column="1")
+
+
+def read_list(files: Sequence[InputFile], plan: Plan) -> list[Key]:
+    """The values in order, without empty ones and those that the plan takes for an earlier one."""
+    keys: dict[Encoded, Key] = {}
+    codec = codec_of(plan)
+    for file in files:
+        for block in (_results if len(file.roles) > 1 else _values)(file, plan.value_type):
+            for key in block:
+                keys.setdefault(codec.encode(uncut(key)), key)
+            keys.pop(NO_VALUE, None)
+            if len(keys) > MAX_LISTED_VALUES:
+                raise BadInputError(
+                    f"{file.path}: is over the limit of {MAX_LISTED_VALUES:,} different values"
+                )
+    return list(keys.values())
+
+
+def _values(file: InputFile, value_type: str) -> Iterator[list[Key]]:
+    for block in read_blocks(file, value_type):
+        yield [(value, False) for value in block["value"].unique().to_pylist()]
+
+
+def _results(file: InputFile, value_type: str) -> Iterator[list[Key]]:
+    for block in read_blocks(file, dict.fromkeys(("value", *_OF_A_RESULT), "bytes")):
+        rows = zip(block["value"].to_pylist(), block["truncated"].to_pylist(), strict=True)
+        try:
+            yield [
+                (read_back(cell, file.format == "csv", value_type), (cut or b"").lower() == b"true")
+                for cell, cut in rows
+                if cell
+            ]
+        except ValueError:
+            raise BadInputError(f"{file.path}: is not a result for {value_type} values") from None

@@ -1,0 +1,28 @@
+"""What the readers passed over, in words."""
+
+from collections import Counter
+
+from ..output.text import counted
+from ..readers.metrics import BAD_RECORDS, CUT_OFF, CUT_OFF_AT, TOTAL_ROWS
+
+# Counted where records are put into windows.
+NO_TIME, CLOCKS_WITHOUT_ZONE = "records_without_time", "blocks_without_zone"
+
+_MAX_NAMED_PLACES = 3
+
+
+def tally_notes(counters: Counter[str]) -> list[str]:
+    notes = []
+    if count := counters[CUT_OFF]:
+        places = sorted(name for name in counters if name.startswith(CUT_OFF_AT))
+        named = "; ".join(name.removeprefix(CUT_OFF_AT) for name in places[:_MAX_NAMED_PLACES])
+        notes.append(f'Counted {counted(count, "cut-off last record")} as "no value" ({named}).')
+    if count := counters[BAD_RECORDS]:
+        notes.append(f'Counted {counted(count, "broken record")} as "no value".')
+    if count := counters[TOTAL_ROWS]:
+        notes.append(f"Left out {counted(count, 'row')} of totals.")
+    if count := counters[NO_TIME]:
+        notes.append(f"Left out {counted(count, 'record')} with no time.")
+    if counters[CLOCKS_WITHOUT_ZONE]:
+        notes.append("Times that name no zone were taken to be on the clocks of --time-zone.")
+    return notes

@@ -1,0 +1,1 @@
+"""The job behind `simulate`. Nothing here is private."""

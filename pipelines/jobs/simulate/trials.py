@@ -1,0 +1,148 @@
+"""A dry run of the real randomiser and decoder, beside the truth. Nothing here is private."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ldp_transforms import HeavyHitter, Plan, Sketch
+from ldp_transforms.batch_search import SerializedSketch
+from ldp_transforms.kernels.arrays import Indices
+from ldp_transforms.protocol.errors import BadInputError
+from ldp_transforms.protocol.plan import codec_of
+from ldp_transforms.protocol.values import Encoded, Value
+from ldp_transforms.simulation import simulated_sketch
+from ldp_transforms.sketch import Selection
+
+from ...output.result import Key, Result, key_of
+from ..batch.trends import estimate_keys, uncut
+from ..grouping import Part
+from .count_tables import CountTable
+
+_BLOCK_USERS = 2**20
+_BLOCK_LISTS = 2**16
+_FEWEST_MISSED = 5
+
+
+def draw_users(
+    tables: Mapping[Part, CountTable], users: int, generator: np.random.Generator
+) -> dict[Part, CountTable]:
+    """`users` users in all, each of whom draws a part and a value in proportion to its count."""
+    counts = np.concatenate([np.zeros(0, np.int64), *(each.counts for each in tables.values())])
+    if not counts.sum():
+        raise BadInputError("the input holds no value to draw --users from")
+    ends = np.cumsum([len(table.counts) for table in tables.values()])
+    drawn = np.split(generator.multinomial(users, counts / counts.sum()), ends[:-1])
+    pairs = zip(tables.items(), drawn, strict=True)
+    return {part: CountTable(table.values, own) for (part, table), own in pairs if own.any()}
+
+
+def true_counts(plan: Plan, counts: Iterable[tuple[Value | None, int]]) -> Counter[Key]:
+    """The counts of the values as the plan sees them: normalised, folded and cut."""
+    totals: Counter[Encoded] = Counter()
+    codec = codec_of(plan)
+    for value, count in counts:
+        totals[codec.encode(value)] += count
+    return _decoded(plan, totals)
+
+
+def _decoded(plan: Plan, totals: Counter[Encoded]) -> Counter[Key]:
+    codec = codec_of(plan)
+    decoded = ((codec.decode(key), key.truncated, count) for key, count in totals.items())
+    return Counter({(value, cut): count for value, cut, count in decoded if value is not None})
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A sketch, and the true counts of what went into it."""
+
+    plan: Plan
+    sketch: SerializedSketch
+    truth: Counter[Key]
+
+    @classmethod
+    def run(
+        cls,
+        plan: Plan,
+        table: CountTable,
+        skipped: Selection,
+        generator: np.random.Generator,
+        on_block: Callable[[int], None],
+    ) -> "Trial":
+        """Makes one report for each user in `table`, with noise from `generator`."""
+        held = np.flatnonzero(table.counts)
+        values, counts = table.values.take(held), table.counts[held]
+        size = _BLOCK_LISTS if table.has_lists else max(_BLOCK_USERS, len(counts))
+
+        def blocks(left: Indices) -> Iterator[Indices]:
+            for blocks_left in range(-(-table.users // size), 0, -1):
+                # Each block is a fair sample: blocks of one value would flatter permutation.
+                taken = generator.binomial(left, 1 / blocks_left)
+                left -= taken
+                yield np.repeat(np.arange(len(taken)), taken)
+                on_block(int(taken.sum()))
+
+        skip = skipped.skip_set(plan)
+        sketch, truth = simulated_sketch(plan, values, blocks(counts), skip, generator)
+        return cls(plan, SerializedSketch.of(sketch), _decoded(plan, truth))
+
+    def __add__(self, other: "Trial") -> "Trial":
+        sketch = SerializedSketch.sum(self.plan, [self.sketch, other.sketch])
+        return Trial(self.plan, sketch, self.truth + other.truth)
+
+    def estimate_commonest(self, number: int) -> list[HeavyHitter]:
+        keys = [key for key, _ in self.truth.most_common(number)]
+        return estimate_keys(self.sketch.deserialized(self.plan), keys)
+
+    def result(self, hitters: Sequence[HeavyHitter], shown: Sequence[HeavyHitter]) -> Result:
+        """`shown` of the `hitters`, beside their true counts and the commonest missed values."""
+        plan, reports = self.plan, self.sketch.reports
+        keys = list(map(key_of, shown))
+        left_out = len(hitters) - len(shown)
+        if plan.discovery:
+            # Under a list that was cut short, only what would have stood in it is of interest.
+            least = min((hitter.count for hitter in shown), default=reports + 1)
+            keys += (
+                self._missed(hitters, least, 0)
+                if left_out
+                else self._missed(hitters, plan.forecast(reports).short_count, _FEWEST_MISSED)
+            )
+        truth = {key: self.truth[key] for key in keys}
+        return Result(plan, reports, shown, plan.discovery, left_out=left_out, truth=truth)
+
+    def _missed(self, hitters: Sequence[HeavyHitter], least: int, fewest: int) -> list[Key]:
+        found = set(map(key_of, hitters))
+        missed = [key for key, _ in self.truth.most_common() if key not in found]
+        return missed[: max(fewest, sum(self.truth[key] >= least for key in missed))]
+
+
+class Rounds:
+    """Rounds of new users under one plan, each added to the earlier ones before the search.
+
+    Attributes:
+        hitters: with `skips`, what any round found, as that round counted it: no one reports it
+            afterwards. Without, what the last round found.
+    """
+
+    def __init__(self, plan: Plan, skip: Sequence[Value], skips: bool) -> None:
+        self._skip, self._skips = skip, skips
+        self.trial = Trial(plan, SerializedSketch.of(Sketch(plan)), Counter())
+        self.hitters: list[HeavyHitter] = []
+
+    @property
+    def true_count(self) -> int:
+        return sum(self.trial.truth[key_of(hitter)] > 0 for hitter in self.hitters)
+
+    def add(
+        self,
+        table: CountTable,
+        hints: Sequence[Value],
+        generator: np.random.Generator,
+        on_block: Callable[[int], None],
+    ) -> None:
+        plan, known = self.trial.plan, self.hitters if self._skips else []
+        skipped = Selection([*self._skip, *(uncut(key_of(hitter)) for hitter in known)])
+        self.trial += Trial.run(plan, table, skipped, generator, on_block)
+        found = self.trial.sketch.deserialized(plan).heavy_hitters(hints=hints)
+        self.hitters = [*known, *skipped.unskipped(plan, found)]

@@ -1,0 +1,117 @@
+"""An answer as one HTML page that loads nothing and runs only its own script."""
+
+import base64
+import hashlib
+from html import escape
+from importlib import resources
+from string import Template
+
+from ..key_labels import place_of, show_key
+from ..result import Answer
+from ..stated_privacy import sum_range
+from ..summary import NOT_PRIVATE, VOTES, caveats, headline, scorecard, sensitivity, span
+from ..text import counted, show_epsilon
+from . import charts, notes
+from .contents import Contents
+from .keys import key_sections
+from .listing import Listing, Timeline, timeline_of
+from .values import legend, tools, value_table
+
+_MAX_DOTS = 1000
+
+
+def render_page(answer: Answer, encoding: str) -> str:
+    style, script, timeline = _asset("page.css"), _asset("page.js"), timeline_of(answer)
+    title = "Most common values" if answer.searched else "Estimated counts"
+    page = Template(_asset("page.html")).substitute(
+        policy=f"default-src 'none'; style-src {_hash(style)}; script-src {_hash(script)}; "
+        "base-uri 'none'; form-action 'none'",
+        style=style,
+        script=script,
+        title=escape(f"{title} by {show_key(answer.key_names)}" if answer.key_names else title),
+        lead=_lead(answer),
+        warning=f'<p class="warning">{NOT_PRIVATE}</p>' if answer.is_simulated else "",
+        figures=_figures(answer),
+        comparison=_comparison(answer),
+        values=_values(answer, timeline),
+        reading=notes.reading(answer, timeline),
+        privacy=notes.privacy(answer),
+        plan=f"Plan {answer.plan.fingerprint}, method {answer.plan.method}, "
+        f"values of up to {counted(answer.plan.max_bytes, 'byte')}",
+    )
+    # The page declares UTF-8, and ASCII is the part of it that any other encoding shares.
+    return page if encoding == "utf-8" else page.encode("ascii", "xmlcharrefreplace").decode()
+
+
+def _asset(name: str) -> str:
+    return (resources.files(__package__) / name).read_text(encoding="utf-8")
+
+
+def _hash(text: str) -> str:
+    return f"'sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}'"
+
+
+def _lead(answer: Answer) -> str:
+    sentences = [f"{headline(answer)}."]
+    if answer.withheld:
+        sentences.append(f"Withheld: {counted(len(answer.withheld), 'result')}.")
+    if answer.windows:
+        times = (answer.windows[0][0], answer.windows[-1][1])
+        start, end = (f"<span class=whole>{escape(time)}</span>" for time in times)
+        sentences.append(f"From {start} to {end}.")
+    return " ".join([*sentences, VOTES] if answer.is_votes else sentences)
+
+
+def _figures(answer: Answer) -> str:
+    figures = {"Reports": f"{answer.reports:,}"}
+    if answer.key_names:
+        figures["Keys"] = f"{len(answer.by_key):,}"
+    if len(answer.windows) > 1:
+        figures["Windows"] = f"{len(answer.windows):,}"
+    if only := answer.only:
+        name = "Values found" if only.searched else "Values"
+        figures[name] = f"{len(only.hitters) + only.left_out:,}"
+    else:
+        figures["Different values"] = f"{len(answer.values):,}"
+    local = show_epsilon(answer.plan.epsilon)
+    figures["Privacy per report"] = f"ε = {local}"
+    if ends := [epsilon or local for _, epsilon in sum_range(answer)]:
+        whose = "a real run’s" if answer.is_simulated else "the" if only else "a"
+        name = f'<a href="#privacy">Privacy of {whose} sum</a>, {notes.DELTA_HTML}'
+        figures[name] = "ε = " + " to ".join(dict.fromkeys(reversed(ends)))
+    if only and only.searched:
+        threshold = span(only.forecast.short_count, only.forecast.long_count)
+        figures["Detection threshold"] = f"≈ {threshold}"
+    elif only:
+        figures["Standard error"] = f"≈ {only.forecast.count_error:,}"
+    return "".join(f"<div><dt>{name}</dt><dd>{text}</dd></div>" for name, text in figures.items())
+
+
+def _comparison(answer: Answer) -> str:
+    if not (answer.is_simulated and any(result.rows for result in answer.results)):
+        return ""
+    marks = {"found": "Found", "missed": "Missed", "invented": "Invented: no one holds it"}
+    rows = [(result, row) for result in answer.results for row in result.rows]
+    dots = "a value" if answer.only else f"a value in one {answer.unit}"
+    sample = ""
+    if not answer.only and (step := -(-len(rows) // _MAX_DOTS)) > 1:
+        rows, sample = rows[::step], f" One in {step:,} is drawn."
+    return (
+        '<section class="comparison card"><div><h2>Estimate against truth</h2>'
+        f"<p>Each dot is {dots}, with its 95% interval.{sample} A perfect estimate lies on the "
+        f"diagonal.</p><p>{scorecard(answer)}</p>{legend(marks) if answer.searched else ''}</div>"
+        f"{charts.estimate_against_truth([(place_of(result), row) for result, row in rows])}"
+        "</section>"
+    )
+
+
+def _values(answer: Answer, timeline: Timeline) -> str:
+    if answer.key_names and answer.results:
+        return tools(answer) + key_sections(answer, timeline)
+    if not any(result.rows for result in answer.results):
+        reason = sensitivity(answer) or " ".join(caveats(answer))
+        return f'<p class="empty card">Nothing to show. {escape(reason)}</p>'
+    contents = Contents.of(answer)
+    limit = contents.row_limit if timeline else None
+    table = value_table(answer, Listing(contents.groups[0], timeline), limit, has_dots=True)
+    return f'<section class="card values">{tools(answer)}{table}</section>'

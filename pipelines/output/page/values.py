@@ -1,0 +1,115 @@
+"""A page's table of values, with their bars and trends."""
+
+import re
+from collections.abc import Sequence
+from html import escape
+
+from ..result import Answer, Key, Row
+from ..text import counted, show_share, show_value
+from . import charts
+from .contents import Group
+from .listing import Listing
+
+_MAX_NAMES = 100
+
+
+def legend(marks: dict[str, str]) -> str:
+    items = "".join(f'<li><i class="key {kind}"></i>{text}</li>' for kind, text in marks.items())
+    return f'<ul class="legend">{items}</ul>'
+
+
+def tools(answer: Answer) -> str:
+    """The filters, which only the script reveals, and what the marks in the charts mean."""
+    marks = {"count": "Estimate", "interval": "95% interval"}
+    if answer.searched and len(answer.windows) < 2:
+        marks["threshold"] = f"Threshold for {answer.results[0].forecast.short_bytes} bytes"
+    if any(result.others for result in answer.results):
+        marks["unlisted"] = "Not listed there"
+    if answer.is_simulated:
+        marks["truth"] = _true_heading(answer)
+    filters = {"key-filter": "Filter keys"} if answer.key_names else {}
+    inputs = "".join(
+        f'<input id="{name}" type="search" placeholder="{text}" aria-label="{text}"'
+        ' autocomplete="off" spellcheck="false" dir="auto" hidden>'
+        for name, text in (filters | {"filter": "Filter values"}).items()
+    )
+    return f'<div class="tools">{inputs}<output id="matches"></output>{legend(marks)}</div>'
+
+
+def _true_heading(answer: Answer) -> str:
+    return "True votes" if answer.is_votes else "True count"
+
+
+def value_table(answer: Answer, listing: Listing, limit: int | None, *, has_dots: bool) -> str:
+    rows, more = listing.rows(limit)
+    only, labels = listing.only, listing.labels
+    threshold = only.forecast.short_count if only and only.searched else None
+    longest = max(
+        1,
+        threshold or 0,
+        *(row.hitter.high for row in rows if row.hitter),
+        *(row.true_count or 0 for row in rows),
+    )
+    columns = {"value": "Value", "chart": "", "count": "Votes" if answer.is_votes else "Count"}
+    columns |= {"share": "Share", "range": "95% interval"}
+    if answer.is_simulated:
+        columns["true"] = _true_heading(answer)
+    if labels:
+        columns["trend"] = "Trend" if only else f"<span>{labels[0]}</span><span>{labels[-1]}</span>"
+
+    def row_html(row: Row) -> str:
+        value = row.value, row.truncated
+        cells = _cells(row, listing.group.reports) | {"chart": charts.bar(row, longest, threshold)}
+        if not (only or row.hitter or row.status == "missed"):
+            cells["chart"] = f"<small>{listed_in(listing, value)}</small>"
+        if labels:
+            size = charts.SMALL_TREND if only else charts.WIDE_TREND
+            cells["trend"] = charts.trend(listing.trend(value), size, has_dots=has_dots)
+        return f"<tr>{''.join(f'<td class={name}>{cells[name]}</td>' for name in columns)}</tr>"
+
+    header = "".join(f"<th class={name} scope=col>{text}</th>" for name, text in columns.items())
+    rest = names(listing.group, more, _MAX_NAMES)
+    rest = rest and f"<p class=rest>Also listed; CSV and JSON Lines have their counts: {rest}</p>"
+    return (
+        f'<table class="listing{"" if only else " over-time"}">'
+        f"<thead><tr>{header}</tr></thead><tbody>\n"
+        + "\n".join(map(row_html, rows))
+        + f"\n</tbody></table>{rest}"
+    )
+
+
+def names(group: Group, values: Sequence[Key], limit: int) -> str:
+    """The first of a key's values, with their shares if it has one result; and how many remain."""
+
+    def chip(value: Key) -> str:
+        is_whole = len(group.results) == 1
+        share = f" <small>{show_share(group.weights[value], 1)}</small>" if is_whole else ""
+        return f"<span class=chip>{value_html(value)}{share}</span>"
+
+    chips = list(map(chip, values[:limit]))
+    rest = [f"<small>+{len(values) - limit:,}</small>"] if len(values) > limit else []
+    return " ".join(chips + rest)
+
+
+def listed_in(listing: Listing, value: Key) -> str:
+    windows = counted(len(listing.group.results), "window")
+    return f"in {len(listing.listed(value)):,} of {windows}"
+
+
+def value_html(value: Key) -> str:
+    # A long URL may wrap after its separators, not in the middle of a word.
+    pieces = re.split(r"(?<=[/_?&=.])(?=\w)", show_value(value[0]))
+    cut = '… <span class="tag" title="The first bytes of longer values">cut</span>'
+    return f"<bdi class=v>{'<wbr>'.join(map(escape, pieces))}</bdi>{cut if value[1] else ''}"
+
+
+def _cells(row: Row, reports: int) -> dict[str, str]:
+    value = value_html((row.value, row.truncated))
+    if row.status in ("missed", "invented"):
+        value += f' <span class="tag {row.status}">{row.status}</span>'
+    cells = {"value": f"<div>{value}</div>", "count": "", "share": "", "range": ""}
+    if hitter := row.hitter:
+        cells["count"] = f"{hitter.count:,}"
+        cells["share"] = show_share(hitter.count, reports)
+        cells["range"] = f"{hitter.low:,} to {hitter.high:,}"
+    return cells | {"true": "" if row.true_count is None else f"{row.true_count:,}"}

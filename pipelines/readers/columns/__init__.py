@@ -1,0 +1,1 @@
+"""Finding the columns that a user named, and converting their cells."""

@@ -1,0 +1,262 @@
+"""Columns as files hold them, converted to the type of value that a plan takes."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import numpy.typing as npt
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..errors import SKIP_ADVICE, RecordFault
+
+NOT_TEXT = (
+    "is not UTF-8 text; give the --encoding of a text file (such as cp1252), "
+    "or use a plan for bytes"
+)
+_NOT_INTEGER = f"is not a 64-bit integer, as the plan needs; use a plan for text, {SKIP_ADVICE}"
+_NESTED = f"holds a list or an object where one value should be; {SKIP_ADVICE}"
+_SURROGATE = re.compile("[\ud800-\udfff]")
+_INTEGER = re.compile(rb"([+-]?0*[0-9]{1,19})(?:\.0*)?")
+
+
+def trim(cells: pa.Array) -> pa.Array:
+    """Binary cells without the spaces and tabs around them."""
+    codes = _content(cells)
+    if not codes.size or codes.min() > ord(" "):
+        return cells
+    return pc.ascii_trim(cells.view(pa.string()), " \t").view(pa.binary())
+
+
+def _untyped(column: pa.Array) -> pa.Array:
+    return column
+
+
+def from_python(
+    values: list[Any],
+    lenient: bool = False,
+    typed: Callable[[pa.Array], pa.Array] = _untyped,
+) -> pa.Array:
+    """A column from decoded JSON or Avro values, which may be of mixed types.
+
+    `typed` gives the values of one Python type the Arrow type that their schema states.
+    """
+    kinds = set(map(type, values)) - {type(None)}
+    if kinds & {list, dict}:
+        if lenient:
+            plain = [None if isinstance(value, list | dict) else value for value in values]
+            return from_python(plain, lenient, typed)
+        index = next(i for i, value in enumerate(values) if isinstance(value, list | dict))
+        raise RecordFault(index, _NESTED)
+    if kinds == {int, float} and all(abs(v) <= 2**53 for v in values if type(v) is int):
+        # Both have the same text as floats, unless a schema makes more of one of them.
+        kinds = {float} if typed is _untyped else kinds
+    if len(kinds) > 1:
+        column = np.full(len(values), None, object)
+        for kind in kinds:
+            places = [i for i, value in enumerate(values) if type(value) is kind]
+            alike = from_python([values[i] for i in places], lenient, typed)
+            column[places] = convert(alike, "bytes").to_pylist()
+        return pa.array(column, pa.binary())
+    try:
+        array = pa.array(values)
+    except (pa.ArrowException, OverflowError, UnicodeError):
+        return pa.array(map(_as_written, values), pa.binary())
+    return typed(array)
+
+
+def has_surrogates(text: str) -> bool:
+    return not text.isascii() and bool(_SURROGATE.search(text))
+
+
+def without_half_pairs(values: list[Any]) -> list[Any]:
+    """Values decoded from JSON in UTF-8, where a surrogate can only be half of an escaped pair."""
+    return [None if type(v) is str and has_surrogates(v) else v for v in values]
+
+
+def _as_written(value: Any) -> bytes | None:
+    """A huge integer, or text with the bad bytes that it had, for the check for UTF-8 to find."""
+    try:
+        return None if value is None else str(value).encode(errors="surrogateescape")
+    except UnicodeError:  # Half a surrogate pair.
+        return None
+
+
+def natural_type(sample: pa.Array) -> str:
+    """The type of plan that suits a column of which `sample` is the beginning."""
+    sample = _plain(sample)
+    if pa.types.is_integer(sample.type):
+        return "int" if _accepts(_to_integers, sample) else "str"
+    return "str" if _accepts(_to_text, sample) else "bytes"
+
+
+def convert(column: pa.Array, value_type: str, lenient: bool = False) -> pa.Array:
+    """The column as string, binary or int64. If `lenient`, what is no integer becomes null."""
+    column = _plain(column)
+    if value_type == "bytes":
+        return _to_bytes(column)
+    cast, reason = (_to_text, NOT_TEXT) if value_type == "str" else (_to_integers, _NOT_INTEGER)
+    try:
+        return cast(column)
+    except pa.ArrowInvalid:
+        if lenient and value_type == "int":
+            coded = _to_bytes(column).dictionary_encode()
+            numbers = pa.array(map(_integer_or_none, coded.dictionary.to_pylist()), pa.int64())
+            return numbers.take(coded.indices)
+    # Arrow's message quotes the value and not its place, which halving finds.
+    low, high = 0, len(column)
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if _accepts(cast, column[low:middle]) else (low, middle)
+    raise RecordFault(low, reason)
+
+
+def coded_text(column: pa.Array) -> pa.Array | None:
+    """The column as a dictionary of string, if it is a dictionary of valid text."""
+    if pa.types.is_dictionary(column.type) and not column.dictionary.null_count:
+        entries = column.dictionary
+        if entries.type in (pa.string(), pa.binary()) and _accepts(_to_text, entries):
+            return pa.DictionaryArray.from_arrays(column.indices, _to_text(entries), safe=False)
+    return None
+
+
+def as_key(column: pa.Array) -> pa.Array:
+    """The column as string, or as a dictionary of it."""
+    coded = coded_text(column)
+    return _public_text(column, "--key-column") if coded is None else coded
+
+
+def as_time(column: pa.Array) -> pa.Array:
+    """Timestamps, dates and numbers as they are, and all else as string."""
+    column = _plain(column)
+    kept = (pa.types.is_timestamp, pa.types.is_date, pa.types.is_integer, pa.types.is_floating)
+    if any(is_kind(column.type) for is_kind in kept):
+        return column
+    return _public_text(column, "--time-column")
+
+
+def _public_text(column: pa.Array, option: str) -> pa.Array:
+    try:
+        return convert(column, "str")
+    except RecordFault as fault:
+        reason = f"is not UTF-8 text in {option}; give the --encoding of a text file"
+        raise RecordFault(fault.index, reason) from None
+
+
+def _integer_or_none(text: bytes) -> int | None:
+    match = _INTEGER.fullmatch(text) if len(text) <= 100 else None
+    return int(match[1]) if match and -(2**63) <= int(match[1]) < 2**63 else None
+
+
+def _accepts(convert: Callable[[pa.Array], pa.Array], column: pa.Array) -> bool:
+    try:
+        convert(column)
+    except pa.ArrowInvalid:
+        return False
+    return True
+
+
+def _plain(column: pa.Array) -> pa.Array:
+    """The column without dictionary or extension wrapping, and with NaN as missing."""
+    if pa.types.is_dictionary(column.type):
+        column = column.dictionary_decode()
+    if isinstance(column.type, pa.BaseExtensionType):
+        is_uuid = column.type.extension_name == "arrow.uuid"
+        column = _uuid_text(column.storage) if is_uuid else column.storage
+    if pa.types.is_float16(column.type):
+        column = column.cast(pa.float32())
+    if pa.types.is_floating(column.type):
+        column = pc.if_else(pc.is_nan(column), None, column)
+    return column
+
+
+def _uuid_text(ids: pa.Array) -> pa.Array:
+    raw = np.frombuffer(ids.buffers()[1] or b"", np.uint8)[16 * ids.offset :][: 16 * len(ids)]
+    digits = np.frombuffer(raw.tobytes().hex().encode(), np.uint8).reshape(-1, 32)
+    text = np.ascontiguousarray(np.insert(digits, [8, 12, 16, 20], ord("-"), axis=1))
+    cells = pa.Array.from_buffers(pa.binary(36), len(ids), [None, pa.py_buffer(text)])
+    return pc.if_else(ids.is_valid(), cells.cast(pa.binary()), None)
+
+
+def _offsets(cells: pa.Array) -> npt.NDArray[np.int32]:
+    return np.frombuffer(cells.buffers()[1], np.int32, len(cells) + 1, 4 * cells.offset)
+
+
+def _content(cells: pa.Array) -> npt.NDArray[np.uint8]:
+    """The bytes of all the cells of a binary array, end to end."""
+    if not len(cells):
+        return np.empty(0, np.uint8)
+    offsets = _offsets(cells)
+    return np.frombuffer(cells.buffers()[2] or b"", np.uint8)[offsets[0] : offsets[-1]]
+
+
+def _to_bytes(column: pa.Array) -> pa.Array:
+    kind = column.type
+    if pa.types.is_floating(kind):
+        # pandas stores integers with gaps as floats; they must read as the integers do.
+        wide = column.cast(pa.float64())
+        whole = pc.and_(pc.equal(pc.floor(wide), wide), pc.less(pc.abs(wide), 2.0**63))
+        integers = pc.if_else(whole, wide, None).cast(pa.int64(), safe=False)
+        column = pc.coalesce(integers.cast(pa.string()), column.cast(pa.string()))
+    elif pa.types.is_timestamp(kind) or pa.types.is_date(kind) or pa.types.is_time(kind):
+        column = _time_text(column)
+    elif "binary" not in str(kind):
+        column = column.cast(pa.string())
+    return column.cast(pa.binary())
+
+
+def _time_text(column: pa.Array) -> pa.Array:
+    """ISO 8601, whatever the unit and the zone; Arrow's own text depends on both."""
+    kind = column.type
+    if pa.types.is_date(kind):
+        column = column.cast(pa.date32(), safe=False)
+    unit = "D" if pa.types.is_date(kind) else kind.unit
+    ticks = column.view(pa.int32() if column.type.bit_width == 32 else pa.int64()).fill_null(0)
+    times = ticks.to_numpy().astype(np.int64).view(f"datetime64[{unit}]")
+    text = pa.array(np.datetime_as_string(times).tolist(), pa.string())
+    if unit not in ("D", "s"):
+        text = pc.ascii_rtrim(pc.ascii_rtrim(text, "0"), ".")
+    if pa.types.is_time(kind):
+        text = pc.utf8_slice_codeunits(text, len("1970-01-01T"), 100)
+    if getattr(kind, "tz", None):
+        text = pc.binary_join_element_wise(text, "Z", "")
+    return pc.if_else(column.is_valid(), text, None)
+
+
+def _to_text(column: pa.Array) -> pa.Array:
+    # Columns that claim to be text are checked too: Arrow's readers take them on trust.
+    cells = _to_bytes(column)
+    codes = _content(cells)
+    if codes.max(initial=0) >= 0x80:
+        # Checking the whole is far quicker than cell by cell, and as good if no cell begins in
+        # the middle of a character.
+        bounds = pa.py_buffer(np.array([0, len(codes)], np.int32))
+        whole = pa.Array.from_buffers(pa.string(), 1, [None, bounds, pa.py_buffer(codes)])
+        offsets = _offsets(cells)
+        firsts = codes.take(offsets - offsets[0], mode="clip")[offsets < offsets[-1]]
+        if not _accepts(lambda text: text.validate(full=True), whole) or _continues(firsts):
+            return cells.cast(pa.string())
+    return cells.view(pa.string())
+
+
+def _continues(codes: npt.NDArray[np.uint8]) -> bool:
+    return bool(((codes & 0xC0) == 0x80).any())
+
+
+def _to_integers(column: pa.Array) -> pa.Array:
+    if pa.types.is_integer(column.type):
+        return column.cast(pa.int64())
+    text = _to_text(column)
+    is_empty = pc.equal(pc.binary_length(text), 0)
+    if pc.any(is_empty).as_py():
+        text = pc.if_else(is_empty, None, text)
+    # Arrow would take "0x1F", and refuses "+5" and "5.0".
+    has_letters = _content(text).max(initial=0) > ord("9")
+    if has_letters and pc.any(pc.match_substring(text, "x", ignore_case=True)).as_py():
+        raise pa.ArrowInvalid("not decimal")
+    try:
+        return text.cast(pa.int64())
+    except pa.ArrowInvalid:
+        plain = pc.replace_substring_regex(text, r"^(?:\+|(-))?([0-9]+)(?:\.0*)?$", r"\1\2")
+        return plain.cast(pa.int64())

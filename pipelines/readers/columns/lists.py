@@ -1,0 +1,72 @@
+"""Columns in which each record has a list of values."""
+
+import contextlib
+import json
+from collections.abc import Callable
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..errors import SKIP_ADVICE, RecordFault
+from .conversion import NOT_TEXT, from_python, has_surrogates, without_half_pairs
+
+_NO_LIST = f"holds no list for --one-of; {SKIP_ADVICE}"
+_NO_ARRAY = f'holds no JSON array, such as ["a", "b"], for --one-of; {SKIP_ADVICE}'
+
+
+def is_list(kind: pa.DataType) -> bool:
+    return not pa.types.is_map(kind) and pa.types.is_nested(kind) and hasattr(kind, "value_type")
+
+
+def items_of(column: pa.Array) -> pa.Array:
+    """The items of all the lists, end to end. Any other column is its own items."""
+    return column.flatten() if is_list(column.type) else column
+
+
+def map_items(lists: pa.Array, change: Callable[[pa.Array], pa.Array]) -> pa.Array:
+    """The lists with other items. A RecordFault of an item becomes one of its list."""
+    lengths = pc.list_value_length(lists).fill_null(0).to_numpy()
+    return _listed(lengths, lists.is_null(), lambda: change(lists.flatten()))
+
+
+def lists_from_python(
+    values: list[Any], lenient: bool, column_of: Callable[[list[Any]], pa.Array]
+) -> pa.Array:
+    """A column from decoded lists, of whose items `column_of` makes a column."""
+    lists = [value if isinstance(value, list) else None for value in values]
+    if not lenient and lists.count(None) != values.count(None):
+        raise RecordFault(next(i for i, v in enumerate(values) if v is not lists[i]), _NO_LIST)
+    return _listed(
+        np.array([len(each or ()) for each in lists], np.int64),
+        pa.array([each is None for each in lists], pa.bool_()),
+        lambda: column_of(list(chain.from_iterable(filter(None, lists)))),
+    )
+
+
+def as_lists(column: pa.Array, lenient: bool) -> pa.Array:
+    """The column itself if it has lists, else the JSON arrays that its cells hold."""
+    if is_list(column.type):
+        return column
+    lists: list[Any] = []
+    for index, cell in enumerate(column.cast(pa.binary()).to_pylist()):
+        text, items = (cell or b"").decode(errors="surrogateescape"), None
+        if has_surrogates(text):
+            raise RecordFault(index, NOT_TEXT)
+        with contextlib.suppress(ValueError, RecursionError):
+            items = json.loads(text or "null")
+        if not (isinstance(items, list) or lenient or text in ("", "null")):
+            raise RecordFault(index, _NO_ARRAY)
+        lists.append(items)
+    return lists_from_python(lists, True, lambda v: from_python(without_half_pairs(v), lenient))
+
+
+def _listed(lengths: Any, is_null: pa.Array, items: Callable[[], pa.Array]) -> pa.Array:
+    offsets = np.append(0, np.cumsum(lengths))
+    try:
+        return pa.ListArray.from_arrays(pa.array(offsets, pa.int32()), items(), mask=is_null)
+    except RecordFault as fault:
+        index = int(np.searchsorted(offsets, fault.index, "right")) - 1
+        raise RecordFault(index, str(fault)) from None

@@ -1,0 +1,154 @@
+"""Finding the columns that a user named."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+from ldp_transforms.beam.records.nesting import as_map, splits
+
+from ..errors import FileFault, printable
+from ..input_file import FieldPath, InputFile, Survey
+from ..options import ReadOptions
+from .overlaps import PUBLIC_REASON
+
+# In a path of a schema, it stands for any key of a map.
+ANY_KEY = "<key>"
+ONE_OF_ADVICE = "; to count one item of each list, name it with --one-of"
+
+_MAX_LISTED = 20
+_MAX_NAME_LETTERS = 40
+
+
+def matching(names: Sequence[str], wanted: str) -> list[int]:
+    """The places of `wanted`: as it is spelled, else in any case, else with any word breaks."""
+    for form in (str.strip, _caseless, _unbroken):
+        key = form(wanted)
+        if key and (places := [i for i, name in enumerate(names) if form(name) == key]):
+            return places
+    return []
+
+
+def _caseless(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold().strip()
+
+
+def _unbroken(name: str) -> str:
+    return re.sub(r"^#|[\s_-]+", "", _caseless(name))
+
+
+def listing(names: Sequence[str]) -> str:
+    """The end of a message, for names that are known not to be values."""
+    named = [name.strip() for name in names if name.strip()]
+    shown = [f"'{printable(name[:_MAX_NAME_LETTERS])}'" for name in named[:_MAX_LISTED]]
+    more = f" and {len(named) - _MAX_LISTED} more" if len(named) > _MAX_LISTED else ""
+    return f"its columns are {', '.join(shown) or 'without names'}{more}"
+
+
+def choose_columns(
+    names: Sequence[str], options: ReadOptions, hint: str, by_number: bool = False
+) -> tuple[tuple[int | None, ...], Survey]:
+    """The places of the wanted columns, None for those not there. `hint` ends a failure's text."""
+
+    def place(option: str, wanted: str) -> int | None:
+        places = matching(names, wanted)
+        if len(places) > 1:
+            numbers = " and ".join(str(place + 1) for place in places[:_MAX_LISTED])
+            raise FileFault(
+                f"{option} {wanted!r} fits columns {numbers}; give its exact name "
+                "or, for CSV, --header-line and its number"
+            )
+        if by_number and not places and wanted.isdecimal() and 1 <= int(wanted) <= len(names):
+            return int(wanted) - 1
+        return places[0] if places else None
+
+    places = [place(option, name) for option, name in options.wanted if name is not None]
+    if options.value_column is None:
+        others = [i for i in range(len(names)) if i not in places]
+        if names and not others and (options.key_columns or options.time_column):
+            raise FileFault(f"has no column left for the values; {PUBLIC_REASON}")
+        if len(others) != 1:
+            raise FileFault(f"choose the column of values with --column; {hint}")
+        places.insert(0, others[0])
+    lacking = tuple(i for i, at in enumerate(places) if at is None)
+    return tuple(places), Survey(lacking, hint, frozenset(filter(None, names)))
+
+
+def with_fields(
+    file: InputFile, paths: Sequence[FieldPath], options: ReadOptions, hint: str | None = None
+) -> InputFile:
+    """Adds the wanted fields of a format whose fields have names and may be nested."""
+    keyed = [found for path in paths for name in options.names if (found := _keyed(path, name))]
+    named: dict[str, FieldPath] = {}
+    for path in [*paths, *keyed]:
+        # A field that really has a dotted name comes before a nested one.
+        name = ".".join(path)
+        named[name] = min(named.get(name, path), path, key=len)
+    hint = hint or listing([".".join(path) for path in paths])
+    places, survey = choose_columns(list(named), options, hint)
+    chosen = list(named.values())
+    fields = tuple(None if place is None else chosen[place] for place in places)
+    for (option, _), field in zip(options.wanted, fields, strict=True):
+        if ANY_KEY in (field or ()):
+            raise FileFault(
+                f"holds lists or maps; put a key in place of {ANY_KEY} in {option}: {hint}"
+            )
+    return replace(file, fields=fields, survey=survey)
+
+
+def check_depth(option: str, path: FieldPath, depth: int) -> None:
+    """Refuses a column whose values are inside more or fewer lists than `option` takes."""
+    column = f"column '{printable('.'.join(path))}'"
+    if option != "--one-of" and depth:
+        advice = ONE_OF_ADVICE if option == "--column" and depth == 1 else ""
+        raise FileFault(f"{column} holds lists, not one value a row, for {option}{advice}")
+    if option == "--one-of" and not depth:
+        raise FileFault(f"{column} holds no lists for --one-of; name it with --column")
+    if depth > 1:
+        raise FileFault(f"{column} holds lists of lists or records, not of values, for --one-of")
+
+
+def _keyed(pattern: FieldPath, name: str) -> FieldPath | None:
+    """`pattern` with the keys that `name` gives for its maps."""
+    return _fitted(pattern, name) if ANY_KEY in pattern else None
+
+
+def _fitted(pattern: FieldPath, name: str | None) -> FieldPath | None:
+    if not pattern or name is None:
+        return None if pattern or name is not None else ()
+    for head, rest in splits(name):
+        is_key = pattern[0] == ANY_KEY
+        if (is_key or matching(pattern[:1], head)) and (
+            steps := _fitted(pattern[1:], rest)
+        ) is not None:
+            return (head if is_key else pattern[0], *steps)
+    return None
+
+
+def pattern_of(path: FieldPath, patterns: Sequence[FieldPath]) -> FieldPath:
+    """The path of a schema that a chosen field came from."""
+    return path if path in patterns else next(p for p in patterns if _keyed(p, ".".join(path)))
+
+
+def with_unseen(file: InputFile, has_keys: Callable[[FieldPath], bool]) -> InputFile:
+    """A schema does not list a map's keys, so only the first records can show one misspelt."""
+    assert file.survey
+    unseen = tuple(i for i, path in enumerate(file.fields) if path and not has_keys(path))
+    return replace(file, survey=file.survey._replace(unseen=unseen))
+
+
+def pick(records: list[Any], path: FieldPath | None) -> list[Any]:
+    """The field at `path` of each decoded record, or None where it is missing."""
+    if path is None:
+        return [None] * len(records)
+    for name in path:
+        records = [
+            record.get(name)
+            if isinstance(record, dict)
+            else as_map(record).get(name)
+            if isinstance(record, list)
+            else None
+            for record in records
+        ]
+    return records

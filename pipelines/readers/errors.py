@@ -1,0 +1,54 @@
+"""Faults met while reading, and the one place where they become messages."""
+
+import lzma
+from collections.abc import Callable
+from typing import TypeVar
+
+import pyarrow as pa
+
+from ldp_transforms.protocol.errors import BadInputError
+
+T = TypeVar("T")
+
+SKIP_ADVICE = 'mend it, or give --skip-bad-records to count such records as "no value"'
+
+
+class FileFault(Exception):
+    """Something wrong with a file. The text follows the file's name and quotes no value."""
+
+
+class RecordFault(Exception):
+    """Something wrong with the record at `index` of a block; the reader knows where that is."""
+
+    def __init__(self, index: int, reason: str) -> None:
+        super().__init__(reason)
+        self.index = index
+
+
+class LineFault(Exception):
+    """Something wrong with the line at `offset` of a file's UTF-8 text."""
+
+    def __init__(self, offset: int, reason: str) -> None:
+        super().__init__(reason)
+        self.offset = offset
+
+
+def naming_file(path: str, action: Callable[[], T]) -> T:
+    """Runs `action`, and turns what is wrong with the file into a BadInputError."""
+    try:
+        return action()
+    except (FileFault, BadInputError) as fault:
+        reason = str(fault)
+    except (MemoryError, ConnectionError):  # These say nothing of the file.
+        raise
+    except (OSError, EOFError, UnicodeError, lzma.LZMAError, pa.ArrowException) as error:
+        # Only the operating system's wording is safe: decoders quote the data that they met.
+        cause = getattr(error, "strerror", None) or "it is cut off, damaged or out of reach"
+        reason = f"cannot be read: {cause}"
+    # Raised out here, so that no exception that quotes data is chained to it.
+    raise BadInputError(f"{printable(path)}: {reason}")
+
+
+def printable(text: str) -> str:
+    """`text` with control characters escaped, so that it stays on one line of a terminal."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)

@@ -1,0 +1,121 @@
+"""A file's bytes: opened on any file system, unpacked, and converted to UTF-8."""
+
+import codecs
+import lzma
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import IO, cast
+
+import pyarrow as pa
+
+from ldp_transforms import filesystem
+
+from ..errors import FileFault, LineFault
+from ..input_file import InputFile
+from .standard_input import open_standard_input
+
+PIECE_BYTES = 1 << 20
+
+_COMPRESSION_MARKS = {
+    "gzip": rb"\x1f\x8b\x08",
+    "bz2": rb"BZh[1-9](1AY&SY|\x17rE8P\x90)",
+    "xz": rb"\xfd7zXZ\x00",
+    "zstd": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",
+    "lz4": rb"\x04\x22\x4d\x18",
+}
+# The mark of UTF-32-LE begins with that of UTF-16-LE, so it comes first.
+_MARKED_ENCODINGS = ("utf-8", "utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
+
+
+@contextmanager
+def open_stored(file: InputFile) -> Iterator[IO[bytes]]:
+    """The bytes as they are stored."""
+    if file.is_piped:
+        yield open_standard_input()
+        return
+    with filesystem.open_file(file.path) as stored:
+        stored.seek(0, os.SEEK_END)
+        if stored.tell() < file.size:
+            raise FileFault("has become shorter since the job began")
+        stored.seek(0)
+        yield stored
+
+
+def detect_compression(path: str, head: bytes) -> str | None:
+    """The compression that a file's first bytes show."""
+    for name, mark in _COMPRESSION_MARKS.items():
+        if re.match(mark, head):
+            return name
+    # These two have no reliable mark. Arrow's gzip codec reads zlib streams too.
+    return {".deflate": "gzip", ".lzma": "xz"}.get(os.path.splitext(path)[1].lower())
+
+
+def unpack(stored: IO[bytes], compression: str | None) -> IO[bytes]:
+    """A stream of the unpacked bytes. Unlike Beam's, it fails where the file is cut off."""
+    if compression is None:
+        return stored
+    if compression == "xz":
+        return cast(IO[bytes], lzma.LZMAFile(stored))
+    return cast(IO[bytes], pa.CompressedInputStream(pa.PythonFile(stored, "r"), compression))
+
+
+def detect_encoding(head: bytes, given: str | None) -> str:
+    """The encoding that a byte-order mark shows, else the one given, else UTF-8."""
+    for encoding in _MARKED_ENCODINGS:
+        if head.startswith("\ufeff".encode(encoding)):
+            return encoding
+    if given is not None:
+        return codecs.lookup(given).name.removesuffix("-sig")
+    if b"\0" in head:
+        # In UTF-16 and UTF-32 a zero byte stands beside every line end.
+        line_ends = head[:-1].count(b"\n")
+        beside_zero = max(head.count(b"\n\0"), head.count(b"\0\n"))
+        if beside_zero * 2 > line_ends or head.count(b"\0") * 3 > len(head):
+            raise FileFault(
+                "has many zero bytes, so it is binary or UTF-16 without a byte-order mark; "
+                "if it is text, give --encoding (utf-16-le, utf-16-be or utf-8)"
+            )
+    return "utf-8"
+
+
+def utf8_pieces(file: InputFile, start: int = 0, stop: int | None = None) -> Iterator[bytes]:
+    """The file's text from offset `start`, in pieces. Only a splittable file has a `stop`."""
+    with open_stored(file) as stored:
+        if file.splittable:
+            stored.seek(start)
+            left = (file.size if stop is None else stop) - start
+            while left > 0 and (piece := stored.read(min(left, PIECE_BYTES))):
+                left -= len(piece)
+                yield piece
+            return
+        stream = unpack(stored, file.compression)
+        pieces: Iterator[bytes] = iter(lambda: stream.read(PIECE_BYTES), b"")
+        if file.encoding != "utf-8":
+            pieces = _transcode(pieces, file.encoding)
+        for piece in pieces:
+            if start < len(piece):
+                yield piece[start:]
+            start = max(0, start - len(piece))
+
+
+def _transcode(pieces: Iterator[bytes], encoding: str) -> Iterator[bytes]:
+    decoder = codecs.getincrementaldecoder(encoding)()
+    reason = f"is not {encoding} text; give the file's --encoding"
+    offset = 0
+    while True:
+        piece = next(pieces, b"")
+        try:
+            text = decoder.decode(piece, final=not piece).encode()
+        except UnicodeDecodeError as error:
+            # The text before the fault is passed on, so that its lines can be counted.
+            text = error.object[: error.start].decode(encoding, "ignore").encode(errors="ignore")
+            yield text
+            raise LineFault(offset + len(text), reason) from None
+        except UnicodeError:
+            raise LineFault(offset, reason) from None
+        offset += len(text)
+        yield text
+        if not piece:
+            return

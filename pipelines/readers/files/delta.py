@@ -1,0 +1,102 @@
+"""The files of a Delta table, as its log lists them."""
+
+import json
+import os
+import tempfile
+from collections.abc import Iterable
+from typing import Any
+from urllib.parse import unquote
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ldp_transforms import filesystem
+
+from ..columns.conversion import convert, from_python
+from ..errors import FileFault, printable
+
+_LOG = "_delta_log"
+# These change nothing in how the rows of a listed file are read.
+_HARMLESS_FEATURES = {"timestampNtz", "typeWidening", "vacuumProtocolCheck", "columnMapping"}
+_HOLDING_VALUES = ("stats", "stats_parsed", "commitInfo")
+
+
+def live_files(folder: str) -> dict[str, dict[str, str | None]]:
+    """The files of a table's latest version, by their real paths."""
+    try:
+        import deltalake
+    except ImportError:
+        raise FileFault("a Delta table needs the extra delta: pip install deltalake") from None
+    with tempfile.TemporaryDirectory(prefix="ldp-") as copy:
+        if not filesystem.is_local(folder):
+            _copy_log(folder, copy)
+        try:
+            table = deltalake.DeltaTable(folder if filesystem.is_local(folder) else copy)
+            unread = _unread_features(table.protocol(), table.metadata().configuration)
+            actions = [] if unread else pa.table(table.get_add_actions()).to_pylist()
+        except Exception:  # Its errors are of many kinds, and may quote the log's statistics.
+            unread, actions = None, []
+    if unread is None:
+        raise FileFault("the log of its Delta table is damaged, or too new for `deltalake`")
+    if unread:
+        raise FileFault(
+            f"its Delta table uses {printable(' and '.join(unread))}, which cannot be read; "
+            "export the table, or pipe a query's result to -"
+        )
+    return {
+        filesystem.real_path(filesystem.join(folder, unquote(action["path"]))): {
+            key: _partition_text(value) for key, value in (action.get("partition") or {}).items()
+        }
+        for action in actions
+    }
+
+
+def _unread_features(protocol: Any, settings: dict[str, str]) -> list[str]:
+    features = sorted(set(map(str, protocol.reader_features or ())) - _HARMLESS_FEATURES)
+    is_mapped = settings.get("delta.columnMapping.mode", "none") != "none"
+    return features + ["columnMapping"] * is_mapped
+
+
+def _partition_text(value: Any) -> str | None:
+    text: str | None = convert(from_python([value]), "str")[0].as_py()
+    return text
+
+
+def _copy_log(folder: str, target: str) -> None:
+    """For `deltalake`, whose own clients know nothing of the job's credentials and endpoints.
+
+    The statistics of the files are left out, since they hold raw values.
+    """
+
+    def wanted(names: Iterable[str]) -> list[str]:
+        return [name for name in names if name not in _HOLDING_VALUES]
+
+    def cleaned(column: Any) -> Any:
+        if not pa.types.is_struct(column.type):
+            return column
+        fields = [field for field in column.type if wanted([field.name])]
+        children = [column.field(field.name) for field in fields]
+        return pa.StructArray.from_arrays(children, fields=fields, mask=column.is_null())
+
+    paths = filesystem.list_files("[0-9]*", under=filesystem.join(folder, _LOG, ""))
+    names = {os.path.basename(path): path for path in paths}
+    newest = max((name[:20] for name in names if name[20:] == ".checkpoint.parquet"), default="")
+    os.mkdir(os.path.join(target, _LOG))
+    for name, path in names.items():
+        if name < newest or not name.endswith((".json", ".parquet")):
+            continue
+        copy = os.path.join(target, _LOG, name)
+        with filesystem.open_file(path) as source, filesystem.create(copy) as out:
+            if name.endswith(".parquet"):
+                table = pq.ParquetFile(source).read()
+                columns = {
+                    n: cleaned(table[n].combine_chunks()) for n in wanted(table.column_names)
+                }
+                pq.write_table(pa.table(columns), out)
+                continue
+            for line in filter(bytes.strip, source):
+                try:
+                    action = json.loads(line, object_hook=lambda d: {k: d[k] for k in wanted(d)})
+                except ValueError:
+                    raise FileFault("the log of its Delta table is damaged") from None
+                out.write(json.dumps(action).encode() + b"\n" if action else b"")

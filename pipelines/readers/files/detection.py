@@ -1,0 +1,156 @@
+"""Telling a file's format from its first bytes, its name and the options."""
+
+import os
+import re
+
+from ldp_transforms.storage.container import MAGIC
+
+from ..errors import FileFault
+from ..formats.csv_comments import leading_comments
+from ..formats.json_documents import DECODER
+from ..options import ReadOptions
+
+_BY_SUFFIX = {
+    ".csv": "csv",
+    ".psv": "csv",
+    ".tsv": "tsv",
+    ".tab": "tsv",
+    ".json": "jsonl",
+    ".jsonl": "jsonl",
+    ".ndjson": "jsonl",
+    ".avro": "avro",
+    ".parquet": "parquet",
+    ".orc": "orc",
+    ".arrow": "arrow",
+    ".feather": "arrow",
+}
+_BINARY_MARKS = {
+    "avro": re.escape(MAGIC),
+    "parquet": rb"PAR1[\0-\x09\x0b\x0c\x0e-\x1f]",
+    # Text may begin with these three letters, but has no control characters soon after.
+    "orc": rb"(?s)ORC.{0,64}[\0-\x08]",
+    "arrow": rb"ARROW1\0\0",
+    "arrow stream": rb"(?s)\xff{4}...\0",
+}
+_UNREAD_CODECS = {".snappy": "Snappy", ".sz": "Snappy", ".lzo": "LZO", ".br": "Brotli"}
+_PACKED_SUFFIXES = re.compile(r"(\.(gz|gzip|bz2|xz|lzma|zst|zstd|lz4|deflate))?$")
+_SHARD = re.compile(r"-\d+-of-\d+$")
+_FOREIGN = {
+    rb"PK\x03\x04": "a ZIP archive or an Excel workbook; unpack it, or save it as CSV",
+    rb"\xd0\xcf\x11\xe0": "an Excel workbook or other Office file; save it as CSV",
+    rb"(?s).{257}ustar[\0 ]": "a tar archive; unpack it",
+    rb"FEA1\0": "a Feather file of version 1; save it as version 2",
+    rb"\xff\x06\0\0sNaPpY|\x82SNAPPY\0": "packed with Snappy; unpack it",
+    rb"SEQ[\x04-\x06]": "a Hadoop SequenceFile; export it as Parquet or text",
+    rb"SQLite format 3\0": "an SQLite database; export a table as CSV",
+    rb"%PDF-\d": "a PDF document",
+}
+_SAMPLE_LINES = 100
+_JSON_START = re.compile(r'\[|\{\s*("|$)|"[^"]*$')
+
+
+def named_format(path: str, options: ReadOptions) -> str | None:
+    """The format that the user gave, else the one that the file's name suggests."""
+    return options.input_format or _BY_SUFFIX.get(_suffix(path))
+
+
+def _suffix(path: str) -> str:
+    name = _SHARD.sub("", _PACKED_SUFFIXES.sub("", path.lower(), count=1))
+    return os.path.splitext(name)[1]
+
+
+def binary_format(head: bytes, path: str, options: ReadOptions) -> str | None:
+    """A format that is not text, or None. `head` is unpacked."""
+    for name, mark in _BINARY_MARKS.items():
+        if re.match(mark, head):
+            return name
+    codec = _UNREAD_CODECS.get(os.path.splitext(path)[1].lower())
+    if codec and re.search(rb"[\0-\x08]", head):
+        raise FileFault(f"cannot be read, as it is packed with {codec}; unpack it")
+    for mark, kind in _FOREIGN.items():
+        if re.match(mark, head) and options.input_format is None:
+            raise FileFault(f"cannot be read, as it is {kind}")
+    named = named_format(path, options)
+    if named in _BINARY_MARKS:
+        raise FileFault(f"is empty, damaged or not {format_title(named)}")
+    return None
+
+
+def format_title(name: str) -> str:
+    return "ORC" if name == "orc" else name.title()
+
+
+def text_format(head: bytes, path: str, options: ReadOptions) -> str:
+    """One of text, csv, tsv, jsonl and json. `head` is UTF-8, and may end anywhere."""
+    named = named_format(path, options)
+    if named not in (None, "jsonl"):
+        return named
+    lines = [line for line in head[: 1 << 16].splitlines()[:_SAMPLE_LINES] if line.strip()]
+    json_format = _json_format(head, lines)
+    if options.records:
+        return "json"
+    if named:
+        texts = (line.decode(errors="replace").strip() for line in lines)
+        if lines and not any(_JSON_START.match(t) or _value_end(t) == len(t) for t in texts):
+            raise FileFault("is not JSON; give its --input-format, such as csv or text")
+        return json_format or ("json" if head.lstrip().startswith(b"[") else "jsonl")
+    if options.delimiter or options.header_line or options.no_header:
+        return "csv"
+    if options.names:
+        return json_format or "csv"
+    # Commas are common in values, so a name ending in .txt is believed; tabs are not.
+    marks = [b"\t", b"\x01", b"\x1f", *([] if _suffix(path) == ".txt" else [b",", b";", b"|"])]
+    comments, end = leading_comments(head)
+    rows = [line for line in head[end:][: 1 << 16].splitlines()[:_SAMPLE_LINES] if line.strip()]
+    widths = {len(row.split()) for row in rows[:-1]} if len(set(rows)) > 2 else set()
+    is_table = len(set(rows)) > 2 and any(_cuts_evenly(rows, mark) for mark in marks)
+    has_header = any(
+        len(each.text.split()) > 1 and (each.is_directive or {len(each.text.split())} == widths)
+        for each in comments
+    )
+    if json_format or is_table or has_header:
+        kind = {"jsonl": "JSON Lines", "json": "JSON", None: "a table"}[json_format]
+        raise FileFault(
+            f"looks like {kind}; choose a column with "
+            "--column, or give --input-format text to count whole lines"
+        )
+    return "text"
+
+
+def _json_format(head: bytes, lines: list[bytes]) -> str | None:
+    """jsonl if records are objects on lines of their own, json if they are set out otherwise."""
+    text = head.decode(errors="replace").lstrip()
+    if re.match(r'\[\s*(\{\s*["}]|\]\s*$)', text):
+        return "json"
+    if not re.match(r'\{\s*["}]', text) and not any(map(_is_object, lines[1:3])):
+        return None
+    end = _value_end(text) if text.startswith("{") else None
+    if end is None:
+        # The first record is broken, or longer than the head.
+        if 2 * sum(map(_is_object, lines)) + text.startswith("{") > len(lines):
+            return "jsonl"
+        return "json" if text.startswith("{") else None
+    if re.search(r"[\r\n]", text[:end]) or re.match(r"[ \t]*\{", text[end:]):
+        return "json"
+    return "jsonl" if 2 * sum(line.lstrip()[:1] == b"{" for line in lines) > len(lines) else None
+
+
+def _value_end(text: str) -> int | None:
+    try:
+        return DECODER.raw_decode(text)[1]
+    except (ValueError, RecursionError):
+        return None
+
+
+def _is_object(line: bytes) -> bool:
+    text = line.decode(errors="replace").rstrip()
+    return text.startswith("{") and _value_end(text) == len(text)
+
+
+def _cuts_evenly(lines: list[bytes], mark: bytes) -> bool:
+    if mark not in lines[0].strip():
+        return False
+    # The sample may end in the middle of its last line.
+    counts = {re.sub(rb'"[^"]*"', b"", line).count(mark) for line in lines[:-1]}
+    plain_counts = {line.count(mark) for line in lines[:-1]}
+    return len(plain_counts) == 1 or (len(counts) == 1 and counts != {0})

@@ -1,0 +1,311 @@
+"""Working out a CSV file's separator, title rows, header and columns from its first lines."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
+from itertools import islice
+
+from ..columns.names import choose_columns, listing, matching
+from ..errors import FileFault, LineFault
+from ..input_file import CsvLayout, InputFile, Survey
+from ..options import ReadOptions
+from .csv_comments import Comment, blanked, leading_comments
+from .csv_syntax import RowParser
+from .lines import count_line_ends, line_offset
+
+_SAMPLE_ROWS = 200
+_MAX_BLANK_BYTES = 1 << 16
+_MAX_LONE_TITLES = 5
+# Hive's, and ASCII's own. No value holds them, so nothing is quoted.
+_CONTROL_MARKS = [b"\x01", b"\x1f"]
+_EXCEL_HINT = re.compile(rb'"?sep=([^\w"\r\n\x80-\xff])"?(\r\n|\n|\r)', re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class _Row:
+    start: int
+    end: int
+    cells: list[str]
+    raw: list[bytes]
+
+    @property
+    def filled(self) -> int:
+        return sum(map(bool, self.cells))
+
+    @property
+    def used(self) -> int:
+        """The number of cells up to the last one that is filled."""
+        return max((i + 1 for i, cell in enumerate(self.cells) if cell), default=0)
+
+    @property
+    def is_comment(self) -> bool:
+        return self.cells[0].startswith(("# ", "##", "//"))
+
+
+@dataclass(frozen=True)
+class _Reading:
+    """The first rows as one separator cuts them, without blank lines."""
+
+    layout: CsvLayout
+    rows: list[_Row]
+    fault: LineFault | None
+
+    @property
+    def shape(self) -> tuple[int, float]:
+        """The commonest number of cells, and the share of rows that have it."""
+        widths = Counter(len(row.cells) for row in self.rows) or {1: 0}
+        width = max(widths, key=lambda width: (widths[width], width))
+        return width, widths[width] / max(1, len(self.rows))
+
+
+def inspect_csv(
+    file: InputFile, head: bytes, options: ReadOptions, is_tsv: bool, is_named: bool
+) -> InputFile:
+    """Adds the layout. `head` begins at `file.data_start`. `is_named` if it is known to be CSV."""
+    delimiters = [b"\t", b",", b";", b"|"] if is_tsv else [b",", b"\t", b";", b"|"]
+    delimiters += [mark for mark in _CONTROL_MARKS if mark in head]
+    top = 0
+    if hint := _EXCEL_HINT.match(head):
+        delimiters, top = [hint[1]], hint.end()
+    if options.delimiter is not None:
+        delimiters = [options.delimiter.encode()]
+    if options.header_line is not None:
+        top = line_offset(head, options.header_line - 1)
+        if not head[top : top + line_offset(head[top:], 1)].strip():
+            raise FileFault(f"--header-line {options.header_line} is blank or past the first lines")
+    comments, end = leading_comments(head[top:])
+    comments = [each for each in comments if each.is_directive or not options.no_header]
+    if comments := [each for each in comments if not (options.header_line and each.start)]:
+        start = file.data_start + top + end
+        marks = delimiters if options.delimiter else [*delimiters, b" "]
+        body = blanked(head[top + end :], {each.mark for each in comments})
+        readings = [_read(body, start, mark, options) for mark in marks]
+        if not options.header_line and any(_has_own_header(each, options) for each in readings):
+            top += end
+        elif found := _comment_header(comments, readings, options):
+            return replace(file, csv=found[0], survey=found[1], data_start=start)
+        elif comments[0].is_directive and len(comments[0].text.split()) > 1:
+            offset = file.data_start + top + comments[0].start
+            raise LineFault(offset, "names more or fewer fields than the rows below it have")
+    readings = [_read(head[top:], file.data_start + top, mark, options) for mark in delimiters]
+    if not options.delimiter and not any(_named_rows(each, options) for each in readings):
+        # Spaces are common in values, so they are the last resort, and only for an even table.
+        spaced = _read(head[top:], file.data_start + top, b" ", options)
+        is_even = len({len(row.cells) for row in spaced.rows}) == 1 < len(spaced.rows)
+        readings += [spaced] * (is_even and _named_rows(spaced, options)[:1] == [0])
+    reading = _best(readings, options)
+    if not reading.rows:
+        if reading.fault:
+            raise reading.fault
+        if len(head) > _MAX_BLANK_BYTES:
+            raise FileFault("begins with too many blank lines to find its header")
+        return replace(file, format="text", data_start=file.data_start + len(head))
+
+    index = _header_index(reading, options)
+    header = reading.rows[index]
+    line = count_line_ends(head[: header.start - file.data_start]) + 1
+    if not _are_titles(reading.rows[:index], header):
+        raise FileFault(
+            f"line {line} looks like the header, but the lines above it look like rows; "
+            f"give --header-line {line} if it is, or else --no-header"
+        )
+    width = len(header.cells)
+    if not options.no_header and _is_marked(header, reading.rows[index + 1 :], reading.layout):
+        raise FileFault(f"line {line} seems to have a mark before its names; take the mark out")
+    named = width if options.no_header else max(1, header.used)
+    used = max((row.used for row in reading.rows[index + 1 :]), default=named)
+    positions, survey = _positions(reading, index, line, named, options)
+    is_stated = bool(options.header_line or options.no_header)
+    has_names = bool(options.header_line or _named_rows(reading, options))
+    layout = replace(
+        reading.layout,
+        width=width,
+        least_width=min(named, max(2, used)),
+        positions=positions,
+        # In a single column, nothing tells a header that is repeated from a value.
+        header=tuple(map(bytes.strip, header.raw[:named])) if has_names and named > 1 else (),
+    )
+    survey = survey._replace(may_lack_header=not (is_named or is_stated or has_names))
+    data_start = file.data_start + top if options.no_header else header.end
+    return replace(file, csv=layout, data_start=data_start, survey=survey)
+
+
+def _comment_header(
+    comments: list[Comment], readings: list[_Reading], options: ReadOptions
+) -> tuple[CsvLayout, Survey] | None:
+    """The layout, if one of the comments is the header of the rows below them."""
+
+    def fits(comment: Comment, reading: _Reading) -> bool:
+        names = _decoded(comment.names(reading.layout.delimiter))
+        if len(names) < 2 or (reading.rows and len(names) != reading.shape[0]):
+            return False
+        is_stated = comment.is_directive or options.header_line is not None
+        return is_stated or any(matching(names, each) for each in options.names)
+
+    pairs = [(each, reading) for each in comments for reading in readings if fits(each, reading)]
+    if not pairs:
+        return None
+    comment, reading = max(pairs, key=lambda pair: pair[1].shape[1])
+    header = comment.names(reading.layout.delimiter)
+    names = _decoded(header)
+    hint = (
+        listing(names)
+        if comment.is_directive or not options.value_column
+        else "its header, a comment, is not shown as it may be data"
+    )
+    positions, survey = choose_columns(
+        names, options, hint, bool(options.header_line or options.no_header)
+    )
+    layout = replace(
+        reading.layout,
+        width=len(names),
+        least_width=len(names),
+        positions=positions,
+        header=tuple(header),
+        comment=comment.mark,
+    )
+    if comment.is_directive and layout.delimiter == b"\t":
+        layout = replace(layout, quotes=bool(options.quotes))
+    return layout, survey
+
+
+def _has_own_header(reading: _Reading, options: ReadOptions) -> bool:
+    named = _named_rows(reading, options)
+    return bool(named) and _are_titles(reading.rows[: named[0]], reading.rows[named[0]])
+
+
+def _decoded(cells: list[bytes]) -> list[str]:
+    return [cell.decode(errors="replace").strip() for cell in cells]
+
+
+def _read(text: bytes, offset: int, delimiter: bytes, options: ReadOptions) -> _Reading:
+    """With single quotes if they enclose a cell in every line; or whatever evens out the rows."""
+    quotes = bool(options.quotes) if delimiter in _CONTROL_MARKS else options.quotes
+    layout = CsvLayout(delimiter, quotes, width=0, ragged_rows=options.ragged_rows)
+    usual = _read_as(text, offset, layout, options)
+    cells = [row.cells for row in usual.rows]
+    if delimiter == b" " and not all(map(all, cells)):
+        aligned = _read_as(text, offset, replace(layout, is_aligned=True), options)
+        has_gaps = usual.shape[1] < 1 or not (options.no_header or all(cells[0]))
+        if has_gaps and aligned.shape[1] == 1:
+            return aligned
+    if quotes is False or not any(cell.startswith("'") for row in cells for cell in row):
+        return usual
+    single = _read_as(text, offset, replace(layout, quote=b"'"), options)
+    width, evenness = single.shape
+    is_everywhere = len(cells) > 2 and all(
+        any(len(cell) > 1 and cell[0] == cell[-1] == "'" for cell in row) for row in cells[1:]
+    )
+    is_better = evenness > usual.shape[1] or (is_everywhere and evenness == usual.shape[1])
+    has_double = any(cell.startswith('"') for row in single.rows for cell in row.cells)
+    return single if is_better and width > 1 and not (single.fault or has_double) else usual
+
+
+def _read_as(text: bytes, offset: int, layout: CsvLayout, options: ReadOptions) -> _Reading:
+    faults: list[LineFault] = []
+    parser = RowParser(text, layout, offset, lambda at, why, _: faults.append(LineFault(at, why)))
+    rows = []
+    for start, cells in islice((row for row in parser if _is_row(row[1])), _SAMPLE_ROWS):
+        if faults and not options.skip_bad_records:
+            break
+        rows += [_Row(start, offset + parser.end, _decoded(cells), cells)] if cells else []
+    if not rows and not faults and parser.end < len(text):
+        advice = "if quotes are ordinary characters in this file, give --no-quotes"
+        faults.append(LineFault(offset + parser.end, f"has a quote that is not closed; {advice}"))
+    return _Reading(layout, rows, faults[0] if faults else None)
+
+
+def _is_row(cells: list[bytes]) -> bool:
+    return len(cells) != 1 or bool(cells[0].strip())
+
+
+def _named_rows(reading: _Reading, options: ReadOptions) -> list[int]:
+    """The rows that hold a name that the user gave, and so may be the header."""
+    rows = [] if options.no_header else reading.rows[: 1 if options.header_line else None]
+    for wanted in options.names:
+        if named := list(islice((i for i, r in enumerate(rows) if matching(r.cells, wanted)), 2)):
+            return named
+    return []
+
+
+def _best(readings: list[_Reading], options: ReadOptions) -> _Reading:
+    """The reading that finds the named column in a header, else the most even one."""
+    named = [(each, rows[0]) for each in readings if (rows := _named_rows(each, options))]
+    if named:
+        # The earliest row counts: a later one is a value that happens to equal the name.
+        first = min(each.rows[index].start for each, index in named)
+        named = [(each, index) for each, index in named if each.rows[index].start == first]
+        wide = [each for each, index in named if len(each.rows[index].cells) > 1]
+        fallback = named[0][0]
+    else:
+        wide = [each for each in readings if each.shape[0] > 1]
+        fallback = readings[0]
+    if not wide:
+        return fallback
+    evenness = max(each.shape[1] for each in wide)
+    best = [each for each in wide if each.shape[1] == evenness]
+    best = [each for each in best if each.layout.delimiter in _CONTROL_MARKS] or best
+    if len(best) > 1 and best[0].layout.delimiter != b"\t":
+        marks = " and ".join(repr(each.layout.delimiter.decode()) for each in best)
+        raise FileFault(f"{marks} both cut it into columns; give --delimiter")
+    return best[0]
+
+
+def _header_index(reading: _Reading, options: ReadOptions) -> int:
+    rows = reading.rows
+    if options.header_line or options.no_header:
+        return 0
+    if named := _named_rows(reading, options):
+        first, last = rows[named[0]], rows[named[-1]]
+        # A title may read the same as a column's name.
+        return named[-1] if first.cells[0] and first.filled == 1 < last.filled else named[0]
+    if reading.shape[0] == 1:
+        return next((i for i, row in enumerate(rows) if not row.is_comment), 0)
+    fullest = max(rows[:20], key=lambda row: row.filled)
+    return next(i for i, row in enumerate(rows) if row is fullest or not _is_sparse(row, fullest))
+
+
+def _is_sparse(row: _Row, other: _Row) -> bool:
+    return row.is_comment or row.filled * 2 <= other.filled
+
+
+def _is_marked(header: _Row, below: list[_Row], layout: CsvLayout) -> bool:
+    """Whether the header's first cell is the mark of a comment, and not a column's name."""
+    if not (below and header.cells[-1] and re.fullmatch(r"\W+|.*:", header.cells[0])):
+        return False
+    if all(len(row.cells) == len(header.cells) - 1 for row in below):
+        return True
+    is_numbering = all(row.cells[0].isdecimal() for row in below)
+    return layout.delimiter == b" " and header.cells[0] == "#" and not is_numbering
+
+
+def _are_titles(above: list[_Row], header: _Row) -> bool:
+    if all(row.is_comment or row.filled < header.filled for row in above):
+        return True
+    # Above a single column, only a blank line sets a title apart from the values.
+    is_set_apart = above[-1].end < header.start or not above[-1].filled
+    return header.filled == 1 and is_set_apart and len(above) <= _MAX_LONE_TITLES
+
+
+def _positions(
+    reading: _Reading, index: int, line: int, width: int, options: ReadOptions
+) -> tuple[tuple[int | None, ...], Survey]:
+    header = reading.rows[index]
+    names = [""] * width if options.no_header else header.cells[:width]
+    count = f"it has {width} {'column' if width == 1 else 'columns'}"
+    if options.no_header:
+        hint = f"{count}, numbered from 1"
+    elif options.header_line and not options.value_column:
+        # Nothing in a row proves it a header, so it is shown only to a user who asks.
+        hint = listing(names)
+    else:
+        hint = (
+            f"{count}, not shown as line {line} may be data (if not, --header-line {line} without "
+            "--column lists them; if so, give --no-header and a column's number)"
+        )
+    if any("\ufffd" in name for name in names):
+        hint += "; the header is not UTF-8, so give its --encoding, such as cp1252"
+    by_number = options.no_header or options.header_line is not None
+    if reading.fault and not by_number and options.names and not _named_rows(reading, options):
+        raise reading.fault
+    return choose_columns(names, options, hint, by_number)

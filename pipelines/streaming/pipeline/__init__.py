@@ -1,0 +1,1 @@
+"""The steps of a stream's pipeline: read, sum, borrow, publish and commit."""

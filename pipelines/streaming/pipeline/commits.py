@@ -1,0 +1,33 @@
+"""What a run has read and written, gathered for its commit."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from ..sources.base import Marks, merge_marks
+
+
+@dataclass
+class Progress:
+    """The marks reached, the number of reports read, and how many each file was written with."""
+
+    marks: Marks = field(default_factory=dict)
+    read: int = 0
+    written: dict[str, int] = field(default_factory=dict)
+
+    @staticmethod
+    def merged(parts: Iterable["Progress"]) -> "Progress":
+        whole = Progress()
+        for part in parts:
+            merge_marks(whole.marks, part.marks.items())
+            whole.read += part.read
+            for window, count in part.written.items():
+                whole.written[window] = max(count, whole.written.get(window, 0))
+        return whole
+
+    def check(self) -> None:
+        """Runners drop data without a word, and moving the marks would make that loss final."""
+        if (written := sum(self.written.values())) != self.read:
+            raise RuntimeError(
+                f"the runner read {self.read:,} reports but wrote {written:,}; "
+                "start the stream again to count them afresh"
+            )

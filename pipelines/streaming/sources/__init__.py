@@ -1,0 +1,1 @@
+"""What a stream reads: a directory, Kafka or Pub/Sub."""

@@ -1,0 +1,1 @@
+"""A stream's output folder, which is all of its state."""

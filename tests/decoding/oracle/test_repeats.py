@@ -1,0 +1,70 @@
+"""Reports that repeat, as with device secrets. Every test is seeded."""
+
+import copy
+
+import numpy as np
+import pytest
+
+from ldp_transforms.decoding.oracle.repeats import repeat_factor
+from ldp_transforms.kernels.counters import Counters
+from ldp_transforms.protocol.plan import parameters_of
+from tests.populations import PLAN_KINDS, plan_of, rare, sketched, words
+
+KEEN = {"keen": 1000}
+
+
+def counters_of(plan, reports, copies, seed):
+    cells = np.random.default_rng(seed).integers(plan.counter_count, size=reports)
+    return Counters.of(
+        plan.counter_count, np.repeat(cells, np.resize(copies, reports)).astype("u4")
+    )
+
+
+@pytest.mark.parametrize("kind", PLAN_KINDS)
+def test_independent_reports_show_no_repeats(kind):
+    plan = plan_of(kind)
+    for seed, reports in enumerate([0, 1, 2, 10, 30, 100, 1000, 10_000, 1_000_000]):
+        assert repeat_factor(parameters_of(plan), counters_of(plan, reports, 1, seed)) == 1
+
+
+@pytest.mark.parametrize("kind", ["one bit", "default", "no rows", "counting", "hadaheavy"])
+@pytest.mark.parametrize(("copies", "factor"), [([2], 2), ([30], 30), ([1] * 9 + [11], 6.5)])
+def test_the_factor_is_the_mean_number_of_copies(kind, copies, factor):
+    plan = plan_of(kind)
+    found = repeat_factor(parameters_of(plan), counters_of(plan, 50_000, copies, 0))
+    assert found == pytest.approx(factor, rel=0.25)
+
+
+@pytest.mark.parametrize("kind", ["default", "no rows", "counting"])
+def test_a_flood_of_one_report_does_not_blur_the_rest(kind):
+    plan = plan_of(kind)
+    counters = counters_of(plan, 100_000, 1, 0)
+    counters.add_counts(np.array([1_000_000]), 7)
+    assert repeat_factor(parameters_of(plan), counters) == 1
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"epsilon": 8}, {"method": "paper", "max_bytes": 4}], ids=str
+)
+def test_a_month_of_the_same_reports_gives_the_answer_of_one_day(options):
+    truth = dict.fromkeys(words(3, 3), 30_000) | rare(10_000)
+    day = sketched(truth, **options)
+    month = copy.copy(day)
+    for _ in range(29):
+        month.merge(day)
+    assert {each.value for each in month.heavy_hitters()} >= set(words(3, 3))
+    for ask in (lambda each: each.heavy_hitters()[:3], lambda each: each.estimate(words(3, 3))):
+        for one, thirty in zip(ask(day), ask(month), strict=True):
+            assert thirty.count == pytest.approx(30 * one.count, rel=0.01)
+            assert thirty.high - thirty.low == pytest.approx(30 * (one.high - one.low), rel=0.15)
+
+
+def test_intervals_allow_for_a_value_whose_holders_alone_repeat():
+    covered = []
+    for seed in range(40):
+        sketch, keen = (sketched(each, seed, expected_users=10**4) for each in (rare(10**5), KEEN))
+        for _ in range(40):
+            sketch.merge(keen)
+        [estimate] = sketch.estimate(KEEN)
+        covered.append(estimate.low <= 40 * KEEN["keen"] <= estimate.high)
+    assert np.mean(covered) >= 0.9

@@ -1,0 +1,75 @@
+"""Candidates from other keys and windows. Every test is seeded."""
+
+import numpy as np
+import pytest
+
+from benchmarks.data import sketch_of
+from ldp_transforms import Plan, batch_search
+from ldp_transforms.decoding import decoders
+from ldp_transforms.decoding.search import borrowing
+from ldp_transforms.decoding.search.borrowing import BorrowedCandidates, uneven_places
+from ldp_transforms.kernels.counters import Counters
+from ldp_transforms.protocol.plan import parameters_of
+from tests.populations import words
+
+PLAN = Plan.create(4, 1_000_000, max_bytes=8, seed=1)
+PARAMETERS = parameters_of(PLAN)
+SHARED = words(20, 8)
+TAIL = dict.fromkeys(words(1000, 7, seed=1), 1)
+
+
+def counters(counts, seed):
+    generator = np.random.default_rng(seed)
+    return sketch_of(PLAN, list(counts), list(counts.values()), generator)._counters
+
+
+def found(sketches, loan):
+    return decoders.heavy_hitters(PARAMETERS, sketches, [], loan)
+
+
+@pytest.fixture(scope="module")
+def loan():
+    made = decoders.lend(PARAMETERS, counters(dict.fromkeys(SHARED, 3000), 99))
+    assert len(made.values) == len(SHARED)
+    return made
+
+
+def test_borrowing_finds_far_more_and_its_intervals_hold(loan):
+    sketches = [counters(dict.fromkeys(SHARED, 80) | TAIL, seed) for seed in range(12)]
+    alone, hitters = (sum(found(sketches, each), []) for each in (None, loan))  # noqa: RUF017
+    assert len(hitters) > max(3 * len(alone), 100)
+    assert np.mean([each.low <= 80 <= each.high for each in hitters]) > 0.92
+
+
+def test_what_is_common_everywhere_else_is_not_invented_here(loan):
+    # At the bound of 5%, 10 are expected.
+    results = found([counters(TAIL, seed) for seed in range(200)], loan)
+    assert sum(any(each.value not in TAIL for each in result) for result in results) <= 12
+
+
+def test_a_value_of_one_key_alone_is_found_as_often(loan):
+    sketches = [counters(TAIL | {"Zq7x": 105}, seed) for seed in range(16)]
+    alone, borrowing_too = (
+        sum("Zq7x" in [each.value for each in result] for result in found(sketches, each))
+        for each in (None, loan)
+    )
+    assert 4 <= alone <= borrowing_too < 16
+
+
+def test_noise_that_a_lender_shares_does_not_confirm_itself(monkeypatch):
+    """The worst lender: it has the same devices, and proposes what their noise favours most."""
+    own = counters(TAIL, 0)
+    absent = words(30_000, 8, seed=2)
+    luckiest = sorted(decoders.Estimator(PARAMETERS, own)(absent), key=lambda each: -each.count)[:5]
+    lender = Counters.of(own.size, np.concatenate([own.cells(), counters({"new": 200}, 1).cells()]))
+    values = [PARAMETERS.codec.encode(each.value) for each in luckiest]
+    loan = BorrowedCandidates(values, np.full(5, 0.05), uneven_places(PARAMETERS, lender))
+    assert found([own], loan) == [[]]
+    monkeypatch.setattr(borrowing, "_NATS_OF_SHARING", 0)
+    assert found([own], loan) != [[]]
+
+
+def test_folds_come_out_about_equally_large():
+    sizes = [100, 1, 50, 50, 99, 40, 60, 2]
+    assert sorted(np.bincount(batch_search.assign_folds(sizes), sizes)) == [100, 100, 101, 101]
+    assert batch_search.assign_folds([5, 5]) == [0, 1]

@@ -1,0 +1,91 @@
+"""All noise here is seeded."""
+
+from dataclasses import replace
+
+import pytest
+
+from ldp_pipelines.jobs.grouping import Part
+from ldp_pipelines.streaming.pipeline.borrowing import LENDING_WINDOWS, Lender
+from ldp_pipelines.streaming.pipeline.publishing import Publisher
+from ldp_transforms import Client, Plan, batch_search
+from tests.pipelines.streaming.streams import (
+    HOUR,
+    PLAN,
+    THEN,
+    job_of,
+    reports_of,
+    results_in,
+    sketch_of,
+)
+
+
+def hour(number):
+    return THEN + number * HOUR, THEN + (number + 1) * HOUR
+
+
+@pytest.fixture
+def job(tmp_path):
+    return replace(job_of(tmp_path), key_names=("country",), min_reports=10)
+
+
+@pytest.fixture
+def searched(monkeypatch):
+    """The number of reports in each lender that is searched."""
+    sizes, lend = [], batch_search.lend
+    monkeypatch.setattr(batch_search, "lend", lambda it: sizes.append(it.report_count) or lend(it))
+    return sizes
+
+
+def put(job, key, number, count):
+    reports = reports_of("apple", count, [number, ord(key)], job.plan)
+    job.shelf.put(Part((key,), hour(number)), sketch_of(reports, plan=job.plan))
+
+
+def loan_for(job, number):
+    return Lender(job.plan, job.folder, 1).loan(hour(number))
+
+
+def test_the_lender_is_the_public_sum_of_the_last_few_earlier_windows(job, searched):
+    for number in range(0, 24, 2):
+        for key, count in {"a": 100 + number, "b": 20, "c": 9}.items():
+            put(job, key, number, count)
+    assert loan_for(job, 0) is None
+    loan_for(job, 20)
+    assert searched == [sum(120 + number for number in range(20 - 2 * LENDING_WINDOWS, 20, 2))]
+
+
+def test_the_lender_is_searched_again_only_when_it_has_grown_much(job, searched):
+    for key, number, count in [("a", 0, 2000), ("a", 1, 50), ("a", 0, 2010), ("b", 0, 3000)]:
+        put(job, key, number, count)
+        loan_for(job, 1)
+    assert searched == [2000, 5010]
+
+
+def test_a_plan_of_the_paper_borrows_nothing(tmp_path, searched):
+    plan = Plan.create(epsilon=4, expected_users=1000, max_bytes=4, method="paper")
+    put(job := replace(job_of(tmp_path, plan), key_names=("country",)), "a", 0, 100)
+    assert (loan_for(job, 1), searched) == (None, [])
+
+
+def test_noise_that_devices_repeat_confirms_nothing_that_they_do_not_hold(tmp_path, monkeypatch):
+    """The lender is made to propose the absent values that the shared noise favours most."""
+    clients = [Client(PLAN, secret=number.to_bytes(32, "big")) for number in range(1500)]
+    sketch = sketch_of([client.report(f"u{n}") for n, client in enumerate(clients)])
+    estimates = sketch.estimate([f"x{number}" for number in range(200_000)])
+    favoured = [each.value for each in sorted(estimates, key=lambda each: -each.count)[:3]]
+    proposing = sketch_of(*(reports_of(value, 600, 0) for value in favoured))
+    proposal, lend = batch_search.lend(proposing), batch_search.lend
+    assert len(proposal.values) == 3
+
+    def found(lender, path):
+        job = job_of(path)
+        job.shelf.put(Part((), hour(0)), lender)
+        monkeypatch.setattr(
+            batch_search, "lend", lambda it: proposal._replace(places=lend(it).places)
+        )
+        Publisher(job).publish({Part((), hour(1)): sketch.report_count}, lambda _: sketch)
+        return [row["value"] for row in results_in(path)[THEN + HOUR]]
+
+    assert found(sketch, tmp_path / "same devices") == []
+    # They would pass, were the sharing not seen.
+    assert found(sketch_of(reports_of("y", 1500, 1)), tmp_path / "others")
