@@ -16,8 +16,8 @@ import tempfile
 from collections.abc import Iterable, Iterator
 from typing import IO, Any
 
-from .buckets import remembering as remembering
-from .buckets import would_remember
+from .buckets import caching_reads as caching_reads
+from .buckets import would_cache
 from .names import beside as beside
 from .names import drafts_of, is_bucket
 from .names import extra_for as extra_for
@@ -108,8 +108,8 @@ def open_file(path: str) -> IO[bytes]:
 
 
 def fetch_ahead(path: str, size: int) -> bool:
-    """While `remembering`, fetches a small file of a bucket. Says whether it did."""
-    if is_bucket(path) and would_remember(size):
+    """While `caching_reads`, fetches a small file of a bucket. Says whether it did."""
+    if is_bucket(path) and would_cache(size):
         open_file(path).close()
         return True
     return False

@@ -17,7 +17,7 @@ from .store import Entry, Store
 
 # One request holds all of a small file. Reading straight on asks for more each time.
 _FIRST_BYTES, _MOST_BYTES = 2**18, 2**22
-_MOST_REMEMBERED_BYTES = 2**28
+_MOST_CACHED_BYTES = 2**28
 
 _ERRNO_BY_STATUS = {401: errno.EACCES, 403: errno.EACCES, 404: errno.ENOENT, 412: errno.ESTALE}
 
@@ -44,7 +44,7 @@ def explain_status(status: int | None, cause: str) -> tuple[int, str]:
     return number, "it was replaced while it was read" if number == errno.ESTALE else cause
 
 
-class _Memory:
+class _Cache:
     """The first pieces of objects, while someone asks for that."""
 
     def __init__(self) -> None:
@@ -52,22 +52,22 @@ class _Memory:
         self.room = 0
 
 
-_memory = _Memory()
+_cache = _Cache()
 
 
 @contextlib.contextmanager
-def remembering() -> Iterator[None]:
+def caching_reads() -> Iterator[None]:
     """For looking into many files several times: their beginnings are fetched only once."""
-    _memory.room = _MOST_REMEMBERED_BYTES
+    _cache.room = _MOST_CACHED_BYTES
     try:
         yield
     finally:
-        _memory.pieces, _memory.room = {}, 0
+        _cache.pieces, _cache.room = {}, 0
 
 
-def would_remember(size: int) -> bool:
+def would_cache(size: int) -> bool:
     """Whether all of such a file stays in memory once it is opened."""
-    return size <= _FIRST_BYTES and size < _memory.room
+    return size <= _FIRST_BYTES and size < _cache.room
 
 
 class Buckets(Store):
@@ -101,12 +101,12 @@ class Buckets(Store):
         return bool(split(path)[1]) and self.entry(path) is not None
 
     def open(self, path: str) -> IO[bytes]:
-        first = _memory.pieces.get(path)
+        first = _cache.pieces.get(path)
         if first is None:
             first = self.read(path, 0, _FIRST_BYTES, None)
-            if len(first.data) < _memory.room:
-                _memory.pieces[path] = first
-                _memory.room -= len(first.data)
+            if len(first.data) < _cache.room:
+                _cache.pieces[path] = first
+                _cache.room -= len(first.data)
         return io.BufferedReader(_Reader(self, path, first))
 
 

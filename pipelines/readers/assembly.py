@@ -8,9 +8,11 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
+from ldp_transforms.protocol.errors import Message
+
 from .columns.conversion import as_key, as_time, coded_text, convert
 from .columns.lists import as_lists, map_items
-from .errors import SKIP_ADVICE, FileFault, LineFault, printable
+from .errors import SKIP_ADVICE, FileError, LineError, printable
 from .formats.lines import line_place
 from .input_file import InputFile
 from .metrics import BAD_RECORDS, CUT_OFF, CUT_OFF_AT
@@ -26,20 +28,20 @@ class Assembler:
 
     Attributes:
         types: the name of each column of a block, and its value type, or "key" or "time".
-        tally: counts what was passed over. Without one, nobody would hear of a record that is
+        counters: counts what was passed over. Without one, nobody would hear of a record that is
             cut off, so that is an error.
         keeps_coded: whether values that are a dictionary of text stay one.
-        is_glance: whether only the first block is wanted, which is then better small.
+        is_sample: whether only the first block is wanted, which is then better small.
     """
 
     file: InputFile
     types: Mapping[str, str]
-    tally: Counter[str] | None = None
+    counters: Counter[str] | None = None
     keeps_coded: bool = False
-    is_glance: bool = False
+    is_sample: bool = False
 
     def block(self, columns: Sequence[pa.Array]) -> pa.Table:
-        """Raises RecordFault for a cell that is not of its column's type."""
+        """Raises RecordError for a cell that is not of its column's type."""
         block = {}
         lenient = self.file.skip_bad_records
         for place, (name, column) in enumerate(zip(self.types, columns, strict=False)):
@@ -58,20 +60,20 @@ class Assembler:
         return pa.table(block)
 
     def count(self, name: str) -> None:
-        if self.tally is not None:
-            self.tally[name] += 1
+        if self.counters is not None:
+            self.counters[name] += 1
 
-    def broken(self, offset: int, reason: str) -> None:
+    def broken(self, offset: int, reason: str | Message) -> None:
         """Returns if the line is to be a record of no value, and else stops the reading."""
         if not self.file.skip_bad_records:
-            raise LineFault(offset, f"{reason}; {SKIP_ADVICE}")
+            raise LineError(offset, reason, "; ", SKIP_ADVICE)
         self.count(BAD_RECORDS)
 
     def cut_off(self, place: int | str) -> None:
         """Likewise if the file ends inside a record, at an offset or a place in words."""
         if isinstance(place, int):
             place = line_place(self.file, place, _MAX_NUMBERED_BYTES)
-        if self.tally is None and not self.file.skip_bad_records:
-            raise FileFault(f"{place} is cut off; {SKIP_ADVICE}")
+        if self.counters is None and not self.file.skip_bad_records:
+            raise FileError(f"{place} is cut off; ", SKIP_ADVICE)
         self.count(CUT_OFF)
         self.count(f"{CUT_OFF_AT}{printable(self.file.path)}: {place}")

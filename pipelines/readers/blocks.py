@@ -9,7 +9,7 @@ from ldp_transforms.protocol.errors import BadInputError
 from ldp_transforms.protocol.values import VALUE_TYPES
 
 from .assembly import Assembler
-from .errors import FileFault, naming_file
+from .errors import FileError, naming_file
 from .files.standard_input import begin_last_pass
 from .formats.avro import read_avro
 from .formats.csv_blocks import read_csv
@@ -20,7 +20,7 @@ from .formats.parquet import read_parquet
 from .formats.text import read_text
 from .input_file import InputFile
 
-_GLANCE_RECORDS = 2_000
+_SAMPLE_RECORDS = 2_000
 _MIN_RECORDS = 50_000
 _MAX_RECORDS = 250_000
 _ENOUGH_BYTES = 16 << 20
@@ -46,7 +46,7 @@ def read_blocks(
     types: Types,
     start: int = 0,
     stop: int | None = None,
-    tally: Counter[str] | None = None,
+    counters: Counter[str] | None = None,
     *,
     coded: bool = False,
 ) -> Iterator[pa.Table]:
@@ -56,13 +56,13 @@ def read_blocks(
     of `file.roles`: `value` (string, binary or int64, or a list of those), and if they were named,
     `user` (binary), `key0` and so on (string, or a dictionary of it) and `time` (a timestamp, date,
     number or string, as the file has it). The types of keys and times may differ between tables.
-    A missing cell is null or empty. A fault raises BadInputError with the file and the place, or
-    is counted in `tally`, as `Assembler` says. With `coded`, values of the type "str" stay a
+    A missing cell is null or empty. A error raises BadInputError with the file and the place, or
+    is counted in `counters`, as `Assembler` says. With `coded`, values of the type "str" stay a
     dictionary where the file has one, so that the randomiser encodes each of them once.
     """
     if file.is_piped:
         naming_file(file.path, begin_last_pass)
-    blocks = _even(_read(file, types, start, stop, tally, coded=coded))
+    blocks = _even(_read(file, types, start, stop, counters, coded=coded))
     while (block := naming_file(file.path, lambda: next(blocks, None))) is not None:
         yield block
 
@@ -71,9 +71,9 @@ def first_block(
     file: InputFile, types: Types, start: int = 0, stop: int | None = None
 ) -> pa.Table | None:
     """A look at a range that leaves standard input whole."""
-    blocks = _read(file, types, start, stop, Counter(), is_glance=True)
+    blocks = _read(file, types, start, stop, Counter(), is_sample=True)
     # All that is looked at of standard input stays in memory.
-    joined = blocks if file.is_piped else _even(blocks, _GLANCE_RECORDS)
+    joined = blocks if file.is_piped else _even(blocks, _SAMPLE_RECORDS)
     return naming_file(file.path, lambda: next(joined, None))
 
 
@@ -82,10 +82,10 @@ def _read(
     types: Types,
     start: int,
     stop: int | None,
-    tally: Counter[str] | None,
+    counters: Counter[str] | None,
     *,
     coded: bool = False,
-    is_glance: bool = False,
+    is_sample: bool = False,
 ) -> Iterator[pa.Table]:
     if unknown := {*([types] if isinstance(types, str) else types.values())} - {*VALUE_TYPES}:
         raise BadInputError(f"a type must be one of {VALUE_TYPES}, not {unknown.pop()!r}")
@@ -95,11 +95,11 @@ def _read(
         known = {"value": types, "user": "bytes", "time": "time"}
         types = {role: known.get(role, "key") for role in file.roles}
     if file.ldp_metadata:
-        raise FileFault("holds reports or a sketch, not raw values")
+        raise FileError("holds reports or a sketch, not raw values")
     stop = file.size if stop is None else min(stop, file.size)
     with numbering_lines(file):
         yield from _READERS[file.format](
-            Assembler(file, types, tally, coded, is_glance), start, stop
+            Assembler(file, types, counters, coded, is_sample), start, stop
         )
 
 

@@ -1,4 +1,4 @@
-"""Faults met while reading, and the one place where they become messages."""
+"""Errors met while reading, and the one place where they become messages."""
 
 import lzma
 from collections.abc import Callable
@@ -6,30 +6,36 @@ from typing import TypeVar
 
 import pyarrow as pa
 
-from ldp_transforms.protocol.errors import BadInputError
+from ldp_transforms.protocol.errors import BadInputError, Message, Option
 
 T = TypeVar("T")
 
-SKIP_ADVICE = 'mend it, or give --skip-bad-records to count such records as "no value"'
+SKIP_ADVICE = Message(
+    "mend it, or give ", Option("skip_bad_records", True), ' to count such records as "no value"'
+)
 
 
-class FileFault(Exception):
-    """Something wrong with a file. The text follows the file's name and quotes no value."""
+class FileError(Exception):
+    """Something wrong with a file. The message follows the file's name and quotes no value."""
+
+    def __init__(self, *parts: str | Option | Message) -> None:
+        self.message = Message(*parts)
+        super().__init__(str(self.message))
 
 
-class RecordFault(Exception):
+class RecordError(FileError):
     """Something wrong with the record at `index` of a block; the reader knows where that is."""
 
-    def __init__(self, index: int, reason: str) -> None:
-        super().__init__(reason)
+    def __init__(self, index: int, *parts: str | Option | Message) -> None:
+        super().__init__(*parts)
         self.index = index
 
 
-class LineFault(Exception):
+class LineError(FileError):
     """Something wrong with the line at `offset` of a file's UTF-8 text."""
 
-    def __init__(self, offset: int, reason: str) -> None:
-        super().__init__(reason)
+    def __init__(self, offset: int, *parts: str | Option | Message) -> None:
+        super().__init__(*parts)
         self.offset = offset
 
 
@@ -37,16 +43,16 @@ def naming_file(path: str, action: Callable[[], T]) -> T:
     """Runs `action`, and turns what is wrong with the file into a BadInputError."""
     try:
         return action()
-    except (FileFault, BadInputError) as fault:
-        reason = str(fault)
+    except (FileError, BadInputError) as error:
+        reason = error.message
     except (MemoryError, ConnectionError):  # These say nothing of the file.
         raise
     except (OSError, EOFError, UnicodeError, lzma.LZMAError, pa.ArrowException) as error:
         # Only the operating system's wording is safe: decoders quote the data that they met.
         cause = getattr(error, "strerror", None) or "it is cut off, damaged or out of reach"
-        reason = f"cannot be read: {cause}"
+        reason = Message(f"cannot be read: {cause}")
     # Raised out here, so that no exception that quotes data is chained to it.
-    raise BadInputError(f"{printable(path)}: {reason}")
+    raise BadInputError(f"{printable(path)}: ", reason)
 
 
 def printable(text: str) -> str:

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from ldp_transforms.protocol.errors import Message
+
 FieldPath = tuple[str, ...]
 
 STANDARD_INPUT = "-"
@@ -28,8 +30,8 @@ class CsvLayout:
 class Survey(NamedTuple):
     """What is known of a file's columns. It may be data, so it is dropped after the inspection."""
 
-    lacking: tuple[int, ...] = ()  # Places among the wanted columns.
-    hint: str = ""  # Ends a message about those.
+    missing: tuple[int, ...] = ()  # Places among the wanted columns.
+    hint: str | Message = ""  # Ends a message about those.
     names: frozenset[str] = frozenset()
     may_lack_header: bool = False
     unseen: tuple[int, ...] = ()  # Those that name a key which no map in the first records has.
@@ -48,7 +50,7 @@ class InputFile:
         fields: the wanted columns of a format that names them; None for one that the file lacks.
         parts: the number of row groups, stripes or batches, which cannot be cut further.
         constants: by place among the wanted columns, what the file's folders say.
-        lacks: the names of the wanted columns that only other files were seen to have.
+        missing_columns: the names of the wanted columns that only other files were seen to have.
     """
 
     path: str
@@ -69,7 +71,7 @@ class InputFile:
     fields: tuple[FieldPath | None, ...] = ()
     parts: int = 0
     constants: dict[int, str | None] = field(default_factory=dict, hash=False)
-    lacks: tuple[str, ...] = ()
+    missing_columns: tuple[str, ...] = ()
     survey: Survey | None = field(default=None, repr=False)
 
     @property

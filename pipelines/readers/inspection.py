@@ -6,10 +6,11 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 from ldp_transforms import filesystem
+from ldp_transforms.protocol.errors import Option
 
 from .columns.missing import settle_columns
 from .columns.names import matching
-from .errors import FileFault, naming_file
+from .errors import FileError, naming_file
 from .files.compression import (
     PIECE_BYTES,
     detect_compression,
@@ -80,9 +81,9 @@ def _inspect(file: InputFile, options: ReadOptions, folders: list[str]) -> Input
     file = replace(file, compression=compression, skip_bad_records=options.skip_bad_records)
     if binary := binary_format(head, file.path, options):
         if binary != "arrow stream" and compression:
-            raise FileFault(f"is {format_title(binary)} inside {compression}; unpack it first")
+            raise FileError(f"is {format_title(binary)} inside {compression}; unpack it first")
         if binary != "arrow stream" and file.is_piped:
-            raise FileFault(f"is {format_title(binary)}, which cannot be piped; name the file")
+            raise FileError(f"is {format_title(binary)}, which cannot be piped; name the file")
         return _INSPECTORS.get(binary, inspect_batches)(replace(file, format=binary), options)
     encoding = detect_encoding(head, options.encoding)
     file = replace(file, encoding=encoding, keep_spaces=options.keep_spaces)
@@ -113,7 +114,9 @@ def _inspect_lines(file: InputFile, options: ReadOptions, folders: list[str]) ->
         is_named = named_format(file.path, options) is not None
         file = inspect_csv(replace(file, format="csv"), head, options, kind == "tsv", is_named)
     elif head and own.names:
-        raise FileFault("is read as text, which has no columns; drop --input-format text")
+        raise FileError(
+            "is read as text, which has no columns; drop ", Option("input_format", "text")
+        )
     elif head:
         file = replace(file, survey=Survey(tuple(range(1, len(file.roles)))))
     return file

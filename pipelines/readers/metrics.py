@@ -18,10 +18,10 @@ TOTALS_LABEL = re.compile(
 )
 
 
-def lacking_notes(files: Sequence[InputFile]) -> list[str]:
+def missing_column_notes(files: Sequence[InputFile]) -> list[str]:
     notes = []
-    for name in dict.fromkeys(name for file in files for name in file.lacks):
-        paths = [file.path for file in files if name in file.lacks]
+    for name in dict.fromkeys(name for file in files for name in file.missing_columns):
+        paths = [file.path for file in files if name in file.missing_columns]
         others = f" and {len(paths) - 1:,} more" if paths[1:] else ""
         notes.append(
             f'Found no column {name!r} in {paths[0]}{others}; a record without it has "no value".'

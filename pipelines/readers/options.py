@@ -1,21 +1,24 @@
 """What a user can say about input files. Imports neither Beam nor Arrow, to keep --help quick."""
 
 import codecs
-import contextlib
-import re
-from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
-from ldp_transforms.protocol.errors import BadInputError
+from ldp_transforms.protocol.errors import BadInputError, Option
 
 INPUT_FORMATS = ("text", "csv", "tsv", "jsonl", "avro", "parquet")
-# What these columns hold is not randomised.
-PUBLIC_OPTIONS = ("--key-column", "--time-column")
+COLUMN, ONE_OF, USER_COLUMN = Option("column"), Option("one_of"), Option("user_column")
+# What these two hold is not randomised.
+PUBLIC_OPTIONS = KEY_COLUMN, TIME_COLUMN = Option("key_column"), Option("time_column")
+ENCODING, NO_HEADER, NO_QUOTES = Option("encoding"), Option("no_header", True), Option("no_quotes")
 
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """Choices for reading input; whatever is left at None is detected for each file."""
+    """Choices for reading input; whatever is left at None is detected for each file.
+
+    Attributes:
+        columns: in place of `column`, all the columns that `ReadColumns` gives.
+    """
 
     column: str | None = None
     user_column: str | None = None
@@ -29,29 +32,31 @@ class ReadOptions:
     keep_spaces: bool = False
     records: str | None = None
     skip_bad_records: bool = False
-    more_columns: tuple[str, ...] = ()
+    columns: tuple[str, ...] = ()
     key_columns: tuple[str, ...] = ()
     time_column: str | None = None
     one_of: str | None = None
 
     @property
     def value_column(self) -> str | None:
+        if self.columns:
+            return self.columns[0]
         return self.column if self.one_of is None else self.one_of
 
     @property
-    def roles(self) -> dict[str, tuple[str, str | None]]:
+    def roles(self) -> dict[str, tuple[Option, str | None]]:
         """`wanted`, by the names that the columns have in a block."""
         named = {
-            "user": ("--user-column", self.user_column),
-            **{f"key{i}": ("--key-column", name) for i, name in enumerate(self.key_columns)},
-            "time": ("--time-column", self.time_column),
-            **{f"more{i}": ("--column", name) for i, name in enumerate(self.more_columns)},
+            "user": (USER_COLUMN, self.user_column),
+            **{f"key{i}": (KEY_COLUMN, name) for i, name in enumerate(self.key_columns)},
+            "time": (TIME_COLUMN, self.time_column),
+            **{f"more{i}": (COLUMN, name) for i, name in enumerate(self.columns[1:])},
         }
-        value = ("--column" if self.one_of is None else "--one-of", self.value_column)
+        value = (COLUMN if self.one_of is None else ONE_OF, self.value_column)
         return {"value": value} | {role: it for role, it in named.items() if it[1] is not None}
 
     @property
-    def wanted(self) -> list[tuple[str, str | None]]:
+    def wanted(self) -> list[tuple[Option, str | None]]:
         """The option and the name of each column to read. The first one's name may be left out."""
         return list(self.roles.values())
 
@@ -61,41 +66,25 @@ class ReadOptions:
 
     def __post_init__(self) -> None:
         if self.column is not None and self.one_of is not None:
-            raise BadInputError("give --column for one value a record, or --one-of for a list")
+            raise BadInputError(
+                "give ", COLUMN, " for one value a record, or ", ONE_OF, " for a list"
+            )
         if self.input_format not in (None, *INPUT_FORMATS):
-            names = ", ".join(INPUT_FORMATS)
-            raise BadInputError(f"--input-format must be one of {names}, not {self.input_format!r}")
+            advice = f" must be one of {', '.join(INPUT_FORMATS)}, not {self.input_format!r}"
+            raise BadInputError(Option("input_format"), advice)
         if self.delimiter is not None and not _can_separate(self.delimiter):
-            raise BadInputError(
-                f"--delimiter must be one punctuation mark, tab, space or a code such as \\001, "
-                f"not {self.delimiter!r}"
-            )
+            advice = " must be one punctuation mark, tab, space or a code such as \\001"
+            raise BadInputError(Option("delimiter"), f"{advice}, not {self.delimiter!r}")
         if self.header_line is not None and self.header_line < 1:
-            raise BadInputError(f"--header-line counts from 1; got {self.header_line}")
+            raise BadInputError(Option("header_line"), f" counts from 1; got {self.header_line}")
         if self.header_line is not None and self.no_header:
-            raise BadInputError("--header-line and --no-header contradict each other")
+            raise BadInputError(Option("header_line"), " and ", NO_HEADER, " contradict each other")
         if self.encoding is not None and not _is_text_encoding(self.encoding):
-            raise BadInputError(
-                f"--encoding {self.encoding!r} is unknown; try utf-8, utf-16-le or cp1252"
-            )
-        for option, name in [*self.wanted, ("--records", self.records)]:
+            advice = f" {self.encoding!r} is unknown; try utf-8, utf-16-le or cp1252"
+            raise BadInputError(ENCODING, advice)
+        for option, name in [*self.wanted, (Option("records"), self.records)]:
             if name is not None and not name.strip():
-                raise BadInputError(f"{option} needs the name of a column")
-
-
-@contextlib.contextmanager
-def renaming_options(names: Mapping[str, str]) -> Iterator[None]:
-    """The readers advise on their options by their usual names, which may not be the caller's.
-
-    A key of `names` is a regular expression for whole words.
-    """
-    try:
-        yield
-    except BadInputError as error:
-        message = str(error)
-        for usual, ours in names.items():
-            message = re.sub(rf"(?<![\w-]){usual}(?![\w-])", ours, message)
-        raise BadInputError(message) from None
+                raise BadInputError(option, " needs the name of a column")
 
 
 def _can_separate(mark: str) -> bool:

@@ -9,30 +9,16 @@ from typing import Any
 import apache_beam as beam
 
 from ldp_transforms import filesystem
-from ldp_transforms.protocol.errors import BadInputError
+from ldp_transforms.protocol.errors import BadInputError, Option, spelling_options
 
-from .columns.names import ONE_OF_ADVICE
 from .input_file import STANDARD_INPUT
 from .inspection import inspect_inputs, natural_value_type
-from .metrics import lacking_notes
-from .options import ReadOptions, renaming_options
+from .metrics import missing_column_notes
+from .options import ReadOptions
 from .transform import ReadValueBlocks
 
-_COLUMN_OPTIONS = ("column", "user_column", "more_columns", "key_columns", "time_column", "one_of")
+_COLUMN_OPTIONS = ("column", "user_column", "columns", "key_columns", "time_column", "one_of")
 _KEYWORDS = [field.name for field in fields(ReadOptions) if field.name not in _COLUMN_OPTIONS]
-_ADVICE = {
-    f"--column{ONE_OF_ADVICE}": "--column",
-    "if not, .* without --column lists them; if so": "if so",
-    r"--header-line (\d+)": r"header_line=\1",
-    r"give --records ([\w.]+)$": r'give records="\1"',
-    "drop --input-format text": "drop input_format=",
-    "--no-quotes": "quotes=False",
-    **{
-        f"--{each.name.replace('_', '-')}": f"{each.name}={'True' * ('bool' in str(each.type))}"
-        for each in fields(ReadOptions)
-    },
-    "--column": "columns=",
-}
 
 _Path = str | os.PathLike[str]
 
@@ -69,20 +55,24 @@ class ReadColumns(beam.PTransform):
             raise TypeError(f"{unknown[0]} is none of the options {', '.join(_KEYWORDS)}")
         if STANDARD_INPUT in self._patterns:
             raise BadInputError("a pipeline's workers cannot read standard input; name files")
-        first, *others = self._names
-        with renaming_options(_ADVICE):
-            self._options = ReadOptions(column=first, more_columns=tuple(others), **options)
+        with spelling_options(_as_keyword):
+            self._options = ReadOptions(columns=tuple(self._names), **options)
 
     def display_data(self) -> dict[str, Any]:
         return {"patterns": ", ".join(self._patterns), "columns": ", ".join(self._names)}
 
     def expand(self, begin: Any) -> Any:
-        with renaming_options(_ADVICE), filesystem.remembering():
+        with spelling_options(_as_keyword), filesystem.caching_reads():
             files = inspect_inputs(self._patterns, self._options)
-            for note in lacking_notes(files):
+            for note in missing_column_notes(files):
                 logging.getLogger(__name__).warning(note)
             types = {
                 name: self._types.get(name) or natural_value_type(files, place)
                 for place, name in enumerate(self._names)
             }
-            return begin | ReadValueBlocks(files, types, advice=_ADVICE)
+            return begin | ReadValueBlocks(files, types, spelling=_as_keyword)
+
+
+def _as_keyword(option: Option) -> str:
+    own = {"column": "columns=", "quotes": "quotes=True", "no_quotes": "quotes=False"}
+    return own.get(option.name) or (f"{option.name}=" if option.value is None else str(option))

@@ -1,16 +1,17 @@
 """Reading inspected files in a Beam pipeline."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import apache_beam as beam
 import pyarrow as pa
 
+from ldp_transforms.protocol.errors import Spelling, as_flag, spelling_options
+
 from .blocks import Types, first_block, read_blocks
 from .input_file import InputFile
 from .metrics import CUT_OFF_AT
-from .options import renaming_options
 from .progress import ReadProgress
 
 _WANTED_RANGES = 64
@@ -29,7 +30,8 @@ class ReadValueBlocks(beam.PTransform):
 
     Files are cut into ranges, which are dealt out to the workers; only those offsets are
     shuffled. The first records are tried at once, so that a wrong encoding or type of plan raises
-    BadInputError before the pipeline runs. `advice` renames the options that later errors name.
+    BadInputError before the pipeline runs. A worker's error comes back as text, so its options get
+    their `spelling` here.
     """
 
     def __init__(
@@ -37,19 +39,19 @@ class ReadValueBlocks(beam.PTransform):
         files: Sequence[InputFile],
         types: Types,
         progress: ReadProgress | None = None,
-        advice: Mapping[str, str] | None = None,
+        spelling: Spelling = as_flag,
     ) -> None:
         super().__init__()
         for file in files[:_TRIED_FILES]:
             first_block(file, types)
         self._files, self._types, self._progress = list(files), types, progress
-        self._advice = dict(advice or {})
+        self._spelling = spelling
 
     def display_data(self) -> dict[str, Any]:
         return {"files": len(self._files), "value_type": str(self._types)}
 
     def expand(self, begin: Any) -> Any:
-        read = _ReadRange(self._files, self._types, self._progress, self._advice)
+        read = _ReadRange(self._files, self._types, self._progress, self._spelling)
         return (
             begin
             | "Ranges" >> beam.Create(_ranges(self._files)).with_output_types(_Range)
@@ -79,24 +81,24 @@ class _ReadRange(beam.DoFn):
         files: list[InputFile],
         types: Types,
         progress: ReadProgress | None,
-        advice: dict[str, str],
+        spelling: Spelling,
     ) -> None:
         super().__init__()
         self._files, self._types, self._progress = files, types, progress
         self._records = beam.metrics.Metrics.counter("ldp_transforms", "records_read")
-        self._advice, self._named_places = advice, 0
+        self._spelling, self._named_places = spelling, 0
 
     def process(self, element: _Range) -> Iterator[pa.Table]:
         index, start, stop = element
-        tally: Counter[str] = Counter()
-        with renaming_options(self._advice):
+        counters: Counter[str] = Counter()
+        with spelling_options(self._spelling):
             file = self._files[index]
-            for block in read_blocks(file, self._types, start, stop, tally, coded=True):
+            for block in read_blocks(file, self._types, start, stop, counters, coded=True):
                 self._records.inc(block.num_rows)
                 if self._progress is not None:
                     self._progress.add(block.num_rows)
                 yield block
-        for name, count in tally.items():
+        for name, count in counters.items():
             self._named_places += name.startswith(CUT_OFF_AT)
             if not name.startswith(CUT_OFF_AT) or self._named_places <= _MAX_NAMED_PLACES:
                 beam.metrics.Metrics.counter("ldp_transforms", name).inc(count)

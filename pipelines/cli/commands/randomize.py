@@ -10,7 +10,7 @@ from ldp_transforms import filesystem
 from ldp_transforms.protocol.errors import BadInputError
 
 from ...output.text import counted
-from ...readers.metrics import lacking_notes
+from ...readers.metrics import missing_column_notes
 from ..console import say
 from ..flags.inputs import add_raw_argument
 from ..flags.lists import add_skip_arguments, inspect_list_option
@@ -50,7 +50,7 @@ def run(args: argparse.Namespace) -> None:
     from ...jobs.inputs.sources import check_raw
     from ...readers.inspection import inspect_inputs
 
-    with filesystem.remembering():
+    with filesystem.caching_reads():
         files = inspect_inputs(args.inputs, reading)
         check_raw(files, plan, trusted=args.raw)
     skip_list = inspect_list_option(args, "skip")
@@ -65,5 +65,5 @@ def run(args: argparse.Namespace) -> None:
     written = inspect_files(existing_shards(args.output))
     reports = sum(file.report_count or 0 for file in written)
     names = written[0].path if len(written) == 1 else f"{args.output}-*-of-{len(written):05}.avro"
-    say(*lacking_notes(files), *job_notes(counters))
+    say(*missing_column_notes(files), *job_notes(counters))
     say(f"Wrote {counted(reports, 'report')} to {names}.")

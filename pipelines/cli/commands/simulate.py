@@ -11,14 +11,13 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from ldp_transforms import HeavyHitter, Plan, filesystem
-from ldp_transforms.protocol.errors import BadInputError
+from ldp_transforms.protocol.errors import BadInputError, renamed, spelling_options
 from ldp_transforms.protocol.values import Value
 
 from ...output.result import Answer, Result
 from ...output.text import counted
 from ...readers.input_file import InputFile
-from ...readers.metrics import lacking_notes
-from ...readers.options import renaming_options
+from ...readers.metrics import missing_column_notes
 from ...readers.progress import ReadProgress
 from ..console import say
 from ..flags.grouping import add_grouping_arguments, check_grouping_options, grouping_of
@@ -94,7 +93,7 @@ def run(args: argparse.Namespace) -> None:
 
     from ...jobs.simulate.trials import draw_users
 
-    with renaming_options({} if args.counts is None else {"--user-column": "--count-column"}):
+    with spelling_options(renamed({} if args.counts is None else {"user_column": "count_column"})):
         files = _inspect(args, patterns, given)
     grouping = grouping_of(args, files)
     # A new plan is made twice: once to check the options, and again when its size is known.
@@ -219,7 +218,7 @@ def _check_size(users: int) -> None:
         raise BadInputError(f"a simulation has at most {_MAX_USERS:,} users; give fewer --users")
 
 
-@filesystem.remembering()
+@filesystem.caching_reads()
 def _inspect(args: argparse.Namespace, patterns: list[str], plan: Plan | None) -> list[InputFile]:
     from ...jobs.inputs.sources import check_raw
     from ...jobs.simulate.count_tables import inspect_counts
@@ -251,5 +250,5 @@ def _read(
             tables = count_values(
                 files, plan.value_type, grouping, generator, tally.add, passed_over
             )
-    say(*lacking_notes(files), *job_notes(passed_over))
+    say(*missing_column_notes(files), *job_notes(passed_over))
     return tables

@@ -70,7 +70,7 @@ def grouping_of(args: argparse.Namespace, files: "Sequence[InputFile]") -> "Grou
             try:
                 grouping.in_windows(block, Counter())
             except BadInputError as error:
-                raise BadInputError(f"{file.path}: {error}") from None
+                raise BadInputError(f"{file.path}: ", error.message) from None
     return grouping
 
 

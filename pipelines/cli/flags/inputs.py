@@ -6,13 +6,12 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from ldp_transforms import Plan, filesystem
-from ldp_transforms.protocol.errors import BadInputError
+from ldp_transforms.protocol.errors import BadInputError, renamed, spelling_options
 
 from ...jobs.reader_notes import NO_TIME
 from ...output.text import counted
 from ...readers.input_file import STANDARD_INPUT, InputFile
-from ...readers.metrics import lacking_notes
-from ...readers.options import renaming_options
+from ...readers.metrics import missing_column_notes
 from ..console import say
 from ..notes import (
     bad_report_counts,
@@ -91,7 +90,7 @@ class Inputs:
         return bool(self.sources.values or self.sources.logs)
 
 
-@filesystem.remembering()
+@filesystem.caching_reads()
 def inspect_arguments(
     args: argparse.Namespace, *, expects_reports: bool = False, **defaults: Any
 ) -> Inputs:
@@ -110,7 +109,7 @@ def inspect_arguments(
     from ...jobs.inputs.sources import sort_sources
     from ...readers.inspection import inspect_inputs
 
-    with renaming_options({"--user-column": "--id-column"} if args.id_column else {}):
+    with spelling_options(renamed({"user_column": "id_column"} if args.id_column else {})):
         reading = replace(read_options(args), user_column=args.id_column or args.user_column)
         files = inspect_inputs(args.inputs, reading)
     if args.one_of and (own := next((file for file in files if file.ldp_metadata), None)):
@@ -186,7 +185,9 @@ def collect_sketches(args: argparse.Namespace, inputs: Inputs) -> Collected:
     if not most and counters[NO_TIME]:
         raise BadInputError(f"no record has a time in --time-column {args.time_column}")
     overlaps = overlap_notes(sources)
-    say(*source_notes(sources), *overlaps, *lacking_notes(inputs.files), *job_notes(counters))
+    say(
+        *source_notes(sources), *overlaps, *missing_column_notes(inputs.files), *job_notes(counters)
+    )
     if sources.sketches and not inputs.grouping.key_names:
         say(*key_folder_notes([file.path for file in sources.sketches], args.time_column))
     parts = sorted(sketches, key=Part.order)

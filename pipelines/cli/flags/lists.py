@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ldp_transforms import Plan
-from ldp_transforms.protocol.errors import BadInputError
+from ldp_transforms.protocol.errors import BadInputError, renamed, spelling_options
 from ldp_transforms.protocol.values import Value
 
 from ...output.result import Key
 from ...readers.input_file import InputFile
-from ...readers.options import ReadOptions, renaming_options
+from ...readers.options import ReadOptions
 from .outputs import path
 from .readers import add_read_arguments, read_options
 
@@ -98,4 +98,5 @@ def _reading_actions() -> list[argparse.Action]:
 
 def _advising(prefix: str) -> contextlib.AbstractContextManager[None]:
     options = (option for action in _reading_actions() for option in action.option_strings)
-    return renaming_options({option: prefix + option[2:] for option in options})
+    names = (option[2:].replace("-", "_") for option in options)
+    return spelling_options(renamed({name: prefix[2:] + name for name in names}))

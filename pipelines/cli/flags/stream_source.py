@@ -55,10 +55,11 @@ def open_source(
     if not is_kafka and not is_pubsub:
         return _directory(args, plan, reading, skip_list, options)
     for option, name in reading.wanted:
-        if name is not None and option != "--column":
+        if name is not None and option.name != "column":
             raise BadInputError(
-                f"{option} is for a directory of files; each {scheme} message is one report or "
-                "value, in the window of its own timestamp"
+                option,
+                f" is for a directory of files; each {scheme} message is one report or "
+                "value, in the window of its own timestamp",
             )
     if reading != ReadOptions():
         raise BadInputError(

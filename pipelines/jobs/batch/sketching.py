@@ -15,6 +15,7 @@ from ldp_transforms.batch_search import SerializedSketch
 from ldp_transforms.beam.records.bad_reports import report_column
 from ldp_transforms.beam.report_files import ReadReportBlocks
 from ldp_transforms.beam.transforms.block_steps import SketchReportsByKey, SketchValuesByKey
+from ldp_transforms.protocol.errors import as_flag, spelling_options
 from ldp_transforms.protocol.values import Value
 
 from ...readers.progress import ReadProgress
@@ -156,7 +157,8 @@ class _Limit:
 
 def _in_windows(block: pa.Table, grouping: Grouping) -> pa.Table:
     tally: Counter[str] = Counter()
-    block = grouping.in_windows(block, tally)
+    with spelling_options(as_flag):
+        block = grouping.in_windows(block, tally)
     for name, count in tally.items():
         beam.metrics.Metrics.counter("ldp_transforms", name).inc(count)
     return block

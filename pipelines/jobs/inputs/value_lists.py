@@ -36,7 +36,7 @@ def _inspect(path: str, options: ReadOptions) -> InputFile:
     if options.column or options.header_line or options.no_header:
         return inspected()
     with contextlib.suppress(BadInputError):
-        result = inspected(column="value", more_columns=_OF_A_RESULT, keep_spaces=True)
+        result = inspected(columns=("value", *_OF_A_RESULT), keep_spaces=True)
         if result.format in ("csv", "jsonl"):
             return result
     try:

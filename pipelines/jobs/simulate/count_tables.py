@@ -18,7 +18,7 @@ from ldp_transforms.protocol.errors import BadInputError
 
 from ...readers.blocks import read_blocks
 from ...readers.columns.conversion import convert
-from ...readers.errors import RecordFault
+from ...readers.errors import RecordError
 from ...readers.files.finding import find_files
 from ...readers.input_file import InputFile
 from ...readers.inspection import inspect_inputs
@@ -142,9 +142,9 @@ def _read_table(
     values = pa.array([row.value for row in rows], pa.binary())
     try:
         values = convert(values, value_type, file.skip_bad_records)
-    except RecordFault as fault:
+    except RecordError as fault:
         place = f"row {rows[fault.index].number:,}"
-        raise BadInputError(f"{file.path}: the value in {place} {fault}") from None
+        raise BadInputError(f"{file.path}: the value in {place} ", fault.message) from None
     parts = pa.array([row.part for row in rows], pa.int32())
     counts = pa.array([row.users for row in rows], pa.int64())
     return pa.table({"value": values, "part": parts, "count": counts})
@@ -175,7 +175,7 @@ def _without_totals(listed: list[_Row]) -> list[_Row]:
 def _rows(file: InputFile, numbers: _Numbers, tally: Counter[str]) -> Iterator[_Row]:
     number = 0
     # Read as bytes, since a header is not of the plan's type.
-    for block in read_blocks(file, "bytes", tally=tally):
+    for block in read_blocks(file, "bytes", counters=tally):
         block = numbers.added(block, tally)
         values, parts = block["value"].to_pylist(), block["part"].to_pylist()
         cells = block["user"].to_pylist() if "user" in block.column_names else [None] * len(block)
@@ -213,7 +213,7 @@ def count_values(
 
     def blocks() -> Iterator[pa.Table]:
         for file in files:
-            for block in read_blocks(file, value_type, tally=tally):
+            for block in read_blocks(file, value_type, counters=tally):
                 on_block(len(block))
                 block = numbers.added(block, tally)
                 # All the lists are kept, and may be more than 32-bit offsets can reach.

@@ -9,14 +9,20 @@ import numpy.typing as npt
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..errors import SKIP_ADVICE, RecordFault
+from ldp_transforms.protocol.errors import Message, Option
 
-NOT_TEXT = (
-    "is not UTF-8 text; give the --encoding of a text file (such as cp1252), "
-    "or use a plan for bytes"
+from ..errors import SKIP_ADVICE, RecordError
+from ..options import ENCODING, KEY_COLUMN, TIME_COLUMN
+
+NOT_TEXT = Message(
+    "is not UTF-8 text; give the ",
+    ENCODING,
+    " of a text file (such as cp1252), or use a plan for bytes",
 )
-_NOT_INTEGER = f"is not a 64-bit integer, as the plan needs; use a plan for text, {SKIP_ADVICE}"
-_NESTED = f"holds a list or an object where one value should be; {SKIP_ADVICE}"
+_NOT_INTEGER = Message(
+    "is not a 64-bit integer, as the plan needs; use a plan for text, ", SKIP_ADVICE
+)
+_NESTED = Message("holds a list or an object where one value should be; ", SKIP_ADVICE)
 _SURROGATE = re.compile("[\ud800-\udfff]")
 _INTEGER = re.compile(rb"([+-]?0*[0-9]{1,19})(?:\.0*)?")
 
@@ -48,7 +54,7 @@ def from_python(
             plain = [None if isinstance(value, list | dict) else value for value in values]
             return from_python(plain, lenient, typed)
         index = next(i for i, value in enumerate(values) if isinstance(value, list | dict))
-        raise RecordFault(index, _NESTED)
+        raise RecordError(index, _NESTED)
     if kinds == {int, float} and all(abs(v) <= 2**53 for v in values if type(v) is int):
         # Both have the same text as floats, unless a schema makes more of one of them.
         kinds = {float} if typed is _untyped else kinds
@@ -109,7 +115,7 @@ def convert(column: pa.Array, value_type: str, lenient: bool = False) -> pa.Arra
     while high - low > 1:
         middle = (low + high) // 2
         low, high = (middle, high) if _accepts(cast, column[low:middle]) else (low, middle)
-    raise RecordFault(low, reason)
+    raise RecordError(low, reason)
 
 
 def coded_text(column: pa.Array) -> pa.Array | None:
@@ -124,7 +130,7 @@ def coded_text(column: pa.Array) -> pa.Array | None:
 def as_key(column: pa.Array) -> pa.Array:
     """The column as string, or as a dictionary of it."""
     coded = coded_text(column)
-    return _public_text(column, "--key-column") if coded is None else coded
+    return _public_text(column, KEY_COLUMN) if coded is None else coded
 
 
 def as_time(column: pa.Array) -> pa.Array:
@@ -133,15 +139,17 @@ def as_time(column: pa.Array) -> pa.Array:
     kept = (pa.types.is_timestamp, pa.types.is_date, pa.types.is_integer, pa.types.is_floating)
     if any(is_kind(column.type) for is_kind in kept):
         return column
-    return _public_text(column, "--time-column")
+    return _public_text(column, TIME_COLUMN)
 
 
-def _public_text(column: pa.Array, option: str) -> pa.Array:
+def _public_text(column: pa.Array, option: Option) -> pa.Array:
     try:
         return convert(column, "str")
-    except RecordFault as fault:
-        reason = f"is not UTF-8 text in {option}; give the --encoding of a text file"
-        raise RecordFault(fault.index, reason) from None
+    except RecordError as error:
+        reason = Message(
+            "is not UTF-8 text in ", option, "; give the ", ENCODING, " of a text file"
+        )
+        raise RecordError(error.index, reason) from None
 
 
 def _integer_or_none(text: bytes) -> int | None:

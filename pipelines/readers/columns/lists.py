@@ -10,11 +10,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..errors import SKIP_ADVICE, RecordFault
+from ldp_transforms.protocol.errors import Message
+
+from ..errors import SKIP_ADVICE, RecordError
+from ..options import ONE_OF
 from .conversion import NOT_TEXT, from_python, has_surrogates, without_half_pairs
 
-_NO_LIST = f"holds no list for --one-of; {SKIP_ADVICE}"
-_NO_ARRAY = f'holds no JSON array, such as ["a", "b"], for --one-of; {SKIP_ADVICE}'
+_NO_LIST = Message("holds no list for ", ONE_OF, "; ", SKIP_ADVICE)
+_NO_ARRAY = Message('holds no JSON array, such as ["a", "b"], for ', ONE_OF, "; ", SKIP_ADVICE)
 
 
 def is_list(kind: pa.DataType) -> bool:
@@ -27,7 +30,7 @@ def items_of(column: pa.Array) -> pa.Array:
 
 
 def map_items(lists: pa.Array, change: Callable[[pa.Array], pa.Array]) -> pa.Array:
-    """The lists with other items. A RecordFault of an item becomes one of its list."""
+    """The lists with other items. A RecordError of an item becomes one of its list."""
     lengths = pc.list_value_length(lists).fill_null(0).to_numpy()
     return _listed(lengths, lists.is_null(), lambda: change(lists.flatten()))
 
@@ -38,7 +41,7 @@ def lists_from_python(
     """A column from decoded lists, of whose items `column_of` makes a column."""
     lists = [value if isinstance(value, list) else None for value in values]
     if not lenient and lists.count(None) != values.count(None):
-        raise RecordFault(next(i for i, v in enumerate(values) if v is not lists[i]), _NO_LIST)
+        raise RecordError(next(i for i, v in enumerate(values) if v is not lists[i]), _NO_LIST)
     return _listed(
         np.array([len(each or ()) for each in lists], np.int64),
         pa.array([each is None for each in lists], pa.bool_()),
@@ -54,11 +57,11 @@ def as_lists(column: pa.Array, lenient: bool) -> pa.Array:
     for index, cell in enumerate(column.cast(pa.binary()).to_pylist()):
         text, items = (cell or b"").decode(errors="surrogateescape"), None
         if has_surrogates(text):
-            raise RecordFault(index, NOT_TEXT)
+            raise RecordError(index, NOT_TEXT)
         with contextlib.suppress(ValueError, RecursionError):
             items = json.loads(text or "null")
         if not (isinstance(items, list) or lenient or text in ("", "null")):
-            raise RecordFault(index, _NO_ARRAY)
+            raise RecordError(index, _NO_ARRAY)
         lists.append(items)
     return lists_from_python(lists, True, lambda v: from_python(without_half_pairs(v), lenient))
 
@@ -67,6 +70,6 @@ def _listed(lengths: Any, is_null: pa.Array, items: Callable[[], pa.Array]) -> p
     offsets = np.append(0, np.cumsum(lengths))
     try:
         return pa.ListArray.from_arrays(pa.array(offsets, pa.int32()), items(), mask=is_null)
-    except RecordFault as fault:
-        index = int(np.searchsorted(offsets, fault.index, "right")) - 1
-        raise RecordFault(index, str(fault)) from None
+    except RecordError as error:
+        index = int(np.searchsorted(offsets, error.index, "right")) - 1
+        raise RecordError(index, error.message) from None

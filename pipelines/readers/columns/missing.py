@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
-from ldp_transforms.protocol.errors import BadInputError
+from ldp_transforms.protocol.errors import BadInputError, Message, Option
 
 from ..errors import naming_file, printable
 from ..files.partitions import Partitions
 from ..input_file import InputFile
-from ..options import ReadOptions
+from ..options import NO_HEADER, ReadOptions
 from .names import matching
 from .overlaps import check_apart
 
@@ -21,7 +21,7 @@ def settle_columns(
     folders = [_folders(*pair, options) for pair in zip(files, partitions, strict=True)]
     files = [_with_constants(*each) for each in zip(files, partitions, folders, strict=True)]
     for place, (option, name) in enumerate(options.wanted):
-        holders = [file for file in files if file.survey and place not in file.survey.lacking]
+        holders = [file for file in files if file.survey and place not in file.survey.missing]
         known = frozenset().union(*(file.survey.names for file in holders if file.survey))
         paths = [file.fields[place] for file in holders if file.fields and file.fields[place]]
         # Said only of all files together, since in a small one it would tell of its few records.
@@ -29,19 +29,21 @@ def settle_columns(
         is_unseen = all(file.survey and place in file.survey.unseen for file in filled)
         for index, file in enumerate(files):
             if name and is_unseen and file.survey and place in file.survey.unseen:
-                files[index] = replace(file, lacks=(*file.lacks, name))
-            if name is None or not file.survey or place not in file.survey.lacking:
+                files[index] = replace(file, missing_columns=(*file.missing_columns, name))
+            if name is None or not file.survey or place not in file.survey.missing:
                 continue
             # A first row that has no name in common with the others may be no header at all.
             if not holders or (file.format == "csv" and not file.survey.names & known):
-                reason = f"has no column {name!r} for {option}; {file.survey.hint}"
-                raise BadInputError(f"{printable(file.path)}: {reason}")
+                reason = Message(f"has no column {name!r} for ", option, "; ", file.survey.hint)
+                raise BadInputError(f"{printable(file.path)}: ", reason)
             if file.format in ("json", "jsonl"):
                 # Only its first records were seen.
                 path = paths[0] if paths else tuple(name.split("."))
                 file = replace(file, fields=(*file.fields[:place], path, *file.fields[place + 1 :]))
             types = tuple("" if i == place else kind for i, kind in enumerate(file.value_types))
-            files[index] = replace(file, lacks=(*file.lacks, name), value_types=types)
+            files[index] = replace(
+                file, missing_columns=(*file.missing_columns, name), value_types=types
+            )
     for file, given in zip(files, folders, strict=True):
         naming_file(file.path, partial(check_apart, file, given, options))
     return [replace(file, survey=None) for file in files]
@@ -52,7 +54,7 @@ def _folders(file: InputFile, partitions: Partitions, options: ReadOptions) -> d
     keys = list(partitions)
     return {
         place: keys[found[-1]]
-        for place in (file.survey.lacking if file.survey else ())
+        for place in (file.survey.missing if file.survey else ())
         if (found := matching(keys, options.wanted[place][1] or ""))
     }
 
@@ -63,11 +65,13 @@ def _with_constants(file: InputFile, partitions: Partitions, folders: dict[int, 
     constants = {place: partitions[key] for place, key in folders.items()}
     if constants and file.survey.may_lack_header:
         raise BadInputError(
-            f"{printable(file.path)}: nothing shows whether its first line is a header; "
-            "give --header-line 1 if it is, or else --no-header"
+            f"{printable(file.path)}: nothing shows whether its first line is a header; give ",
+            Message(Option("header_line", 1), " if it is, or else ", NO_HEADER),
         )
     survey = file.survey._replace(
-        lacking=tuple(place for place in file.survey.lacking if place not in constants),
-        hint=f"{file.survey.hint}; its folders add {printable(', '.join(map(repr, partitions)))}",
+        missing=tuple(place for place in file.survey.missing if place not in constants),
+        hint=Message(
+            file.survey.hint, f"; its folders add {printable(', '.join(map(repr, partitions)))}"
+        ),
     )
     return replace(file, constants=constants, survey=survey)

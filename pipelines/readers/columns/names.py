@@ -7,15 +7,15 @@ from dataclasses import replace
 from typing import Any
 
 from ldp_transforms.beam.records.nesting import as_map, splits
+from ldp_transforms.protocol.errors import Message, Option
 
-from ..errors import FileFault, printable
+from ..errors import FileError, printable
 from ..input_file import FieldPath, InputFile, Survey
-from ..options import ReadOptions
+from ..options import COLUMN, ONE_OF, ReadOptions
 from .overlaps import PUBLIC_REASON
 
 # In a path of a schema, it stands for any key of a map.
 ANY_KEY = "<key>"
-ONE_OF_ADVICE = "; to count one item of each list, name it with --one-of"
 
 _MAX_LISTED = 20
 _MAX_NAME_LETTERS = 40
@@ -47,18 +47,18 @@ def listing(names: Sequence[str]) -> str:
 
 
 def choose_columns(
-    names: Sequence[str], options: ReadOptions, hint: str, by_number: bool = False
+    names: Sequence[str], options: ReadOptions, hint: str | Message, by_number: bool = False
 ) -> tuple[tuple[int | None, ...], Survey]:
     """The places of the wanted columns, None for those not there. `hint` ends a failure's text."""
 
-    def place(option: str, wanted: str) -> int | None:
+    def place(option: Option, wanted: str) -> int | None:
         places = matching(names, wanted)
         if len(places) > 1:
             numbers = " and ".join(str(place + 1) for place in places[:_MAX_LISTED])
-            raise FileFault(
-                f"{option} {wanted!r} fits columns {numbers}; give its exact name "
-                "or, for CSV, --header-line and its number"
+            advice = Message(
+                "its exact name or, for CSV, ", Option("header_line"), " and its number"
             )
+            raise FileError(option, f" {wanted!r} fits columns {numbers}; give ", advice)
         if by_number and not places and wanted.isdecimal() and 1 <= int(wanted) <= len(names):
             return int(wanted) - 1
         return places[0] if places else None
@@ -67,12 +67,12 @@ def choose_columns(
     if options.value_column is None:
         others = [i for i in range(len(names)) if i not in places]
         if names and not others and (options.key_columns or options.time_column):
-            raise FileFault(f"has no column left for the values; {PUBLIC_REASON}")
+            raise FileError(f"has no column left for the values; {PUBLIC_REASON}")
         if len(others) != 1:
-            raise FileFault(f"choose the column of values with --column; {hint}")
+            raise FileError("choose the column of values with ", COLUMN, "; ", hint)
         places.insert(0, others[0])
-    lacking = tuple(i for i, at in enumerate(places) if at is None)
-    return tuple(places), Survey(lacking, hint, frozenset(filter(None, names)))
+    missing = tuple(i for i, at in enumerate(places) if at is None)
+    return tuple(places), Survey(missing, hint, frozenset(filter(None, names)))
 
 
 def with_fields(
@@ -91,22 +91,24 @@ def with_fields(
     fields = tuple(None if place is None else chosen[place] for place in places)
     for (option, _), field in zip(options.wanted, fields, strict=True):
         if ANY_KEY in (field or ()):
-            raise FileFault(
-                f"holds lists or maps; put a key in place of {ANY_KEY} in {option}: {hint}"
+            raise FileError(
+                f"holds lists or maps; put a key in place of {ANY_KEY} in ", option, ": ", hint
             )
     return replace(file, fields=fields, survey=survey)
 
 
-def check_depth(option: str, path: FieldPath, depth: int) -> None:
+def check_depth(options: ReadOptions, option: Option, path: FieldPath, depth: int) -> None:
     """Refuses a column whose values are inside more or fewer lists than `option` takes."""
     column = f"column '{printable('.'.join(path))}'"
-    if option != "--one-of" and depth:
-        advice = ONE_OF_ADVICE if option == "--column" and depth == 1 else ""
-        raise FileFault(f"{column} holds lists, not one value a row, for {option}{advice}")
-    if option == "--one-of" and not depth:
-        raise FileFault(f"{column} holds no lists for --one-of; name it with --column")
+    if option != ONE_OF and depth:
+        has_choice = option == COLUMN and depth == 1 and not options.columns
+        advice = Message("; to count one item of each list, name it with ", ONE_OF)
+        reason = f"{column} holds lists or objects, not one value a row, for "
+        raise FileError(reason, option, advice if has_choice else "")
+    if option == ONE_OF and not depth:
+        raise FileError(f"{column} holds no lists for ", ONE_OF, "; name it with ", COLUMN)
     if depth > 1:
-        raise FileFault(f"{column} holds lists of lists or records, not of values, for --one-of")
+        raise FileError(f"{column} holds lists of lists or records, not of values, for ", ONE_OF)
 
 
 def _keyed(pattern: FieldPath, name: str) -> FieldPath | None:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from itertools import combinations
 
-from ..errors import FileFault
+from ..errors import FileError
 from ..input_file import InputFile
 from ..options import PUBLIC_OPTIONS, ReadOptions
 
@@ -24,6 +24,6 @@ def check_apart(file: InputFile, folders: Mapping[int, str], options: ReadOption
         is_nested = origins[first][:shared] == origins[second][:shared]
         if is_nested and other in PUBLIC_OPTIONS and one not in PUBLIC_OPTIONS:
             what = "the same column" if is_same else "a column and a part of it"
-            raise FileFault(f"{one} and {other} name {what}; {PUBLIC_REASON}")
+            raise FileError(one, " and ", other, f" name {what}; {PUBLIC_REASON}")
         if is_same and first == 0:
-            raise FileFault(f"{one} and {other} name the same column")
+            raise FileError(one, " and ", other, " name the same column")

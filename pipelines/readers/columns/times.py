@@ -11,7 +11,9 @@ import numpy.typing as npt
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ldp_transforms.protocol.errors import BadInputError
+from ldp_transforms.protocol.errors import BadInputError, Option
+
+from ..options import TIME_COLUMN
 
 Flags = npt.NDArray[np.bool_]
 
@@ -75,7 +77,9 @@ def read_times(column: Any, lenient: bool) -> Times:
 
 def _refuse(is_bad: Flags, what: str, lenient: bool) -> None:
     if is_bad.any() and not lenient:
-        raise BadInputError(f"--time-column holds {what} (--skip-bad-records leaves those out)")
+        raise BadInputError(
+            TIME_COLUMN, f" holds {what} (", Option("skip_bad_records", True), " leaves those out)"
+        )
 
 
 def _flags(column: Any) -> Flags:

@@ -11,9 +11,11 @@ from typing import IO, cast
 import pyarrow as pa
 
 from ldp_transforms import filesystem
+from ldp_transforms.protocol.errors import Message
 
-from ..errors import FileFault, LineFault
+from ..errors import FileError, LineError
 from ..input_file import InputFile
+from ..options import ENCODING
 from .standard_input import open_standard_input
 
 PIECE_BYTES = 1 << 20
@@ -38,7 +40,7 @@ def open_stored(file: InputFile) -> Iterator[IO[bytes]]:
     with filesystem.open_file(file.path) as stored:
         stored.seek(0, os.SEEK_END)
         if stored.tell() < file.size:
-            raise FileFault("has become shorter since the job began")
+            raise FileError("has become shorter since the job began")
         stored.seek(0)
         yield stored
 
@@ -73,9 +75,9 @@ def detect_encoding(head: bytes, given: str | None) -> str:
         line_ends = head[:-1].count(b"\n")
         beside_zero = max(head.count(b"\n\0"), head.count(b"\0\n"))
         if beside_zero * 2 > line_ends or head.count(b"\0") * 3 > len(head):
-            raise FileFault(
-                "has many zero bytes, so it is binary or UTF-16 without a byte-order mark; "
-                "if it is text, give --encoding (utf-16-le, utf-16-be or utf-8)"
+            raise FileError(
+                "has many zero bytes, so it is binary or UTF-16 without a byte-order mark; ",
+                Message("if it is text, give ", ENCODING, " (utf-16-le, utf-16-be or utf-8)"),
             )
     return "utf-8"
 
@@ -102,19 +104,19 @@ def utf8_pieces(file: InputFile, start: int = 0, stop: int | None = None) -> Ite
 
 def _transcode(pieces: Iterator[bytes], encoding: str) -> Iterator[bytes]:
     decoder = codecs.getincrementaldecoder(encoding)()
-    reason = f"is not {encoding} text; give the file's --encoding"
+    reason = Message(f"is not {encoding} text; give the file's ", ENCODING)
     offset = 0
     while True:
         piece = next(pieces, b"")
         try:
             text = decoder.decode(piece, final=not piece).encode()
         except UnicodeDecodeError as error:
-            # The text before the fault is passed on, so that its lines can be counted.
+            # The text before the error is passed on, so that its lines can be counted.
             text = error.object[: error.start].decode(encoding, "ignore").encode(errors="ignore")
             yield text
-            raise LineFault(offset + len(text), reason) from None
+            raise LineError(offset + len(text), reason) from None
         except UnicodeError:
-            raise LineFault(offset, reason) from None
+            raise LineError(offset, reason) from None
         offset += len(text)
         yield text
         if not piece:

@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 from ldp_transforms import filesystem
 
 from ..columns.conversion import convert, from_python
-from ..errors import FileFault, printable
+from ..errors import FileError, printable
 
 _LOG = "_delta_log"
 # These change nothing in how the rows of a listed file are read.
@@ -26,7 +26,7 @@ def live_files(folder: str) -> dict[str, dict[str, str | None]]:
     try:
         import deltalake
     except ImportError:
-        raise FileFault("a Delta table needs the extra delta: pip install deltalake") from None
+        raise FileError("a Delta table needs the extra delta: pip install deltalake") from None
     with tempfile.TemporaryDirectory(prefix="ldp-") as copy:
         if not filesystem.is_local(folder):
             _copy_log(folder, copy)
@@ -37,9 +37,9 @@ def live_files(folder: str) -> dict[str, dict[str, str | None]]:
         except Exception:  # Its errors are of many kinds, and may quote the log's statistics.
             unread, actions = None, []
     if unread is None:
-        raise FileFault("the log of its Delta table is damaged, or too new for `deltalake`")
+        raise FileError("the log of its Delta table is damaged, or too new for `deltalake`")
     if unread:
-        raise FileFault(
+        raise FileError(
             f"its Delta table uses {printable(' and '.join(unread))}, which cannot be read; "
             "export the table, or pipe a query's result to -"
         )
@@ -98,5 +98,5 @@ def _copy_log(folder: str, target: str) -> None:
                 try:
                     action = json.loads(line, object_hook=lambda d: {k: d[k] for k in wanted(d)})
                 except ValueError:
-                    raise FileFault("the log of its Delta table is damaged") from None
+                    raise FileError("the log of its Delta table is damaged") from None
                 out.write(json.dumps(action).encode() + b"\n" if action else b"")

@@ -3,12 +3,13 @@
 import os
 import re
 
+from ldp_transforms.protocol.errors import Message, Option
 from ldp_transforms.storage.container import MAGIC
 
-from ..errors import FileFault
+from ..errors import FileError
 from ..formats.csv_comments import leading_comments
 from ..formats.json_documents import DECODER
-from ..options import ReadOptions
+from ..options import COLUMN, ReadOptions
 
 _BY_SUFFIX = {
     ".csv": "csv",
@@ -66,13 +67,13 @@ def binary_format(head: bytes, path: str, options: ReadOptions) -> str | None:
             return name
     codec = _UNREAD_CODECS.get(os.path.splitext(path)[1].lower())
     if codec and re.search(rb"[\0-\x08]", head):
-        raise FileFault(f"cannot be read, as it is packed with {codec}; unpack it")
+        raise FileError(f"cannot be read, as it is packed with {codec}; unpack it")
     for mark, kind in _FOREIGN.items():
         if re.match(mark, head) and options.input_format is None:
-            raise FileFault(f"cannot be read, as it is {kind}")
+            raise FileError(f"cannot be read, as it is {kind}")
     named = named_format(path, options)
     if named in _BINARY_MARKS:
-        raise FileFault(f"is empty, damaged or not {format_title(named)}")
+        raise FileError(f"is empty, damaged or not {format_title(named)}")
     return None
 
 
@@ -92,7 +93,9 @@ def text_format(head: bytes, path: str, options: ReadOptions) -> str:
     if named:
         texts = (line.decode(errors="replace").strip() for line in lines)
         if lines and not any(_JSON_START.match(t) or _value_end(t) == len(t) for t in texts):
-            raise FileFault("is not JSON; give its --input-format, such as csv or text")
+            raise FileError(
+                "is not JSON; give its ", Option("input_format"), ", such as csv or text"
+            )
         return json_format or ("json" if head.lstrip().startswith(b"[") else "jsonl")
     if options.delimiter or options.header_line or options.no_header:
         return "csv"
@@ -110,10 +113,8 @@ def text_format(head: bytes, path: str, options: ReadOptions) -> str:
     )
     if json_format or is_table or has_header:
         kind = {"jsonl": "JSON Lines", "json": "JSON", None: "a table"}[json_format]
-        raise FileFault(
-            f"looks like {kind}; choose a column with "
-            "--column, or give --input-format text to count whole lines"
-        )
+        advice = Message(", or give ", Option("input_format", "text"), " to count whole lines")
+        raise FileError(f"looks like {kind}; choose a column with ", COLUMN, advice)
     return "text"
 
 

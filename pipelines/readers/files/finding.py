@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ldp_transforms import filesystem
 from ldp_transforms.protocol.errors import BadInputError
 
-from ..errors import FileFault, naming_file
+from ..errors import FileError, naming_file
 from ..input_file import STANDARD_INPUT
 from .partitions import Partitions, Tables, partitions_of
 
@@ -76,7 +76,7 @@ def _matches(pattern: str) -> list[filesystem.Entry]:
     is_glob, is_local = bool(_WILDCARD.search(pattern)), filesystem.is_local(pattern)
     found = filesystem.match(pattern) if is_local or not pattern.endswith("/") else []
     if any(entry.kind == "other" for entry in found):
-        raise FileFault("is a pipe, a device or a broken link; for standard input, give -")
+        raise FileError("is a pipe, a device or a broken link; for standard input, give -")
     files = [entry for entry in found if entry.kind == "file"]
     folders = [entry.path for entry in found if entry.kind == "folder" and "**" not in pattern]
     if not is_local and not (files and (is_glob or files[0].size)):
@@ -86,10 +86,10 @@ def _matches(pattern: str) -> list[filesystem.Entry]:
     if files:
         return sorted(files)
     if folders:
-        raise FileFault("the folder holds no data files")
+        raise FileError("the folder holds no data files")
     if is_local and filesystem.match("-*-of-*", under=pattern):
-        raise FileFault(f"no such file; for its parts, give '{pattern}-*'")
-    raise FileFault("no file matches" if is_glob else "no such file")
+        raise FileError(f"no such file; for its parts, give '{pattern}-*'")
+    raise FileError("no file matches" if is_glob else "no such file")
 
 
 def _data_files(folder: str) -> list[filesystem.Entry]:

@@ -7,7 +7,7 @@ from urllib.parse import unquote
 
 from ldp_transforms import filesystem
 
-from ..errors import FileFault, printable
+from ..errors import FileError, printable
 from .delta import live_files
 
 Partitions = dict[str, str | None]
@@ -71,7 +71,7 @@ class Tables:
         kept = {path: partitions_of(path) for path in paths}
         for folder, name in _find_tables(top, paths).items():
             if name != "Delta":
-                raise FileFault(
+                raise FileError(
                     f"{printable(folder)} is a table in {name} format, which is not read, and its "
                     "folder may hold deleted rows; export it, or pipe a query's result to -"
                 )
@@ -83,7 +83,7 @@ class Tables:
             covered = f"{filesystem.real_path(top)}/"
             is_covered = is_whole and f"{folder}/".startswith(covered)
             if is_covered and (lost := len(live.keys() - inside.keys())):
-                raise FileFault(f"lacks {lost:,} of the files that its Delta table's log lists")
+                raise FileError(f"lacks {lost:,} of the files that its Delta table's log lists")
             for each, path in inside.items():
                 if each in live:
                     kept[path] |= live[each]

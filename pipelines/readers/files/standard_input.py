@@ -6,7 +6,7 @@ import sys
 from functools import lru_cache
 from typing import IO, Any
 
-from ..errors import FileFault
+from ..errors import FileError
 
 
 class _Recording:
@@ -56,7 +56,7 @@ class _Reader(io.RawIOBase):
 @lru_cache(maxsize=1)
 def _recording_of(stream: Any) -> _Recording:
     if stream is None or stream.isatty():
-        raise FileFault("nothing is piped in; put a command and | before this one")
+        raise FileError("nothing is piped in; put a command and | before this one")
     return _Recording(stream.buffer)
 
 
@@ -68,5 +68,5 @@ def open_standard_input() -> IO[bytes]:
 def begin_last_pass() -> None:
     recording = _recording_of(sys.stdin)
     if recording.is_last_pass:
-        raise FileFault("standard input can be read only once")
+        raise FileError("standard input can be read only once")
     recording.is_last_pass = True

@@ -20,14 +20,14 @@ from ..assembly import Assembler
 from ..columns.conversion import from_python, natural_type
 from ..columns.lists import items_of, lists_from_python
 from ..columns.names import ANY_KEY, check_depth, pattern_of, pick, with_fields, with_unseen
-from ..errors import FileFault, RecordFault
+from ..errors import FileError, RecordError
 from ..files.compression import open_stored
 from ..input_file import FieldPath, InputFile
-from ..options import ReadOptions
+from ..options import ONE_OF, ReadOptions
 from .avro_vectorized import decode_columns
 
 _RUN_BYTES = 1 << 18
-_LOCKSTEP_BYTES = 1 << 24
+_VECTORIZED_BYTES = 1 << 24
 _ENOUGH_RECORDS = 1 << 20
 _MAX_EMPTY_RECORDS = 1 << 20
 _MAX_DEPTH = 8
@@ -90,16 +90,15 @@ def inspect_avro(file: InputFile, options: ReadOptions) -> InputFile:
             # Of a union, the branch counts that suits the option best.
             depths = {_depth(node) for node in schema.types_of(path) if node["type"] != "null"}
             if path and depths:
-                check_depth(
-                    option, path, 1 if option == "--one-of" and 1 in depths else min(depths)
-                )
+                depth = 1 if option == ONE_OF and 1 in depths else min(depths)
+                check_depth(options, option, path, depth)
         container.check_end(stored)
         unpacked = _unpacked(stored, container, 0, file.size)
         run = next(_runs(container, schema, unpacked), _Run([], 0, file.size))
     try:
         samples = map(items_of, _columns(file, schema, run.records))
-    except RecordFault as fault:
-        raise FileFault(f"record {fault.index + 1:,} {fault}") from None
+    except RecordError as error:
+        raise FileError(f"record {error.index + 1:,} ", error.message) from None
     value_types = []
     for path, sample in zip(file.fields, samples, strict=True):
         names = {each.get(_LOGICAL, each["type"]) for each in _item_types(schema.types_of(path))}
@@ -132,25 +131,25 @@ def read_avro(assembler: Assembler, start: int, stop: int) -> Iterator[pa.Table]
         container = Container.read(stored)
         schema = _read_schema(container)
         unpacked = _unpacked(stored, container, start, stop)
-        batches = _batches(unpacked, _RUN_BYTES if assembler.is_glance else _LOCKSTEP_BYTES)
+        batches = _batches(unpacked, _RUN_BYTES if assembler.is_sample else _VECTORIZED_BYTES)
         for blocks in _without_small_tail(batches):
-            if (table := _in_lockstep(assembler, schema, blocks)) is not None:
+            if (table := _vectorized(assembler, schema, blocks)) is not None:
                 yield table
                 continue
             for run in _runs(container, schema, blocks):
                 try:
                     yield assembler.block(_columns(assembler.file, schema, run.records))
-                except RecordFault as fault:
-                    place = f"record {fault.index + 1:,} from byte {run.start:,}"
-                    raise FileFault(f"{place} {fault}") from None
+                except RecordError as error:
+                    place = f"record {error.index + 1:,} from byte {run.start:,}"
+                    raise FileError(f"{place} ", error.message) from None
 
 
-def _in_lockstep(assembler: Assembler, schema: _Schema, blocks: list[_Unpacked]) -> pa.Table | None:
-    """None at any fault, which fastavro's smaller runs then place."""
+def _vectorized(assembler: Assembler, schema: _Schema, blocks: list[_Unpacked]) -> pa.Table | None:
+    """None at any error, which fastavro's smaller runs then place."""
     paths = assembler.file.fields
     contents, counts = [data for _, data in blocks], [block.records for block, _ in blocks]
     if columns := decode_columns(contents, counts, schema.root, schema.named, paths):
-        with contextlib.suppress(RecordFault):
+        with contextlib.suppress(RecordError):
             types = map(schema.types_of, paths)
             return assembler.block(list(map(_typed, types, columns)))
     return None
@@ -233,7 +232,7 @@ def _batches(blocks: Iterable[_Unpacked], enough_bytes: int) -> Iterator[list[_U
 
 
 def _without_small_tail(batches: Iterator[list[_Unpacked]]) -> Iterator[list[_Unpacked]]:
-    """In lockstep a few blocks take nearly as long as many, so they join the batch before."""
+    """Vectorized, a few blocks take nearly as long as many, so they join the batch before."""
     held = next(batches, [])
     while held:
         following = next(batches, [])
@@ -268,7 +267,7 @@ def _decode(container: Container, schema: _Schema, blocks: list[Block], data: by
                 return _Run(records, start, stop)
     except Exception:  # On damaged data fastavro raises errors of every kind, and quotes it.
         pass
-    raise FileFault(f"the records between bytes {start:,} and {stop:,} are damaged")
+    raise FileError(f"the records between bytes {start:,} and {stop:,} are damaged")
 
 
 def _read_schema(container: Container) -> _Schema:
@@ -281,7 +280,7 @@ def _read_schema(container: Container) -> _Schema:
         holder = {"type": "array", "items": written}
         listed: Any = fastavro.parse_schema(holder, named)
     except Exception:  # fastavro has no one error for a bad schema.
-        raise FileFault("its Avro schema is damaged") from None
+        raise FileError("its Avro schema is damaged") from None
 
     def branches(node: Any) -> list[dict[str, Any]]:
         if isinstance(node, list):

@@ -9,11 +9,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
+from ldp_transforms.protocol.errors import Message, Option
+
 from ..assembly import Assembler
 from ..columns.conversion import trim
-from ..errors import LineFault, RecordFault
+from ..errors import LineError, RecordError
 from ..input_file import CsvLayout
 from ..metrics import TOTAL_ROWS, TOTALS_LABEL
+from ..options import NO_QUOTES
 from .csv_comments import OTHER_HEADER, without_comments
 from .csv_syntax import LOOKAHEAD_BYTES, RowParser, next_row_start, regular_end
 from .lines import LINE_END, MAX_LINE_BYTES, UNSPLIT_ADVICE, count_line_ends, line_chunks
@@ -45,8 +48,8 @@ def read_csv(assembler: Assembler, start: int, stop: int) -> Iterator[pa.Table]:
             _check_quotes_are_meant(data, layout, offset)
         try:
             yield assembler.block([_cleaned(assembler, column) for column in columns])
-        except RecordFault as fault:
-            raise LineFault(next(islice(rows, fault.index, None))[0], str(fault)) from None
+        except RecordError as error:
+            raise LineError(next(islice(rows, error.index, None))[0], error.message) from None
         rest = data[used:]
 
 
@@ -123,7 +126,7 @@ def _without_totals(assembler: Assembler, data: bytes) -> bytes:
     body = data.rstrip(b"\r\n " + layout.delimiter)
     start = max(body.rfind(b"\n"), body.rfind(b"\r")) + 1
     if layout.may_end_in_totals and layout.width > 1 and body.count(b'"', start) % 2 == 0:
-        rows = RowParser(body[start:], layout, on_fault=lambda *_: None)
+        rows = RowParser(body[start:], layout, on_error=lambda *_: None)
         cells = [cell for _, row in rows for cell in row if cell.strip()]
         # After a filled cell, the label is more likely to be a value.
         if _is_totals(cells) and not _NUMBER.fullmatch(cells[0]):
@@ -197,18 +200,23 @@ class _Rows:
             return []
         reason = f"has {count} {'cell' if count == 1 else 'cells'} where the table has {width}"
         # In a row that is too long nothing says which cells have moved, and one cell is a title.
+        advice: str | Message = ""
         if self._has_public:
-            reason += ", so its key or time may be a piece of a value"
+            advice = ", so its key or time may be a piece of a value"
         elif count < width and (count > 1 or self._layout.positions[0] == 0):
-            reason += " (if it leaves out only its last cells, give --ragged-rows)"
-        self._assembler.broken(offset, reason)
+            advice = Message(
+                " (if it leaves out only its last cells, give ", Option("ragged_rows", True), ")"
+            )
+        self._assembler.broken(offset, Message(reason, advice))
         return []
 
-    def _broken(self, offset: int, reason: str, is_open: bool) -> None:
+    def _broken(self, offset: int, reason: Message, is_open: bool) -> None:
         if is_open and self._is_cut_off(offset):
             return self._assembler.cut_off(offset)
         if is_open and self._is_split_here:
-            reason += f" (if the cell is over {LOOKAHEAD_BYTES >> 20} MiB, {UNSPLIT_ADVICE})"
+            reason = Message(
+                reason, f" (if the cell is over {LOOKAHEAD_BYTES >> 20} MiB, {UNSPLIT_ADVICE})"
+            )
         return self._assembler.broken(offset, reason)
 
     def _is_cut_off(self, offset: int) -> bool:
@@ -220,7 +228,7 @@ def _is_header(cells: list[bytes], header: tuple[bytes, ...], offset: int) -> bo
     if tuple(names[: len(header)]) == header and not any(names[len(header) :]):
         return True
     if {*names} >= {*header} and len({*header} - {b""}) > 1:
-        raise LineFault(offset, OTHER_HEADER)
+        raise LineError(offset, OTHER_HEADER)
     return False
 
 
@@ -231,8 +239,8 @@ def _check_quotes_are_meant(data: bytes, layout: CsvLayout, offset: int) -> None
         return
     for row_offset, cells in RowParser(data, layout, offset, lambda *_: None):
         if any(b"\t" in cell and len((cell + b" ").splitlines()) > 1 for cell in cells):
-            raise LineFault(
+            raise LineError(
                 row_offset,
-                "has a quote that may begin a cell of several lines or be an ordinary "
-                "character; give --quotes or --no-quotes",
+                "has a quote that may begin a cell of several lines or be an ordinary character; ",
+                Message("give ", Option("quotes"), " or ", NO_QUOTES),
             )

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from ..errors import LineFault
+from ..errors import LineError
 from ..input_file import CsvLayout
 
 # The W3C's extended log format (IIS, CloudFront) and Zeek's say which line has the names.
@@ -72,7 +72,7 @@ def without_comments(data: bytes, layout: CsvLayout, offset: int) -> bytes:
         if comment := _comment(line[0], line.start()):
             names = tuple(comment.names(layout.delimiter))
             if names != layout.header and (comment.is_directive or {*names} >= {*layout.header}):
-                raise LineFault(offset + line.start(), OTHER_HEADER)
+                raise LineError(offset + line.start(), OTHER_HEADER)
     return blanked(data, [layout.comment])
 
 

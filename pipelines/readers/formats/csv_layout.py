@@ -5,12 +5,14 @@ from collections import Counter
 from dataclasses import dataclass, replace
 from itertools import islice
 
+from ldp_transforms.protocol.errors import Message, Option
+
 from ..columns.names import choose_columns, listing, matching
-from ..errors import FileFault, LineFault
+from ..errors import FileError, LineError
 from ..input_file import CsvLayout, InputFile, Survey
-from ..options import ReadOptions
+from ..options import COLUMN, ENCODING, NO_HEADER, ReadOptions
 from .csv_comments import Comment, blanked, leading_comments
-from .csv_syntax import RowParser
+from .csv_syntax import NO_QUOTES_ADVICE, RowParser
 from .lines import count_line_ends, line_offset
 
 _SAMPLE_ROWS = 200
@@ -48,7 +50,7 @@ class _Reading:
 
     layout: CsvLayout
     rows: list[_Row]
-    fault: LineFault | None
+    error: LineError | None
 
     @property
     def shape(self) -> tuple[int, float]:
@@ -72,7 +74,9 @@ def inspect_csv(
     if options.header_line is not None:
         top = line_offset(head, options.header_line - 1)
         if not head[top : top + line_offset(head[top:], 1)].strip():
-            raise FileFault(f"--header-line {options.header_line} is blank or past the first lines")
+            raise FileError(
+                Option("header_line", options.header_line), " is blank or past the first lines"
+            )
     comments, end = leading_comments(head[top:])
     comments = [each for each in comments if each.is_directive or not options.no_header]
     if comments := [each for each in comments if not (options.header_line and each.start)]:
@@ -86,7 +90,7 @@ def inspect_csv(
             return replace(file, csv=found[0], survey=found[1], data_start=start)
         elif comments[0].is_directive and len(comments[0].text.split()) > 1:
             offset = file.data_start + top + comments[0].start
-            raise LineFault(offset, "names more or fewer fields than the rows below it have")
+            raise LineError(offset, "names more or fewer fields than the rows below it have")
     readings = [_read(head[top:], file.data_start + top, mark, options) for mark in delimiters]
     if not options.delimiter and not any(_named_rows(each, options) for each in readings):
         # Spaces are common in values, so they are the last resort, and only for an even table.
@@ -95,23 +99,23 @@ def inspect_csv(
         readings += [spaced] * (is_even and _named_rows(spaced, options)[:1] == [0])
     reading = _best(readings, options)
     if not reading.rows:
-        if reading.fault:
-            raise reading.fault
+        if reading.error:
+            raise reading.error
         if len(head) > _MAX_BLANK_BYTES:
-            raise FileFault("begins with too many blank lines to find its header")
+            raise FileError("begins with too many blank lines to find its header")
         return replace(file, format="text", data_start=file.data_start + len(head))
 
     index = _header_index(reading, options)
     header = reading.rows[index]
     line = count_line_ends(head[: header.start - file.data_start]) + 1
     if not _are_titles(reading.rows[:index], header):
-        raise FileFault(
-            f"line {line} looks like the header, but the lines above it look like rows; "
-            f"give --header-line {line} if it is, or else --no-header"
+        raise FileError(
+            f"line {line} looks like the header, but the lines above it look like rows; ",
+            Message("give ", Option("header_line", line), " if it is, or else ", NO_HEADER),
         )
     width = len(header.cells)
     if not options.no_header and _is_marked(header, reading.rows[index + 1 :], reading.layout):
-        raise FileFault(f"line {line} seems to have a mark before its names; take the mark out")
+        raise FileError(f"line {line} seems to have a mark before its names; take the mark out")
     named = width if options.no_header else max(1, header.used)
     used = max((row.used for row in reading.rows[index + 1 :]), default=named)
     positions, survey = _positions(reading, index, line, named, options)
@@ -198,21 +202,22 @@ def _read(text: bytes, offset: int, delimiter: bytes, options: ReadOptions) -> _
     )
     is_better = evenness > usual.shape[1] or (is_everywhere and evenness == usual.shape[1])
     has_double = any(cell.startswith('"') for row in single.rows for cell in row.cells)
-    return single if is_better and width > 1 and not (single.fault or has_double) else usual
+    return single if is_better and width > 1 and not (single.error or has_double) else usual
 
 
 def _read_as(text: bytes, offset: int, layout: CsvLayout, options: ReadOptions) -> _Reading:
-    faults: list[LineFault] = []
-    parser = RowParser(text, layout, offset, lambda at, why, _: faults.append(LineFault(at, why)))
+    errors: list[LineError] = []
+    parser = RowParser(text, layout, offset, lambda at, why, _: errors.append(LineError(at, why)))
     rows = []
     for start, cells in islice((row for row in parser if _is_row(row[1])), _SAMPLE_ROWS):
-        if faults and not options.skip_bad_records:
+        if errors and not options.skip_bad_records:
             break
         rows += [_Row(start, offset + parser.end, _decoded(cells), cells)] if cells else []
-    if not rows and not faults and parser.end < len(text):
-        advice = "if quotes are ordinary characters in this file, give --no-quotes"
-        faults.append(LineFault(offset + parser.end, f"has a quote that is not closed; {advice}"))
-    return _Reading(layout, rows, faults[0] if faults else None)
+    if not rows and not errors and parser.end < len(text):
+        errors.append(
+            LineError(offset + parser.end, "has a quote that is not closed; ", NO_QUOTES_ADVICE)
+        )
+    return _Reading(layout, rows, errors[0] if errors else None)
 
 
 def _is_row(cells: list[bytes]) -> bool:
@@ -247,7 +252,7 @@ def _best(readings: list[_Reading], options: ReadOptions) -> _Reading:
     best = [each for each in best if each.layout.delimiter in _CONTROL_MARKS] or best
     if len(best) > 1 and best[0].layout.delimiter != b"\t":
         marks = " and ".join(repr(each.layout.delimiter.decode()) for each in best)
-        raise FileFault(f"{marks} both cut it into columns; give --delimiter")
+        raise FileError(f"{marks} both cut it into columns; give ", Option("delimiter"))
     return best[0]
 
 
@@ -293,19 +298,26 @@ def _positions(
     header = reading.rows[index]
     names = [""] * width if options.no_header else header.cells[:width]
     count = f"it has {width} {'column' if width == 1 else 'columns'}"
+    hint: str | Message
     if options.no_header:
         hint = f"{count}, numbered from 1"
     elif options.header_line and not options.value_column:
         # Nothing in a row proves it a header, so it is shown only to a user who asks.
         hint = listing(names)
     else:
-        hint = (
-            f"{count}, not shown as line {line} may be data (if not, --header-line {line} without "
-            "--column lists them; if so, give --no-header and a column's number)"
+        asking = Message(
+            "if not, ", Option("header_line", line), " without ", COLUMN, " lists them; "
+        )
+        hint = Message(
+            f"{count}, not shown as line {line} may be data (",
+            "" if options.columns else asking,
+            Message("if so, give ", NO_HEADER, " and a column's number)"),
         )
     if any("\ufffd" in name for name in names):
-        hint += "; the header is not UTF-8, so give its --encoding, such as cp1252"
+        hint = Message(
+            hint, "; the header is not UTF-8, so give its ", ENCODING, ", such as cp1252"
+        )
     by_number = options.no_header or options.header_line is not None
-    if reading.fault and not by_number and options.names and not _named_rows(reading, options):
-        raise reading.fault
+    if reading.error and not by_number and options.names and not _named_rows(reading, options):
+        raise reading.error
     return choose_columns(names, options, hint, by_number)

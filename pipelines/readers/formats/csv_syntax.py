@@ -13,21 +13,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import LineFault
+from ldp_transforms.protocol.errors import Message
+
+from ..errors import LineError
 from ..files.compression import open_stored
 from ..input_file import CsvLayout, InputFile
+from ..options import NO_QUOTES
 from .lines import MAX_LINE_BYTES, next_line_start
 
 LOOKAHEAD_BYTES = 1 << 20
+NO_QUOTES_ADVICE = Message("if quotes are ordinary characters in this file, give ", NO_QUOTES)
 
 _LINE = re.compile(rb"([^\r\n]*)(\r\n|\n|\r|\Z)")
 
 # Hears of a row's offset, what is wrong with its quotes, and whether one is just left open.
-OnFault = Callable[[int, str, bool], None]
+OnError = Callable[[int, Message, bool], None]
 
 
-def _refuse(offset: int, reason: str, _: bool) -> None:
-    raise LineFault(offset, reason)
+def _refuse(offset: int, reason: Message, _: bool) -> None:
+    raise LineError(offset, reason)
 
 
 class RowParser:
@@ -36,7 +40,7 @@ class RowParser:
     `end` is then the number of bytes used. Spaces may stand around a quoted cell, and a quote
     in the middle of an unquoted cell is an ordinary character. A line of bare separators, which
     is how spreadsheets save an empty row, reads as a blank line. A line that makes no row of the
-    table otherwise may use backslashes as escapes. If `on_fault` returns, the line has no cells.
+    table otherwise may use backslashes as escapes. If `on_error` returns, the line has no cells.
     A layout's width is 0 while it is not known.
     """
 
@@ -45,12 +49,12 @@ class RowParser:
         data: bytes,
         layout: CsvLayout,
         offset: int = 0,
-        on_fault: OnFault = _refuse,
+        on_error: OnError = _refuse,
         is_final: bool = False,
     ) -> None:
         self.end = 0
         self._data, self._layout, self._offset = data, layout, offset
-        self._on_fault, self._is_final = on_fault, is_final
+        self._on_error, self._is_final = on_error, is_final
         mark, padding = re.escape(layout.delimiter), b"" if layout.delimiter == b" " else b" *"
         self._opening = re.compile(padding + layout.quote)
         self._after_quotes = re.compile(rb"()%s(%s|\r\n|\n|\r|\Z)" % (padding, mark))
@@ -77,7 +81,7 @@ class RowParser:
                 is_open, left = cells is None, len(self._data) - start
                 if is_open and not self._is_final and left <= MAX_LINE_BYTES:
                     return
-                self._on_fault(self._offset + start, self._reason(line[1], is_open, left), is_open)
+                self._on_error(self._offset + start, self._reason(line[1], is_open, left), is_open)
                 cells, end = [], line.end()
             self.end = end
             yield self._offset + start, cells
@@ -118,14 +122,14 @@ class RowParser:
                     return [cell.encode("latin-1") for cell in cells]
         return None
 
-    def _reason(self, line: bytes, is_open: bool, left: int) -> str:
+    def _reason(self, line: bytes, is_open: bool, left: int) -> Message:
         reason = "opens a quote that does not close at the end of a cell"
         if is_open:
             limit = f" in the limit of {MAX_LINE_BYTES >> 20} MiB" if left > MAX_LINE_BYTES else ""
             reason = f"has a quote that is not closed{limit}"
         if self._layout.width in (0, line.count(self._layout.delimiter) + 1):
-            reason += " (if quotes are ordinary characters in this file, give --no-quotes)"
-        return reason
+            return Message(reason, " (", NO_QUOTES_ADVICE, ")")
+        return Message(reason)
 
 
 def _closing_quote(data: bytes, position: int, quote: bytes) -> int | None:
@@ -170,7 +174,7 @@ def next_row_start(file: InputFile, offset: int) -> int:
         while len(window) <= MAX_LINE_BYTES + LOOKAHEAD_BYTES:
             more = stored.read(LOOKAHEAD_BYTES)
             window += more
-            parser = RowParser(window, replace(file.csv, width=0), on_fault=lambda *_: None)
+            parser = RowParser(window, replace(file.csv, width=0), on_error=lambda *_: None)
             if row := next(iter(parser), None):
                 if not row[1]:
                     break

@@ -7,11 +7,12 @@ from collections.abc import Iterator
 from typing import Any
 
 from ldp_transforms.beam.records.nesting import splits
+from ldp_transforms.protocol.errors import Option
 
 from ..assembly import Assembler
 from ..columns.conversion import has_surrogates
 from ..columns.names import matching
-from ..errors import SKIP_ADVICE, FileFault
+from ..errors import SKIP_ADVICE, FileError
 from ..files.compression import utf8_pieces
 from ..input_file import InputFile
 from ..metrics import BAD_RECORDS
@@ -29,7 +30,7 @@ class _CutOff(Exception):
     """The text ends inside a value."""
 
 
-class _Broken(FileFault):
+class _Broken(FileError):
     """The text is no JSON."""
 
 
@@ -97,9 +98,10 @@ class _Scanner:
             if broken_at is not None:
                 raise _Broken(f"{self.line(broken_at)} is not valid JSON")
             if len(self._text) - self._place > MAX_LINE_BYTES:
-                raise FileFault(
+                raise FileError(
                     f"{self.line()} begins a record of over {MAX_LINE_BYTES >> 20} MiB; "
-                    "if it holds a list of the records, give the list's name with --records"
+                    "if it holds a list of the records, give the list's name with ",
+                    Option("records"),
                 )
             if not self._refill():
                 raise _CutOff
@@ -126,7 +128,7 @@ def document_records(assembler: Assembler) -> Iterator[tuple[Any, bool]]:
         for _ in scanner.members("[", "]"):
             record = scanner.value()
             if lists > 1 and not file.records and not isinstance(record, dict):
-                raise FileFault(f"{scanner.line()} is a row as a list; write records as objects")
+                raise FileError(f"{scanner.line()} is a row as a list; write records as objects")
             yield record
 
     def inside(path: str | None) -> Iterator[Any]:
@@ -154,19 +156,19 @@ def document_records(assembler: Assembler) -> Iterator[tuple[Any, bool]]:
             for record in inside(file.records) if is_list else [scanner.value()]:
                 count += 1
                 yield record, scanner.has_bad_bytes
-        except _Broken as fault:
+        except _Broken as error:
             # In a list, nothing shows where the next record begins.
             if is_list or not file.skip_bad_records:
-                raise FileFault(f"{fault}; {'mend it' if is_list else SKIP_ADVICE}") from None
+                raise FileError(f"{error}; ", "mend it" if is_list else SKIP_ADVICE) from None
             assembler.count(BAD_RECORDS)
             scanner.skip_record()
             count += 1
             yield None, scanner.has_bad_bytes
         except _CutOff:
             if is_list:
-                raise FileFault(f"is cut off after {count:,} records of a JSON list") from None
+                raise FileError(f"is cut off after {count:,} records of a JSON list") from None
             assembler.cut_off(f"record {count + 1:,}")
             yield None, scanner.has_bad_bytes
             return
     if file.records is not None and not lists:
-        raise FileFault(f"has no list {file.records!r} for --records")
+        raise FileError(f"has no list {file.records!r} for ", Option("records"))

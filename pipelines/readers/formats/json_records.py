@@ -15,12 +15,13 @@ import pyarrow.json as arrow_json
 
 from ldp_transforms.beam.records.nesting import as_map
 from ldp_transforms.kernels.arrays import Array
+from ldp_transforms.protocol.errors import Option
 
 from ..assembly import Assembler
 from ..columns.conversion import NOT_TEXT, from_python, trim, without_half_pairs
 from ..columns.lists import items_of, lists_from_python
-from ..columns.names import ONE_OF_ADVICE, listing, matching, pick, with_fields
-from ..errors import SKIP_ADVICE, FileFault, LineFault, RecordFault
+from ..columns.names import check_depth, listing, matching, pick, with_fields
+from ..errors import SKIP_ADVICE, FileError, LineError, RecordError
 from ..input_file import FieldPath, InputFile
 from ..metrics import BAD_RECORDS
 from ..options import ReadOptions
@@ -69,8 +70,10 @@ def inspect_json(file: InputFile, options: ReadOptions) -> InputFile:
         and (is_wrapper or not (is_found and options.value_column))
     ):
         (path,) = lists
-        name = ".".join(path) if all(map(str.isidentifier, path)) else "with the list's name"
-        raise FileFault(f"holds its records in a list inside an object; give --records {name}")
+        # A key that only some records have may be a piece of a value.
+        is_name = seen[path] == total and all(map(str.isidentifier, path))
+        advice = Option("records", ".".join(path) if is_name else None)
+        raise FileError("holds its records in a list inside an object; give ", advice)
     # Keys can be data, as in {"example.org": 3}; a word that is a key of every record is a name.
     common = (path for path, count in seen.items() if count == total >= _NAMING_RECORDS)
     shared = [".".join(path) for path in common if all(map(str.isidentifier, path))]
@@ -78,14 +81,10 @@ def inspect_json(file: InputFile, options: ReadOptions) -> InputFile:
     file = with_fields(file, list(seen), options, hint)
     parents = {path[:depth] for path in seen for depth in range(1, len(path))}
     for (option, _), chosen in zip(options.wanted, file.fields, strict=True):
-        if option == "--one-of":
-            if chosen in (plain | parents) - nested:
-                advice = "name it with --column" if chosen in plain else hint
-                raise FileFault(f"holds no lists for --one-of; {advice}")
-        elif chosen in (nested | parents) - plain:
-            is_listed = option == "--column" and chosen not in parents
-            advice = ONE_OF_ADVICE if is_listed else f"; {hint}"
-            raise FileFault(f"holds lists or objects, not one value a record, for {option}{advice}")
+        if chosen in parents - plain - nested:
+            raise FileError("holds objects, not values, for ", option, f"; {hint}")
+        if chosen is not None and (chosen in plain) != (chosen in nested):
+            check_depth(options, option, chosen, chosen in nested)
     return file
 
 
@@ -127,8 +126,8 @@ def read_json_document(assembler: Assembler, start: int, stop: int) -> Iterator[
     while start == 0 < stop and (run := list(islice(records, _BLOCK_RECORDS))):
         try:
             yield _block(assembler, [record for record, _ in run], run[-1][1])
-        except RecordFault as fault:
-            raise FileFault(f"record {done + fault.index + 1:,} {fault}") from None
+        except RecordError as error:
+            raise FileError(f"record {done + error.index + 1:,} ", error.message) from None
         done += len(run)
 
 
@@ -141,9 +140,9 @@ def read_json_lines(assembler: Assembler, start: int, stop: int) -> Iterator[pa.
             else:
                 records = [record for _, record in _lines(assembler, chunk, offset)]
                 yield _block(assembler, records, not _is_utf8(chunk))
-        except RecordFault as fault:
-            place, _ = next(islice(_lines(assembler, chunk, offset), fault.index, None))
-            raise LineFault(place, str(fault)) from None
+        except RecordError as error:
+            place, _ = next(islice(_lines(assembler, chunk, offset), error.index, None))
+            raise LineError(place, error.message) from None
 
 
 def _parse_regular(chunk: bytes, file: InputFile) -> list[pa.Array] | None:
@@ -220,7 +219,7 @@ def _block(assembler: Assembler, records: list[Any], has_bad_bytes: bool) -> pa.
     for index, record in enumerate(records if file.fields[0] != () else ()):
         if not isinstance(record, dict | None):
             if not file.skip_bad_records:
-                raise RecordFault(index, f"is not a JSON object, as the others are; {SKIP_ADVICE}")
+                raise RecordError(index, "is not a JSON object, as the others are; ", SKIP_ADVICE)
             assembler.count(BAD_RECORDS)
 
     def column_of(values: list[Any]) -> pa.Array:
@@ -252,7 +251,7 @@ def _lines(assembler: Assembler, chunk: bytes, offset: int) -> Iterator[tuple[in
                 elif _is_utf8(line) or assembler.file.skip_bad_records:
                     assembler.broken(offset, "is not one whole JSON record")
                 else:
-                    raise LineFault(offset, NOT_TEXT)
+                    raise LineError(offset, NOT_TEXT)
             yield offset, record
             text = rest
         offset += len(line)

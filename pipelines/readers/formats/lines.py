@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from ldp_transforms.kernels.arrays import Array
 
-from ..errors import FileFault, LineFault
+from ..errors import FileError, LineError
 from ..files.compression import open_stored, utf8_pieces
 from ..input_file import InputFile
 from .spans import cells_between
@@ -32,7 +32,7 @@ def next_line_start(file: InputFile, offset: int) -> int:
     with open_stored(file) as stored:
         for position in range(offset - 1, file.size, _SEARCH_BYTES):
             if position - offset > MAX_LINE_BYTES:
-                raise LineFault(offset, _TOO_LONG)
+                raise LineError(offset, _TOO_LONG)
             stored.seek(position)
             # One byte more shows whether a CR at the end has its LF.
             end = LINE_END.search(stored.read(_SEARCH_BYTES + 1))
@@ -61,7 +61,7 @@ def line_chunks(
     if file.splittable:
         first, last = cut(start), cut(stop)
         if first > last:
-            raise LineFault(last, f"is in a cell that cannot be read in parts; {UNSPLIT_ADVICE}")
+            raise LineError(last, f"is in a cell that cannot be read in parts; {UNSPLIT_ADVICE}")
         yield from _whole_lines(utf8_pieces(file, first, last), first)
     elif start == 0 < stop:
         yield from _whole_lines(utf8_pieces(file, file.data_start), file.data_start)
@@ -72,7 +72,7 @@ def _whole_lines(pieces: Iterator[bytes], offset: int) -> Iterator[tuple[int, by
     for piece in pieces:
         room = MAX_LINE_BYTES - len(rest)
         if len(piece) > room and not LINE_END.search(rest[-1:] + piece[: room + 1]):
-            raise LineFault(offset, _TOO_LONG)
+            raise LineError(offset, _TOO_LONG)
         # A CR at the very end waits for the LF that may follow it.
         end = piece.rfind(b"\n") + 1
         end = max(end, piece.rfind(b"\r", end, -1) + 1)
@@ -134,11 +134,13 @@ def count_line_ends(text: bytes) -> int:
 
 @contextmanager
 def numbering_lines(file: InputFile) -> Iterator[None]:
-    """Gives a fault that is known by its offset the number of its line."""
+    """Gives a error that is known by its offset the number of its line."""
     try:
         yield
-    except LineFault as fault:
-        raise FileFault(f"{line_place(file, fault.offset, _MAX_COUNTED_BYTES)} {fault}") from None
+    except LineError as error:
+        raise FileError(
+            f"{line_place(file, error.offset, _MAX_COUNTED_BYTES)} ", error.message
+        ) from None
 
 
 def line_place(file: InputFile, offset: int, max_counted_bytes: int) -> str:

@@ -15,7 +15,7 @@ from ..assembly import Assembler
 from ..columns.conversion import natural_type
 from ..columns.lists import is_list, items_of
 from ..columns.names import ANY_KEY, check_depth, pattern_of, with_fields, with_unseen
-from ..errors import FileFault, RecordFault, printable
+from ..errors import FileError, RecordError, printable
 from ..files.compression import open_stored, unpack
 from ..input_file import FieldPath, InputFile
 from ..options import ReadOptions
@@ -35,7 +35,7 @@ def with_schema_fields(file: InputFile, schema: pa.Schema, options: ReadOptions)
             if is_list(kind):
                 kind = kind.value_type
                 depth = 1 + pa.types.is_nested(kind)
-            check_depth(option, path, depth)
+            check_depth(options, option, path, depth)
         types.append(natural_type(pa.nulls(0, kind)))
     return replace(file, value_types=tuple(types))
 
@@ -55,7 +55,7 @@ def columns_of(batch: pa.RecordBatch, fields: Sequence[FieldPath | None]) -> lis
     columns = []
     for path in fields:
         if path and batch.schema.names.count(path[0]) > 1:
-            raise FileFault(f"has several columns named '{printable(path[0])}'")
+            raise FileError(f"has several columns named '{printable(path[0])}'")
         column = batch.column(path[0]) if path else pa.nulls(batch.num_rows)
         for name in (path or ())[1:]:
             column = child_column(column, name)
@@ -109,9 +109,11 @@ def read_batches(assembler: Assembler, start: int, stop: int) -> Iterator[pa.Tab
                 columns = columns_of(batch.slice(first, _SLICE_ROWS), assembler.file.fields)
                 try:
                     yield assembler.block(columns)
-                except RecordFault as fault:
+                except RecordError as error:
                     origin = f" from about byte {start:,}" if start else ""
-                    raise FileFault(f"row {row + fault.index + 1:,}{origin} {fault}") from None
+                    raise FileError(
+                        f"row {row + error.index + 1:,}{origin} ", error.message
+                    ) from None
                 row += len(columns[0])
 
 

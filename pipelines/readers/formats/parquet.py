@@ -15,7 +15,7 @@ from ..assembly import Assembler
 from ..columns.conversion import natural_type
 from ..columns.lists import is_list, items_of, map_items
 from ..columns.names import with_unseen
-from ..errors import FileFault, RecordFault
+from ..errors import FileError, RecordError
 from ..files.compression import PIECE_BYTES, open_stored
 from ..input_file import FieldPath, InputFile
 from ..options import ReadOptions
@@ -60,14 +60,14 @@ def read_parquet(assembler: Assembler, start: int, stop: int) -> Iterator[pa.Tab
 
     A group belongs where its middle would lie if all rows were of one size, to spread rows evenly.
     """
-    file, most_rows = assembler.file, _SAMPLE_ROWS if assembler.is_glance else _BATCH_ROWS
+    file, most_rows = assembler.file, _SAMPLE_ROWS if assembler.is_sample else _BATCH_ROWS
     with open_stored(file) as stored:
         parquet = _open(stored)
         metadata = parquet.metadata
         counts = [metadata.row_group(i).num_rows for i in range(metadata.num_row_groups)]
         total, next_row = sum(counts), 0
         if total != metadata.num_rows or min(counts, default=0) < 0:
-            raise FileFault("is damaged: its row groups do not add up")
+            raise FileError("is damaged: its row groups do not add up")
         for index, count in enumerate(counts):
             row, next_row = next_row, next_row + count
             if not count or not start <= (row + next_row) * file.size // (2 * total) < stop:
@@ -75,11 +75,11 @@ def read_parquet(assembler: Assembler, start: int, stop: int) -> Iterator[pa.Tab
             for columns in _read_group(stored, parquet, index, file.fields, most_rows):
                 try:
                     yield assembler.block(columns)
-                except RecordFault as fault:
-                    raise FileFault(f"row {row + fault.index + 1:,} {fault}") from None
+                except RecordError as error:
+                    raise FileError(f"row {row + error.index + 1:,} ", error.message) from None
                 row += len(columns[0])
             if row != next_row:
-                raise FileFault(f"is damaged: row group {index + 1} has too few or many rows")
+                raise FileError(f"is damaged: row group {index + 1} has too few or many rows")
 
 
 def _read_group(

@@ -6,7 +6,7 @@ import pyarrow as pa
 
 from ..assembly import Assembler
 from ..columns.conversion import trim
-from ..errors import LineFault, RecordFault
+from ..errors import LineError, RecordError
 from .lines import line_chunks, line_offset, split_lines
 
 
@@ -18,5 +18,5 @@ def read_text(assembler: Assembler, start: int, stop: int) -> Iterator[pa.Table]
         others = [pa.nulls(len(lines)) for _ in file.roles[1:]]
         try:
             yield assembler.block([lines if file.keep_spaces else trim(lines), *others])
-        except RecordFault as fault:
-            raise LineFault(offset + line_offset(chunk, fault.index), str(fault)) from None
+        except RecordError as error:
+            raise LineError(offset + line_offset(chunk, error.index), error.message) from None

@@ -168,7 +168,7 @@ class Directory(Source):
             raise BadInputError("it is a sketch; merge sketches with `aggregate`")
         for file in [*sources.values, *sources.logs]:
             for read in read_blocks(
-                file, "bytes" if sources.logs else plan.value_type, tally=tally
+                file, "bytes" if sources.logs else plan.value_type, counters=tally
             ):
                 block = grouping.in_windows(read, tally)
                 if sources.logs:

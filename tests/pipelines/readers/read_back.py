@@ -17,7 +17,7 @@ from ldp_pipelines.readers.blocks import read_blocks
 from ldp_pipelines.readers.files import compression
 from ldp_pipelines.readers.inspection import inspect_inputs
 from ldp_pipelines.readers.options import ReadOptions
-from ldp_transforms.protocol.errors import BadInputError
+from ldp_transforms.protocol.errors import BadInputError, as_flag
 
 # Tests put this in their data; `refusal` checks that no error shows it.
 SECRET = "s3cr3t"
@@ -65,7 +65,7 @@ def refusal(path, value_type="str", **options):
     """The message for a file that cannot be read; checks what every such message promises."""
     with pytest.raises(BadInputError) as caught:
         read(path, value_type, **options)
-    message = str(caught.value)
+    message = str(caught.value.message.spelled(as_flag))
     assert message.startswith(f"{path}: ")
     assert message.isprintable()
     assert caught.value.__context__ is None
@@ -82,11 +82,11 @@ def outcome(action):
 
 
 def read_all(*patterns, value_type="str", **options):
-    """The values of all the files that the patterns name, and the tally of what was passed over."""
-    tally = Counter()
+    """The values of all the files that the patterns name, and the counters."""
+    counters = Counter()
     files = inspect_inputs(patterns, ReadOptions(**options))
-    blocks = [block for file in files for block in read_blocks(file, value_type, tally=tally)]
-    return [cell for block in blocks for cell in block["value"].to_pylist()], tally
+    blocks = [block for file in files for block in read_blocks(file, value_type, counters=counters)]
+    return [cell for block in blocks for cell in block["value"].to_pylist()], counters
 
 
 def json_lines(records):

@@ -24,8 +24,8 @@ TOPS = {"a.jsonl": '{"n":1,"w":"a"}\n', "a.csv": "n,w,m\n1,a,2\n"}
 )
 def test_a_last_line_that_is_cut_off_has_no_value(tmp_path, name, end, line, pack):
     path = write(tmp_path, name, pack(TOPS[name].encode() + end))
-    tally = {"cut_off_records": 1, f"cut off at {path}: line {line}": 1}
-    assert read_all(path, column="w") == (["a", None], tally)
+    counters = {"cut_off_records": 1, f"cut off at {path}: line {line}": 1}
+    assert read_all(path, column="w") == (["a", None], counters)
     # A caller that takes no notes is told in the only way left.
     assert f"line {line} is cut off" in refusal(path, column="w")
 
@@ -89,7 +89,7 @@ def test_a_column_that_only_some_files_have_is_no_value_in_the_others(tmp_path):
     write(tmp_path, "4.jsonl", '{"n":1}\n')
     assert read_all(tmp_path, column="w")[0] == ["7", None, None, None, None]
     files = inspect_inputs([tmp_path], ReadOptions(column="w"))
-    assert [file.lacks for file in files] == [(), ("w",), ("w",), ("w",)]
+    assert [file.missing_columns for file in files] == [(), ("w",), ("w",), ("w",)]
     with pytest.raises(BadInputError, match="has no column 'x'"):
         read_all(tmp_path, column="x")
 

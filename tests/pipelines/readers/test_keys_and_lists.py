@@ -12,7 +12,7 @@ from pyarrow import feather, orc
 
 from ldp_pipelines.readers.blocks import read_blocks
 from ldp_pipelines.readers.inspection import inspect_inputs, natural_value_type
-from ldp_pipelines.readers.metrics import lacking_notes
+from ldp_pipelines.readers.metrics import missing_column_notes
 from ldp_pipelines.readers.options import ReadOptions
 from ldp_transforms import Plan, Sketch
 from ldp_transforms.protocol.errors import BadInputError
@@ -161,7 +161,7 @@ def test_errors_tell_lists_from_values(tmp_path, kind):
 
 
 def test_a_column_and_a_list_contradict_each_other():
-    with pytest.raises(BadInputError, match=r"--column .* --one-of"):
+    with pytest.raises(BadInputError, match=r"column .* one_of"):
         ReadOptions(column="a", one_of="b")
 
 
@@ -171,7 +171,7 @@ def test_a_key_that_no_map_has_is_noted_but_a_null_is_not(tmp_path, kind):
         saved(tmp_path / name, kind, props=pa.array([entries], pa.map_(pa.string(), pa.string())))
 
     def notes(column):
-        return lacking_notes(inspect_inputs([str(tmp_path)], ReadOptions(column=column)))
+        return missing_column_notes(inspect_inputs([str(tmp_path)], ReadOptions(column=column)))
 
     assert notes("props.page") == []
     (note,) = notes("props.pgae")

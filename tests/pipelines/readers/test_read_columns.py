@@ -46,7 +46,7 @@ def test_a_column_has_the_type_that_suits_all_files_unless_one_is_given(tmp_path
 
 def test_errors_advise_on_its_own_arguments(tmp_path):
     path = write(tmp_path, "a.json", '{"items": [{"w": "a"}]}')
-    with pytest.raises(ValueError, match=r'give records="items"$'):
+    with pytest.raises(ValueError, match=r"give records='items'$"):
         pipeline() | ReadColumns(path, "w")
     assert_rows(ReadColumns(path, "w", records="items"), [{"w": "a"}])
     with pytest.raises(ValueError, match=r"may be data \(if so, give no_header=True and"):

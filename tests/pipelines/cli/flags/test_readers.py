@@ -36,7 +36,7 @@ def test_arguments_become_options():
     ],
 )
 def test_a_bad_option_is_named(words):
-    with pytest.raises(BadInputError, match=words[0]):
+    with pytest.raises(BadInputError, match=words[0][2:].replace("-", "_")):
         parse(*words)
 
 

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ldp_pipelines.readers.columns.conversion import convert as convert_column
-from ldp_pipelines.readers.errors import RecordFault
+from ldp_pipelines.readers.errors import RecordError
 from tests.pipelines.readers.read_back import SECRET, read, refusal, seeded, write
 
 integer_like = st.text("0179+-.xe", max_size=5) | st.integers(-(2**64), 2**64).map(str)
@@ -17,7 +17,7 @@ def convert(column, value_type):
     """The values, or the index of the first that does not fit."""
     try:
         return convert_column(column, value_type).to_pylist()
-    except RecordFault as fault:
+    except RecordError as fault:
         return fault.index
 
 

@@ -108,8 +108,8 @@ def test_a_list_that_is_cut_off_or_broken_is_refused(tmp_path):
 
 def test_records_end_to_end_may_be_cut_off_or_broken(tmp_path):
     whole = LAYOUTS["end to end"](RECORDS)
-    values, tally = read_all(write(tmp_path, "a", whole + '{"w": "a'), column="w")
-    assert (values, tally["cut_off_records"]) == ([*WORDS, None], 1)
+    values, counters = read_all(write(tmp_path, "a", whole + '{"w": "a'), column="w")
+    assert (values, counters["cut_off_records"]) == ([*WORDS, None], 1)
     path = write(tmp_path, "a", f'{whole}{{"w": {SECRET}}}{whole}')
     assert "--skip-bad-records" in refusal(path, column="w")
     skipping = read_all(path, column="w", skip_bad_records=True)
