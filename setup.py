@@ -32,6 +32,7 @@ setup(
     install_requires=[
         "apache-beam>=2.69",
         "fastavro>=1.9",
+        "msgspec>=0.19",
         "numpy>=1.26",
         "pyarrow>=18",
     ],

@@ -21,13 +21,15 @@ from .metrics import BAD_RECORDS, CUT_OFF, CUT_OFF_AT
 _MAX_NUMBERED_BYTES = 1 << 25
 _PUBLIC = {"key": as_key, "time": as_time}
 
+Types = Mapping[str, str] | str
+
 
 @dataclass(frozen=True)
 class Assembler:
     """One pass over a file.
 
     Attributes:
-        types: the name of each column of a block, and its value type, or "key" or "time".
+        types: the type of the values, or the name and type of each column, which may be "time".
         counters: counts what was passed over. Without one, nobody would hear of a record that is
             cut off, so that is an error.
         keeps_coded: whether values that are a dictionary of text stay one.
@@ -35,21 +37,24 @@ class Assembler:
     """
 
     file: InputFile
-    types: Mapping[str, str]
+    types: Types
     counters: Counter[str] | None = None
     keeps_coded: bool = False
     is_sample: bool = False
 
     def block(self, columns: Sequence[pa.Array]) -> pa.Table:
         """Raises RecordError for a cell that is not of its column's type."""
-        block = {}
-        lenient = self.file.skip_bad_records
-        for place, (name, column) in enumerate(zip(self.types, columns, strict=False)):
+        block, types, lenient = {}, self.types, self.file.skip_bad_records
+        if isinstance(types, str):
+            # As bytes, the id 7 of one file is the "7" of another.
+            known = {"value": types, "user": "bytes", "time": "time"}
+            types = {role: known.get(role, "key") for role in self.file.roles}
+        for place, (name, column) in enumerate(zip(types, columns, strict=False)):
             if place in self.file.constants:
                 constant = pa.array([self.file.constants[place]], pa.string()).dictionary_encode()
                 column = constant.take(np.zeros(len(column), np.int32))
-            converted = _PUBLIC.get(self.types[name]) or partial(
-                convert, value_type=self.types[name], lenient=lenient
+            converted = _PUBLIC.get(types[name]) or partial(
+                convert, value_type=types[name], lenient=lenient
             )
             if self.file.has_lists and place == 0:
                 block[name] = map_items(as_lists(column, lenient), converted)

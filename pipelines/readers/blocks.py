@@ -1,14 +1,14 @@
 """The records of any inspected file, as Arrow tables of an even size."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import pyarrow as pa
 
 from ldp_transforms.protocol.errors import BadInputError
 from ldp_transforms.protocol.values import VALUE_TYPES
 
-from .assembly import Assembler
+from .assembly import Assembler, Types
 from .errors import FileError, naming_file
 from .files.standard_input import begin_last_pass
 from .formats.avro import read_avro
@@ -35,10 +35,6 @@ _READERS = {
     "avro": read_avro,
     "parquet": read_parquet,
 }
-
-
-# The name and the value type of each wanted column, or just the type of the values.
-Types = Mapping[str, str] | str
 
 
 def read_blocks(
@@ -90,10 +86,6 @@ def _read(
     if unknown := {*([types] if isinstance(types, str) else types.values())} - {*VALUE_TYPES}:
         raise BadInputError(f"a type must be one of {VALUE_TYPES}, not {unknown.pop()!r}")
     coded = coded and types == "str"
-    if isinstance(types, str):
-        # As bytes, the id 7 of one file is the "7" of another.
-        known = {"value": types, "user": "bytes", "time": "time"}
-        types = {role: known.get(role, "key") for role in file.roles}
     if file.ldp_metadata:
         raise FileError("holds reports or a sketch, not raw values")
     stop = file.size if stop is None else min(stop, file.size)

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 from ldp_transforms.protocol.errors import Message
 
+from .options import ReadOptions
+
 FieldPath = tuple[str, ...]
 
 STANDARD_INPUT = "-"
@@ -45,7 +47,8 @@ class InputFile:
         value_types: the kind of plan that suits each wanted column ("" if any); none for text.
         ldp_metadata: filled only for Avro files of reports or sketches, which hold no raw values.
         data_start: the first record's offset, counted after unpacking and conversion to UTF-8.
-        roles: the wanted columns' names in a block: value, user, key0, key1 and so on, and time.
+        roles: the wanted columns' names in a block: value, user, key0, key1 and so on, and time,
+            to which time0 and so on are joined.
         has_lists: whether each record has a list of values.
         fields: the wanted columns of a format that names them; None for one that the file lacks.
         parts: the number of row groups, stripes or batches, which cannot be cut further.
@@ -66,6 +69,7 @@ class InputFile:
     skip_bad_records: bool = False
     csv: CsvLayout = CsvLayout()
     records: str | None = None
+    time_format: str | None = None
     roles: tuple[str, ...] = ("value",)
     has_lists: bool = False
     fields: tuple[FieldPath | None, ...] = ()
@@ -73,6 +77,25 @@ class InputFile:
     constants: dict[int, str | None] = field(default_factory=dict, hash=False)
     missing_columns: tuple[str, ...] = ()
     survey: Survey | None = field(default=None, repr=False)
+
+    @classmethod
+    def to_read(cls, path: str, size: int, options: ReadOptions) -> "InputFile":
+        """With all that the options say, before the file is looked into."""
+        return cls(
+            path,
+            size,
+            keep_spaces=options.keep_spaces,
+            skip_bad_records=options.skip_bad_records,
+            records=options.records,
+            time_format=options.time_format,
+            roles=tuple(options.roles),
+            has_lists=bool(options.one_of),
+        )
+
+    @property
+    def guarded(self) -> list[int]:
+        """The places of keys, times and ids, which no piece of a value may become."""
+        return [i for i, role in enumerate(self.roles) if role.startswith(("key", "time", "user"))]
 
     @property
     def is_piped(self) -> bool:

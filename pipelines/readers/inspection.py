@@ -47,7 +47,7 @@ def inspect_inputs(patterns: Iterable[str], options: ReadOptions) -> list[InputF
 
     def inspect(path: str) -> InputFile:
         size, partitions = found[path]
-        file = InputFile(path, size, roles=tuple(options.roles), has_lists=bool(options.one_of))
+        file = InputFile.to_read(path, size, options)
         return naming_file(path, lambda: _inspect(file, options, list(partitions)))
 
     def fetch_or_inspect(path: str) -> InputFile | None:
@@ -78,7 +78,7 @@ def _inspect(file: InputFile, options: ReadOptions, folders: list[str]) -> Input
         if compression:
             stored.seek(0)
             head = unpack(stored, compression).read(_HEAD_BYTES)
-    file = replace(file, compression=compression, skip_bad_records=options.skip_bad_records)
+    file = replace(file, compression=compression)
     if binary := binary_format(head, file.path, options):
         if binary != "arrow stream" and compression:
             raise FileError(f"is {format_title(binary)} inside {compression}; unpack it first")
@@ -86,7 +86,7 @@ def _inspect(file: InputFile, options: ReadOptions, folders: list[str]) -> Input
             raise FileError(f"is {format_title(binary)}, which cannot be piped; name the file")
         return _INSPECTORS.get(binary, inspect_batches)(replace(file, format=binary), options)
     encoding = detect_encoding(head, options.encoding)
-    file = replace(file, encoding=encoding, keep_spaces=options.keep_spaces)
+    file = replace(file, encoding=encoding)
     with numbering_lines(file):
         file = _inspect_lines(file, options, folders)
     return replace(file, estimated_records=_estimate_lines(file))
@@ -107,7 +107,7 @@ def _inspect_lines(file: InputFile, options: ReadOptions, folders: list[str]) ->
     )
     kind = text_format(head, file.path, own) if head else "text"
     if kind in ("json", "jsonl"):
-        return inspect_json(replace(file, format=kind, records=options.records), options)
+        return inspect_json(replace(file, format=kind), options)
     if kind != "text":
         if not file.splittable or file.data_start + len(head) < file.size:
             _, head = next(line_chunks(file, 0, file.size), (0, b""))

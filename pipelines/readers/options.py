@@ -18,6 +18,7 @@ class ReadOptions:
 
     Attributes:
         columns: in place of `column`, all the columns that `ReadColumns` gives.
+        joins_times: whether a + in `time_column` is between the names of several columns.
     """
 
     column: str | None = None
@@ -35,7 +36,9 @@ class ReadOptions:
     columns: tuple[str, ...] = ()
     key_columns: tuple[str, ...] = ()
     time_column: str | None = None
+    time_format: str | None = None
     one_of: str | None = None
+    joins_times: bool = False
 
     @property
     def value_column(self) -> str | None:
@@ -46,10 +49,13 @@ class ReadOptions:
     @property
     def roles(self) -> dict[str, tuple[Option, str | None]]:
         """`wanted`, by the names that the columns have in a block."""
+        is_joined = self.joins_times and self.time_column and all(self.time_column.split("+"))
+        time, *later = str(self.time_column).split("+") if is_joined else [self.time_column]
         named = {
             "user": (USER_COLUMN, self.user_column),
             **{f"key{i}": (KEY_COLUMN, name) for i, name in enumerate(self.key_columns)},
-            "time": (TIME_COLUMN, self.time_column),
+            "time": (TIME_COLUMN, time),
+            **{f"time{i}": (TIME_COLUMN, name) for i, name in enumerate(later)},
             **{f"more{i}": (COLUMN, name) for i, name in enumerate(self.columns[1:])},
         }
         value = (COLUMN if self.one_of is None else ONE_OF, self.value_column)

@@ -9,7 +9,8 @@ import pyarrow as pa
 
 from ldp_transforms.protocol.errors import Spelling, as_flag, spelling_options
 
-from .blocks import Types, first_block, read_blocks
+from .assembly import Types
+from .blocks import first_block, read_blocks
 from .input_file import InputFile
 from .metrics import CUT_OFF_AT
 from .progress import ReadProgress

@@ -26,6 +26,8 @@ _NESTED = Message("holds a list or an object where one value should be; ", SKIP_
 _SURROGATE = re.compile("[\ud800-\udfff]")
 _INTEGER = re.compile(rb"([+-]?0*[0-9]{1,19})(?:\.0*)?")
 
+Typing = Callable[[pa.Array], pa.Array]
+
 
 def trim(cells: pa.Array) -> pa.Array:
     """Binary cells without the spaces and tabs around them."""
@@ -35,15 +37,11 @@ def trim(cells: pa.Array) -> pa.Array:
     return pc.ascii_trim(cells.view(pa.string()), " \t").view(pa.binary())
 
 
-def _untyped(column: pa.Array) -> pa.Array:
+def untyped(column: pa.Array) -> pa.Array:
     return column
 
 
-def from_python(
-    values: list[Any],
-    lenient: bool = False,
-    typed: Callable[[pa.Array], pa.Array] = _untyped,
-) -> pa.Array:
+def from_python(values: list[Any], lenient: bool = False, typed: Typing = untyped) -> pa.Array:
     """A column from decoded JSON or Avro values, which may be of mixed types.
 
     `typed` gives the values of one Python type the Arrow type that their schema states.
@@ -57,7 +55,7 @@ def from_python(
         raise RecordError(index, _NESTED)
     if kinds == {int, float} and all(abs(v) <= 2**53 for v in values if type(v) is int):
         # Both have the same text as floats, unless a schema makes more of one of them.
-        kinds = {float} if typed is _untyped else kinds
+        kinds = {float} if typed is untyped else kinds
     if len(kinds) > 1:
         column = np.full(len(values), None, object)
         for kind in kinds:
@@ -78,7 +76,11 @@ def has_surrogates(text: str) -> bool:
 
 def without_half_pairs(values: list[Any]) -> list[Any]:
     """Values decoded from JSON in UTF-8, where a surrogate can only be half of an escaped pair."""
-    return [None if type(v) is str and has_surrogates(v) else v for v in values]
+
+    def whole(value: Any) -> Any:
+        return None if type(value) is str and has_surrogates(value) else value
+
+    return [list(map(whole, each)) if type(each) is list else whole(each) for each in values]
 
 
 def _as_written(value: Any) -> bytes | None:

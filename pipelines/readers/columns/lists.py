@@ -14,7 +14,7 @@ from ldp_transforms.protocol.errors import Message
 
 from ..errors import SKIP_ADVICE, RecordError
 from ..options import ONE_OF
-from .conversion import NOT_TEXT, from_python, has_surrogates, without_half_pairs
+from .conversion import NOT_TEXT, Typing, from_python, has_surrogates, untyped, without_half_pairs
 
 _NO_LIST = Message("holds no list for ", ONE_OF, "; ", SKIP_ADVICE)
 _NO_ARRAY = Message('holds no JSON array, such as ["a", "b"], for ', ONE_OF, "; ", SKIP_ADVICE)
@@ -35,17 +35,15 @@ def map_items(lists: pa.Array, change: Callable[[pa.Array], pa.Array]) -> pa.Arr
     return _listed(lengths, lists.is_null(), lambda: change(lists.flatten()))
 
 
-def lists_from_python(
-    values: list[Any], lenient: bool, column_of: Callable[[list[Any]], pa.Array]
-) -> pa.Array:
-    """A column from decoded lists, of whose items `column_of` makes a column."""
+def lists_from_python(values: list[Any], lenient: bool, typed: Typing = untyped) -> pa.Array:
+    """A column from decoded lists, whose items are taken as `from_python` does."""
     lists = [value if isinstance(value, list) else None for value in values]
     if not lenient and lists.count(None) != values.count(None):
         raise RecordError(next(i for i, v in enumerate(values) if v is not lists[i]), _NO_LIST)
     return _listed(
         np.array([len(each or ()) for each in lists], np.int64),
         pa.array([each is None for each in lists], pa.bool_()),
-        lambda: column_of(list(chain.from_iterable(filter(None, lists)))),
+        lambda: from_python(list(chain.from_iterable(filter(None, lists))), lenient, typed),
     )
 
 
@@ -62,8 +60,8 @@ def as_lists(column: pa.Array, lenient: bool) -> pa.Array:
             items = json.loads(text or "null")
         if not (isinstance(items, list) or lenient or text in ("", "null")):
             raise RecordError(index, _NO_ARRAY)
-        lists.append(items)
-    return lists_from_python(lists, True, lambda v: from_python(without_half_pairs(v), lenient))
+        lists.append(items if isinstance(items, list) else None)
+    return lists_from_python(without_half_pairs(lists), lenient)
 
 
 def _listed(lengths: Any, is_null: pa.Array, items: Callable[[], pa.Array]) -> pa.Array:

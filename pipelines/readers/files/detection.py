@@ -8,7 +8,7 @@ from ldp_transforms.storage.container import MAGIC
 
 from ..errors import FileError
 from ..formats.csv_comments import leading_comments
-from ..formats.json_documents import DECODER
+from ..formats.json_fields import DECODER
 from ..options import COLUMN, ReadOptions
 
 _BY_SUFFIX = {

@@ -161,11 +161,8 @@ def _columns(file: InputFile, schema: _Schema, records: list[Any]) -> list[pa.Ar
         values, types = pick(records, path), schema.types_of(path)
         is_listed = file.has_lists and place == 0
         typed = partial(_typed, _item_types(types) if is_listed else types)
-        column_of = partial(from_python, lenient=file.skip_bad_records, typed=typed)
-        if is_listed:
-            columns.append(lists_from_python(values, file.skip_bad_records, column_of))
-        else:
-            columns.append(column_of(values))
+        column_of = lists_from_python if is_listed else from_python
+        columns.append(column_of(values, file.skip_bad_records, typed))
     return columns
 
 

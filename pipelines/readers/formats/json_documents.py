@@ -3,7 +3,7 @@
 import codecs
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from ldp_transforms.beam.records.nesting import splits
@@ -16,14 +16,18 @@ from ..errors import SKIP_ADVICE, FileError
 from ..files.compression import utf8_pieces
 from ..input_file import InputFile
 from ..metrics import BAD_RECORDS
+from .json_fields import Columns
 from .lines import MAX_LINE_BYTES
 
-DECODER = json.JSONDecoder()
-
 _SPACE = re.compile(r"[ \t\r\n\x1e\ufeff]*")
+_FIRST_KEY = re.compile(r'\{\s*"[^"]*"')
+_AFTER_RECORD = re.compile(r"\}\s*(,)\s*$")
+_TRIED_ENDS, _MAX_GAP = 8, 100
 _NEXT_RECORD = re.compile(r"\}\s*(?=\{)")
 # The longest token, but for a string, that the end of a piece can leave unfinished.
 _LONGEST_TOKEN = len(r"\ud83c\udf89")
+
+_OfArray = Callable[[str], Columns | None]
 
 
 class _CutOff(Exception):
@@ -37,7 +41,8 @@ class _Broken(FileError):
 class _Scanner:
     """Takes whole values and single marks from a text that is too large to hold."""
 
-    def __init__(self, file: InputFile) -> None:
+    def __init__(self, file: InputFile, plain: json.JSONDecoder) -> None:
+        self._plain, self._may_have_run = plain, False
         self._pieces = utf8_pieces(file, file.data_start)
         self._decoder = codecs.getincrementaldecoder("utf-8")("surrogateescape")
         self._text, self._place, self._lines = "", 0, 0
@@ -51,6 +56,7 @@ class _Scanner:
         self.has_bad_bytes |= has_surrogates(more)
         self._lines += self._text.count("\n", 0, self._place)
         self._text, self._place = self._text[self._place :] + more, 0
+        self._may_have_run = True
         return True
 
     def line(self, place: int | None = None) -> str:
@@ -84,7 +90,7 @@ class _Scanner:
         self.peek()
         while True:
             try:
-                value, end = DECODER.raw_decode(self._text, self._place)
+                value, end = self._plain.raw_decode(self._text, self._place)
                 # A number may go on in the next piece.
                 if len(self._text) - end > _LONGEST_TOKEN or not self._refill():
                     self._place = end
@@ -106,6 +112,23 @@ class _Scanner:
             if not self._refill():
                 raise _CutOff
 
+    def run(self, of_array: _OfArray) -> Columns | None:
+        """Takes nearly all the records of a list that a piece holds; tried once for each piece.
+
+        Where they end is a guess, before an object that begins as the first does. Only a right
+        guess leaves valid JSON.
+        """
+        self.peek()
+        if self._may_have_run and (first := _FIRST_KEY.match(self._text, self._place)):
+            self._may_have_run, text, end = False, self._text, len(self._text)
+            for _ in range(_TRIED_ENDS):
+                end = max(0, text.rfind(first[0], self._place + 1, end))
+                gap = _AFTER_RECORD.search(text, max(self._place, end - _MAX_GAP), end)
+                if gap and (columns := of_array(f"[{text[self._place : gap.start(1)]}]")):
+                    self._place = gap.start(1)
+                    return columns
+        return None
+
     def members(self, opening: str, closing: str) -> Iterator[None]:
         """Stops before each member of a list or an object, for the caller to take it."""
         self.take(opening)
@@ -117,17 +140,19 @@ class _Scanner:
             yield
 
 
-def document_records(assembler: Assembler) -> Iterator[tuple[Any, bool]]:
-    """Each record, and whether bytes that are not UTF-8 were met so far."""
+def document_records(
+    assembler: Assembler, plain: json.JSONDecoder, of_array: _OfArray = lambda _: None
+) -> Iterator[tuple[Any, bool]]:
+    """Each record or run of them, and whether bytes that are not UTF-8 were met so far."""
     file = assembler.file
-    scanner, count, lists = _Scanner(file), 0, 0
+    scanner, count, lists = _Scanner(file, plain), 0, 0
 
     def listed() -> Iterator[Any]:
         nonlocal lists
         lists += 1
         for _ in scanner.members("[", "]"):
-            record = scanner.value()
-            if lists > 1 and not file.records and not isinstance(record, dict):
+            record = scanner.run(of_array) or scanner.value()
+            if lists > 1 and not file.records and not isinstance(record, dict | Columns):
                 raise FileError(f"{scanner.line()} is a row as a list; write records as objects")
             yield record
 
@@ -154,7 +179,7 @@ def document_records(assembler: Assembler) -> Iterator[tuple[Any, bool]]:
         is_list = mark == "[" or file.records is not None
         try:
             for record in inside(file.records) if is_list else [scanner.value()]:
-                count += 1
+                count += len(record[0]) if type(record) is Columns else 1
                 yield record, scanner.has_bad_bytes
         except _Broken as error:
             # In a list, nothing shows where the next record begins.

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ldp_pipelines.readers.formats import json_records
+from ldp_pipelines.readers.formats.json_fields import FieldDecoder
 from tests.pipelines.readers.read_back import (
     SECRET,
     cut_lists,
@@ -38,11 +38,11 @@ def test_what_pythons_writer_wrote_is_read_back(values, escaped, cuts, piece_byt
 
 @seeded
 @given(st.lists(fragments, max_size=8))
-def test_arrows_parser_and_pythons_agree(pieces):
+def test_msgspecs_parser_and_pythons_agree(pieces):
     with scratch_file("a.jsonl", '{"w":null}\n' * 200 + "".join(pieces)) as path:
         file = inspect(path, column="w")
         fast = outcome(lambda: read_in_ranges(file))
-        with mock.patch.object(json_records, "_parse_regular", return_value=None):
+        with mock.patch.object(FieldDecoder, "of_lines", return_value=None):
             assert outcome(lambda: read_in_ranges(file)) == fast
 
 

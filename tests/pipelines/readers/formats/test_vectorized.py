@@ -1,4 +1,4 @@
-"""The vectorised readers of Avro and JSON Lines agree with fastavro and Python's own parser."""
+"""The quick readers of Avro and JSON Lines agree with fastavro and Python's own parser."""
 
 import io
 import json
@@ -11,7 +11,8 @@ import fastavro
 import pytest
 
 from ldp_pipelines.readers.blocks import read_blocks
-from ldp_pipelines.readers.formats import avro, avro_vectorized, json_records, json_vectorized
+from ldp_pipelines.readers.formats import avro, avro_vectorized
+from ldp_pipelines.readers.formats.json_fields import FieldDecoder
 from ldp_transforms.protocol.errors import BadInputError
 from tests.pipelines.readers.read_back import inspect, json_lines, write
 
@@ -75,7 +76,6 @@ def small_files(monkeypatch):
     monkeypatch.setattr(avro_vectorized, "_BYTES_A_STEP", 1)
     monkeypatch.setattr(avro_vectorized, "_LEAST_BLOCKS", 1)
     monkeypatch.setattr(avro_vectorized, "_PIECE_BYTES", 100)
-    monkeypatch.setattr(json_vectorized, "_LEAST_LINES", 1)
 
 
 @pytest.mark.usefixtures("small_files")
@@ -142,7 +142,7 @@ def test_json_lines_of_one_shape_among_others(tmp_path, ending):
     text = json_text(150) + b'{"page": {"url": "other"}}\n {"id": 1}\n' + json_text(50)
     path = write(tmp_path, "a.jsonl", text.replace(b"\n", ending))
     file = inspect(path, column="page.url", time_column="id")
-    assert compare(json_records, "read_shaped", file)
+    assert compare(FieldDecoder, "of_lines", file)
     rows = map(json.loads, text.splitlines())
     assert result(file) == [
         {"value": r.get("page", {}).get("url"), "time": r.get("id")} for r in rows
@@ -158,7 +158,7 @@ def test_damaged_json_gives_the_same_records_or_error(tmp_path):
         damaged = bytearray(data)
         damaged[draw.randrange(len(data))] = draw.choice(b'"\\,:{}[]0-.e nt\t\n\xff')
         path.write_bytes(damaged)
-        used.add(compare(json_records, "read_shaped", file))
+        used.add(compare(FieldDecoder, "of_lines", file))
     assert used == {True, False}
 
 

@@ -1,0 +1,73 @@
+"""The JSON bodies of a broker's messages, read as the lines of a JSON Lines file are."""
+
+import contextlib
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+
+from .assembly import Assembler
+from .columns.names import matching
+from .formats.json_fields import DECODER, NOT_AN_OBJECT, REPEATED_FIELD, Columns, FieldDecoder
+from .formats.json_records import SAMPLE_RECORDS, sampled
+from .input_file import FieldPath, InputFile
+from .options import ReadOptions
+
+_RUN_BODIES = 256
+_REASONS = {NOT_AN_OBJECT: "not a JSON object", REPEATED_FIELD: "a key or time given twice"}
+
+
+class Messages(NamedTuple):
+    """A row for each body, in order, and by reason the rows that are all null as it is broken."""
+
+    block: pa.Table
+    broken: dict[str, list[int]]
+
+
+def read_messages(bodies: Sequence[bytes], options: ReadOptions, value_type: str) -> Messages:
+    """The block that `read_blocks` gives with `skip_bad_records`. No body can make it fail.
+
+    `options` must name the column of values. A field that a body lacks is null.
+    """
+    sample = sampled((_parsed(DECODER, body)[0] for body in bodies[:SAMPLE_RECORDS]), options.names)
+    seen = sorted(
+        {path for leaves in sample for path in leaves}, key=lambda path: (len(path), path)
+    )
+    if not matching([".".join(path) for path in seen], options.time_column or ""):
+        options = replace(options, joins_times=True)
+    fields = tuple(_path_of(name, seen) for name in options.names)
+    # A name that is matched loosely must not make the value public.
+    fields = (fields[0], *(None if path == fields[0] else path for path in fields[1:]))
+    file = replace(InputFile.to_read("", 0, options), fields=fields, skip_bad_records=True)
+    decoder = FieldDecoder(Assembler(file, value_type))
+    columns, broken = Columns([] for _ in fields), defaultdict(list)
+    for start in range(0, len(bodies), _RUN_BODIES):
+        run = bodies[start : start + _RUN_BODIES]
+        if (decoded := decoder.of_bodies(run)) is None:
+            records, reasons = map(
+                list, zip(*(_parsed(decoder.plain, b) for b in run), strict=True)
+            )
+            for index, reason in decoder.broken(records):
+                reasons[index] = _REASONS[reason]
+            for index, reason in enumerate(reasons):
+                if reason:
+                    broken[reason].append(start + index)
+            decoded = decoder.picked(records, has_bad_bytes=False)
+        for column, values in zip(columns, decoded, strict=True):
+            column += values
+    return Messages(decoder.block(columns), dict(broken))
+
+
+def _parsed(decoder: Any, body: bytes) -> tuple[Any, str | None]:
+    """A body's record, or why it has none. A wanted field with bad bytes is null."""
+    with contextlib.suppress(ValueError, RecursionError):
+        record = decoder.decode(body.decode("utf-8-sig", "surrogateescape"))
+        return record, _REASONS[NOT_AN_OBJECT] if record is None else None
+    return None, "not JSON"
+
+
+def _path_of(name: str, seen: list[FieldPath]) -> FieldPath:
+    places = matching([".".join(path) for path in seen], name)
+    return seen[places[0]] if places else tuple(name.split("."))
