@@ -1,14 +1,15 @@
 """What is asked of many sketches at once, by the transforms and the commands alike."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from .decoding import decoders
-from .decoding.results import HeavyHitter
-from .decoding.search.borrowing import FOLDS, BorrowedCandidates
+from .decoding.search.borrowing import FOLDS
 from .kernels.counters import Counters
-from .protocol.plan import Plan, parameters_of
+from .protocol.plan import Plan
 from .sketch import Sketch
+from .sketch import can_borrow as can_borrow
+from .sketch import lend as lend
+from .sketch import search_each as search_each
 
 # So many small sketches share one search; more would only take more memory.
 _TOGETHER = 128
@@ -48,23 +49,6 @@ def batches(sizes: Sequence[int]) -> Iterator[range]:
 
 def is_full(sketches: int, reports: int) -> bool:
     return sketches >= _TOGETHER or reports >= _TOGETHER_REPORTS
-
-
-def search_each(
-    sketches: Sequence[Sketch], hints: Iterable[Any], loan: BorrowedCandidates | None
-) -> list[list[HeavyHitter]]:
-    """The heavy hitters of some sketches of one plan, none of which helped to make `loan`."""
-    plan = parameters_of(sketches[0].plan)
-    return decoders.heavy_hitters(plan, [sketch._counters for sketch in sketches], hints, loan)
-
-
-def can_borrow(plan: Plan) -> bool:
-    return decoders.can_borrow(parameters_of(plan))
-
-
-def lend(sketch: Sketch, largest: int | None = None) -> BorrowedCandidates:
-    """Candidates for other sketches. If those are known to be far smaller, it takes less time."""
-    return decoders.lend(parameters_of(sketch.plan), sketch._counters, largest)
 
 
 def assign_folds(sizes: Sequence[int]) -> list[int]:

@@ -36,4 +36,4 @@ def plan_limit(plan: Plan) -> str | None:
 
 def repeats_in(sketch: Sketch) -> float:
     """About how many times a report comes in the sketch."""
-    return repeat_factor(parameters_of(sketch.plan), sketch._counters)
+    return repeat_factor(parameters_of(sketch.plan), sketch._counted)

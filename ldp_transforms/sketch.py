@@ -4,11 +4,14 @@ import itertools
 import os
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import Any
 
 from . import filesystem
 from .decoding import decoders
+from .decoding.oracle.floods import without_floods
 from .decoding.results import HeavyHitter
+from .decoding.search.borrowing import BorrowedCandidates
 from .kernels.choosing import SkipSet
 from .kernels.counters import Counters
 from .kernels.reports import parse_reports
@@ -20,15 +23,19 @@ from .protocol.values import Encoded, listed
 from .storage.sketches import read_counters, write_counters
 
 _BLOCK_REPORTS = 2**16
+_KEPT_LENDERS = 32
 
 
 class Sketch:
     """Counts the reports of one plan. Merging is exact, in any order."""
 
+    # What was worked out, and at which total. Counters only grow, so it holds while that does.
+    _unflooded: tuple[int, Counters] | None = None
+    _estimator: tuple[int, decoders.Estimator] | None = None
+
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         self._counters = Counters(parameters_of(plan).counter_count)
-        self._estimator: tuple[int, decoders.Estimator] | None = None
 
     @classmethod
     def _of(cls, plan: Plan, counters: Counters) -> "Sketch":
@@ -39,11 +46,30 @@ class Sketch:
 
     @property
     def plan(self) -> Plan:
+        """The plan of all its reports."""
         return self._plan
 
     @property
     def report_count(self) -> int:
+        """The exact number of reports that were added, floods included."""
         return self._counters.total
+
+    @property
+    def flood_report_count(self) -> int:
+        """How many of the reports are left out of every answer, as floods.
+
+        A flood is far more copies of one report than other devices send, as from a retry loop.
+        The sketch keeps them, so that merges stay exact.
+        """
+        return self.report_count - self._counted.total
+
+    @property
+    def _counted(self) -> Counters:
+        """What the decoders get."""
+        if self._unflooded is None or self._unflooded[0] != self.report_count:
+            counted = without_floods(parameters_of(self._plan), self._counters)
+            self._unflooded = self.report_count, counted
+        return self._unflooded[1]
 
     def add(self, reports: Iterable[bytes]) -> None:
         """Adds reports. If any is unusable, it raises ValueError and adds none."""
@@ -99,26 +125,26 @@ class Sketch:
         `failure_probability`.
 
         Args:
-            hints: values that may be common, such as last week's results or a dictionary. They
-                help the search and never limit it. They must not come from this same sketch.
+            hints: values that may be common, such as a dictionary, and other sketches, such as
+                last week's. They help the search and never limit it. Give a sketch and not its
+                results: if devices have secrets the two share noise, which only a sketch shows.
             skip: values to leave out, such as those that devices were told to skip.
             top_k: the most values to return.
             min_count: values with a smaller estimate are left out.
         """
-        selection, hints = Selection(skip, top_k, min_count), several("hints", hints)
-        (found,) = decoders.heavy_hitters(parameters_of(self._plan), [self._counters], hints)
+        selection = Selection(skip, top_k, min_count)
+        (found,) = search_each([self], several("hints", hints))
         return selection.of(self._plan, found)
 
     def estimate(self, values: Iterable[Any]) -> list[HeavyHitter]:
         """An estimate for each value, in their order. It is unbiased, so it can be negative."""
-        # Counters only grow, so an unchanged total means that the kept tables are still right.
         if self._estimator is None or self._estimator[0] != self.report_count:
-            estimator = decoders.Estimator(parameters_of(self._plan), self._counters)
+            estimator = decoders.Estimator(parameters_of(self._plan), self._counted)
             self._estimator = self.report_count, estimator
         return self._estimator[1](several("values", values))
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_estimator": None}
+        return self.__dict__ | {"_unflooded": None, "_estimator": None}
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Sketch):
@@ -132,6 +158,42 @@ class Sketch:
 
     def __repr__(self) -> str:
         return f"<Sketch of {self.report_count:,} reports under plan {self._plan.fingerprint}>"
+
+
+def counted_reports(sketch: Sketch) -> int:
+    """The reports that its answers rest on. Limits, shares and the sum's ε all go by these."""
+    return sketch._counted.total
+
+
+def search_each(
+    sketches: Sequence[Sketch], hints: Iterable[Any], borrowed: BorrowedCandidates | None = None
+) -> list[list[HeavyHitter]]:
+    """The heavy hitters of some sketches of one plan, none of which lent to `borrowed`."""
+    plan, values = sketches[0].plan, []
+    for hint in hints:
+        if not isinstance(hint, Sketch):
+            values.append(hint)
+        elif hint.plan != plan:
+            # Under another plan even a device with a secret draws other noise.
+            values += [each.value for each in hint.heavy_hitters()]
+        elif can_borrow(plan):
+            borrowed = _lent(plan, hint._counters.to_bytes()).joined(borrowed)
+    counters = [sketch._counted for sketch in sketches]
+    return decoders.heavy_hitters(parameters_of(plan), counters, values, borrowed)
+
+
+def can_borrow(plan: Plan) -> bool:
+    return decoders.can_borrow(parameters_of(plan))
+
+
+def lend(sketch: Sketch, largest: int | None = None) -> BorrowedCandidates:
+    """Candidates for other sketches. If those are known to be far smaller, it takes less time."""
+    return decoders.lend(parameters_of(sketch.plan), sketch._counted, largest)
+
+
+@lru_cache(maxsize=_KEPT_LENDERS)
+def _lent(plan: Plan, counters: bytes) -> BorrowedCandidates:
+    return lend(Sketch._of(plan, Counters.from_bytes(counters)))
 
 
 class Selection:
@@ -161,6 +223,6 @@ class Selection:
 
 
 def several(name: str, items: Iterable[Any]) -> Iterable[Any]:
-    if isinstance(items, str | bytes | bytearray):
+    if isinstance(items, str | bytes | bytearray | Sketch):
         raise TypeError(f"{name} must be a list or other iterable, got one {type(items).__name__}")
     return items

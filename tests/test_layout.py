@@ -111,7 +111,7 @@ def test_no_module_imports_a_private_name_of_another():
 
 
 def test_the_private_parts_of_plans_and_sketches_stay_in_the_library():
-    private = {"_parameters", "_response", "_roles", "_counters", "_of", "_estimator"}
+    private = {"_parameters", "_response", "_roles", "_counters", "_counted", "_of", "_estimator"}
     readers = {
         module.partition(".")[0]
         for module, nodes in NODES.items()

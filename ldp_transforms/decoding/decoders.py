@@ -16,7 +16,7 @@ from .hadaheavy import median_counts, median_counts_on_the_fly, search_tree
 from .oracle.siblings import Mates
 from .oracle.tables import Tables
 from .results import RESULT_TYPES, HeavyHitter
-from .search.borrowing import BorrowedCandidates, uneven_places
+from .search.borrowing import BorrowedCandidates, row_pattern
 from .search.rounds import Discovery, Found
 from .stats.child_tables import Levels
 from .stats.counts import Counter
@@ -58,9 +58,8 @@ def lend(plan: Parameters, counters: Counters, largest: int | None = None) -> Bo
     """What a sum proposes to sketches, of up to `largest` reports, that are not in it."""
     is_far_larger = largest is not None and counters.total >= _FAR_LARGER * largest
     ((found, bounds),) = _discover(plan, [counters], [], None, one_round=is_far_larger)
-    return BorrowedCandidates(
-        found, bounds.counts / max(counters.total, 1), uneven_places(plan, counters)
-    )
+    shares = dict(zip(found, (bounds.counts / max(counters.total, 1)).tolist(), strict=True))
+    return BorrowedCandidates(shares, [row_pattern(plan, counters)])
 
 
 def _discover(

@@ -16,31 +16,25 @@ from ...protocol.parameters import Parameters
 _LEAST_DEVIATIONS = 7
 _LEAST_EXTRA_PAIRS = 10
 
-# A group this much more uneven than most was flooded. Clipping deals with that.
-_FLOODED = 10
 
-
-def place_counts(plan: Parameters, counters: Counters) -> Array:
+def row_counts(plan: Parameters, counters: Counters) -> Array:
     """How many reports each group and row got."""
     response = plan.response
     rows = 1 << response.row_bits
     if counters.total > counters.size // 4:
         return np.asarray(counters.dense().reshape(plan.group_count, -1, rows).sum(axis=1))
     cells = counters.cells()
-    places = cells >> response.cell_bits << response.row_bits | cells & rows - 1
-    return np.bincount(places, minlength=plan.group_count * rows).reshape(-1, rows)
+    indices = cells >> response.cell_bits << response.row_bits | cells & rows - 1
+    return np.bincount(indices, minlength=plan.group_count * rows).reshape(-1, rows)
 
 
 def repeat_factor(plan: Parameters, counters: Counters) -> float:
     """The mean number of copies of a report, or 1 if there is no clear sign of any."""
-    counts = place_counts(plan, counters)
-    rows, means = counts.shape[1], counts.mean(axis=1)
-    usual = np.median(means)
-    unevenness = np.square(counts - usual).sum(axis=1)
-    kept = unevenness <= (_FLOODED * np.quantile(unevenness, 0.9) or math.inf)
-    mean, places = float(means[kept].mean()), int(kept.sum()) * rows
-    if not mean or places < 2:
+    counts = row_counts(plan, counters)
+    if not counters.total or counts.size < 2:
         return 1.0
-    factor = float(unevenness[kept].sum() - places * (mean - usual) ** 2) / (places - 1) / mean
-    least = max(_LEAST_DEVIATIONS * math.sqrt(2 / places), 2 * _LEAST_EXTRA_PAIRS / places / mean)
+    factor = float(counts.var(ddof=1) / counts.mean())
+    least = max(
+        _LEAST_DEVIATIONS * math.sqrt(2 / counts.size), 2 * _LEAST_EXTRA_PAIRS / counters.total
+    )
     return factor if factor - 1 > least else 1.0

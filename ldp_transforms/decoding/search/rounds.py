@@ -74,11 +74,10 @@ class Discovery:
         self._plan, self._classes = plan, classes
         self._most_rounds = 1 if one_round else _MOST_ROUNDS
         self._hints = Hints(plan, classes, hints)
-        self._loan = loan if loan and len(loan.values) else None
+        self._loan = loan if loan and loan.shares else None
         if self._loan:
-            self._borrowed = Hints(plan, classes, self._loan.values)
-            shares = dict(zip(self._loan.values, self._loan.shares, strict=True))
-            self._shares = np.array([shares[value] for value in self._borrowed.values])
+            self._borrowed = Hints(plan, classes, list(self._loan.shares))
+            self._shares = np.array([self._loan.shares[each] for each in self._borrowed.values])
 
     def __call__(self, sketches: Sequence[Counters]) -> list[Found]:
         """The answer for a sketch is the same whatever is searched beside it. None is empty."""
@@ -165,7 +164,7 @@ class Discovery:
             if self._loan and found.keys() <= borrowed.log_weights.keys():
                 # The lender knows all that this sketch does, and other sketches share its prior.
                 prior, width = self._lent_prior, _NARROW
-                named.update(self._loan.values)
+                named.update(self._loan.shares)
             else:
                 is_own = 2 * len(borrowed.log_weights) < len(found)
                 prior, width = Prior(self._plan, list(found)), _WIDE if is_own else _NARROW
@@ -178,7 +177,7 @@ class Discovery:
 
     @cached_property
     def _lent_prior(self) -> Prior:
-        return Prior(self._plan, self._loan.values if self._loan else [])
+        return Prior(self._plan, list(self._loan.shares) if self._loan else [])
 
     def _borrow(self, evidence: Evidence, failure: float) -> Shortlist:
         candidates = Candidates(self._plan)

@@ -35,14 +35,6 @@ def test_the_factor_is_the_mean_number_of_copies(kind, copies, factor):
     assert found == pytest.approx(factor, rel=0.25)
 
 
-@pytest.mark.parametrize("kind", ["default", "no rows", "counting"])
-def test_a_flood_of_one_report_does_not_blur_the_rest(kind):
-    plan = plan_of(kind)
-    counters = counters_of(plan, 100_000, 1, 0)
-    counters.add_counts(np.array([1_000_000]), 7)
-    assert repeat_factor(parameters_of(plan), counters) == 1
-
-
 @pytest.mark.parametrize(
     "options", [{}, {"epsilon": 8}, {"method": "paper", "max_bytes": 4}], ids=str
 )

@@ -7,7 +7,7 @@ from benchmarks.data import sketch_of
 from ldp_transforms import Plan, batch_search
 from ldp_transforms.decoding import decoders
 from ldp_transforms.decoding.search import borrowing
-from ldp_transforms.decoding.search.borrowing import BorrowedCandidates, uneven_places
+from ldp_transforms.decoding.search.borrowing import BorrowedCandidates, row_pattern
 from ldp_transforms.kernels.counters import Counters
 from ldp_transforms.protocol.plan import parameters_of
 from tests.populations import words
@@ -30,7 +30,7 @@ def found(sketches, loan):
 @pytest.fixture(scope="module")
 def loan():
     made = decoders.lend(PARAMETERS, counters(dict.fromkeys(SHARED, 3000), 99))
-    assert len(made.values) == len(SHARED)
+    assert len(made.shares) == len(SHARED)
     return made
 
 
@@ -63,9 +63,9 @@ def test_noise_that_a_lender_shares_does_not_confirm_itself(monkeypatch):
     luckiest = sorted(decoders.Estimator(PARAMETERS, own)(absent), key=lambda each: -each.count)[:5]
     lender = Counters.of(own.size, np.concatenate([own.cells(), counters({"new": 200}, 1).cells()]))
     values = [PARAMETERS.codec.encode(each.value) for each in luckiest]
-    loan = BorrowedCandidates(values, np.full(5, 0.05), uneven_places(PARAMETERS, lender))
+    loan = BorrowedCandidates(dict.fromkeys(values, 0.05), [row_pattern(PARAMETERS, lender)])
     assert found([own], loan) == [[]]
-    monkeypatch.setattr(borrowing, "_NATS_OF_SHARING", 0)
+    monkeypatch.setattr(borrowing, "_LENDER_DEVIATIONS", 0)
     assert found([own], loan) != [[]]
 
 
