@@ -30,7 +30,7 @@ class Storage(Protocol):
         """Replaces the stored text by `change(text)`; a text that was never stored is None."""
 
 
-class _Book(NamedTuple):
+class _State(NamedTuple):
     """For how long charges are remembered, and the time and cost of each, the oldest first."""
 
     memory: int
@@ -70,59 +70,60 @@ class Budget:
             )
         self._storage = storage
         # The latest charge that was stored. A state without it was deleted, or is an old copy.
-        self._seen = 0
+        self._last_stored = 0
 
-    def _settle(self, state: str | None, cost: int) -> tuple[_Book, str | None]:
-        """The book after an attempt to spend `cost`, and the reason if that is refused."""
+    def _try_charge(self, text: str | None, cost: int) -> tuple[_State, str | None]:
+        """The state after an attempt to spend `cost`, and the reason if that is refused."""
         now = max(time.time_ns() // 10**6, 1)
-        book = _Book(0, []) if state is None else _parse(state)
-        memory = max(self._period, book.memory if book else 0)
-        stamp = max(now, self._seen + 1, book.latest + 1 if book else 0)
-        if book is None or book.latest < self._seen:
+        state = _State(0, []) if text is None else _parse(text)
+        memory = max(self._period, state.memory if state else 0)
+        stamp = max(now, self._last_stored + 1, state.latest + 1 if state else 0)
+        if state is None or state.latest < self._last_stored:
             cause = "the budget's state was damaged or lost, so all of it counts as spent now"
-            return _Book(memory, [(stamp, _MAX_EPSILON * _UNITS)]), cause
-        book = book._replace(memory=memory)
+            return _State(memory, [(stamp, _MAX_EPSILON * _UNITS)]), cause
+        state = state._replace(memory=memory)
         # A charge at a time that is too early would be forgotten too early.
-        if now < book.latest - _CLOCK_SLACK:
-            return book, "the clock is behind the budget's last charge"
-        spent = sum(each for then, each in book.charges if now - then < self._period)
+        if now < state.latest - _CLOCK_SLACK:
+            return state, "the clock is behind the budget's last charge"
+        spent = sum(each for then, each in state.charges if now - then < self._period)
         if spent + cost > self._limit:
-            return book, "the budget has too little left for this report"
-        kept = [(then, each) for then, each in book.charges if now - then < memory]
-        return _Book(memory, [*kept, (stamp, cost)]), None
+            return state, "the budget has too little left for this report"
+        kept = [(then, each) for then, each in state.charges if now - then < memory]
+        return _State(memory, [*kept, (stamp, cost)]), None
 
 
 def charge(budget: Budget, epsilon: float) -> None:
     """Returns once the charge is stored. It is a function so that `Budget` promises no more."""
     nearest = round(epsilon * _UNITS)
     cost = nearest + (nearest / _UNITS < epsilon)
-    book = _Book(0, [])
+    state = _State(0, [])
     refusal: str | None = "the budget's storage did not ask for the new state"
 
-    def change(state: str | None) -> str:
-        nonlocal book, refusal
-        book, refusal = budget._settle(state, cost)
-        return _spell(book)
+    def change(text: str | None) -> str:
+        nonlocal state, refusal
+        state, refusal = budget._try_charge(text, cost)
+        return _format(state)
 
     try:
         budget._storage.update(change)
     except Exception as error:
         raise BudgetError(f"the budget could not be stored: {error}") from error
-    budget._seen = max(budget._seen, book.latest)
+    budget._last_stored = max(budget._last_stored, state.latest)
     if refusal:
         raise BudgetError(refusal)
 
 
-def _spell(book: _Book) -> str:
-    text = " ".join([_FORMAT, str(book.memory), *(f"{then} {cost}" for then, cost in book.charges)])
+def _format(state: _State) -> str:
+    charges = (f"{then} {cost}" for then, cost in state.charges)
+    text = " ".join([_FORMAT, str(state.memory), *charges])
     return f"{text} {zlib.crc32(text.encode()):08x}"
 
 
-def _parse(state: object) -> _Book | None:
-    match = _STATE.fullmatch(state) if isinstance(state, str) else None
+def _parse(text: object) -> _State | None:
+    match = _STATE.fullmatch(text) if isinstance(text, str) else None
     if not match or zlib.crc32(match[1].encode()) != int(match[3], 16):
         return None
     memory, *numbers = map(int, match[2].split())
     if len(numbers) % 2:
         return None
-    return _Book(memory, list(zip(numbers[::2], numbers[1::2], strict=True)))
+    return _State(memory, list(zip(numbers[::2], numbers[1::2], strict=True)))

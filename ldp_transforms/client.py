@@ -4,6 +4,7 @@ import hashlib
 import hmac
 import os
 import secrets
+import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -37,6 +38,23 @@ def _set_hash(marked: set[bytes]) -> bytes:
 _NO_VALUE = _marked(NO_VALUE)
 
 
+def _usable_secret(secret: bytes | None) -> bytes | None:
+    """A copy of the secret, or None if there is none or it cannot have come from a generator."""
+    if secret is None:
+        return None
+    if not (isinstance(secret, bytes | bytearray) and len(secret) >= MIN_SECRET_BYTES):
+        raise BadInputError(f"secret must be at least {MIN_SECRET_BYTES} random bytes")
+    # Five eighths of n random bytes are zero with a chance under 2^(-4n), and n is at least 16.
+    if 8 * secret.count(0) >= 5 * len(secret):
+        warnings.warn(
+            "The device secret is mostly zeros, so it is ignored: each report has fresh noise and "
+            "costs epsilon again. Check how the secret is stored and restored.",
+            stacklevel=3,
+        )
+        return None
+    return bytes(secret)
+
+
 class Client:
     """Turns one value, or one list of values, into one ε-locally-private report.
 
@@ -45,6 +63,7 @@ class Client:
         max_epsilon: the app's own limit; a plan that asks for more is refused.
         secret: at least 16 random bytes that never leave the device, and that no other device
             has. With it, the same value under the same plan always gives the same report.
+            One that is mostly zeros is ignored, with a warning.
         skip: public values that are never reported, compared as the plan encodes them. With a
             secret, each skip list has noise of its own, as each plan has.
         budget: is charged the plan's ε for every report, and raises `BudgetError` if it cannot be.
@@ -66,15 +85,11 @@ class Client:
                 raise BadInputError(
                     f"the plan's epsilon of {epsilon:g} is above the limit of {limit:g}"
                 )
-        if secret is not None and not (
-            isinstance(secret, bytes | bytearray) and len(secret) >= MIN_SECRET_BYTES
-        ):
-            raise BadInputError(f"secret must be at least {MIN_SECRET_BYTES} random bytes")
         if not isinstance(budget, Budget | None):
             raise TypeError(f"budget must be a Budget, got {type(budget).__name__}")
         self._plan, self._budget = plan, budget
         self._skip = self._distinct("skip", skip)
-        self._secret = None if secret is None else bytes(secret)
+        self._secret = _usable_secret(secret)
         if self._secret and self._skip:
             # Were the noise kept, a report would change only if the list named the device's value,
             # and whoever serves lists could ask for any value by name.

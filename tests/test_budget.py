@@ -44,7 +44,7 @@ def test_all_plans_share_a_budget_that_outlives_the_app(path):
 
 
 def test_every_report_costs_the_same_whatever_its_value(path):
-    client = Client(ONE, secret=bytes(16), skip=["the"], budget=Budget(6, 1, path))
+    client = Client(ONE, secret=bytes(range(16)), skip=["the"], budget=Budget(6, 1, path))
     for value in ("a", "a", None, "the"):
         client.report(value)
     client.report_one_of([])

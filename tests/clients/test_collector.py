@@ -17,7 +17,7 @@ from tests.clients.node import ROOT
 from tests.pipelines.output.devtools import Tab, chromium_tab
 
 PLAN = Plan.create(8, 1000, max_bytes=8, failure_probability=1e-9, seed=1)
-LINE = base64.b64encode(Client(PLAN, secret=bytes(16)).report("tea"))
+LINE = base64.b64encode(Client(PLAN, secret=bytes(range(16))).report("tea"))
 
 
 @pytest.fixture

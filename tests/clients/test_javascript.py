@@ -12,7 +12,7 @@ from ldp_transforms.protocol.errors import BadInputError
 from ldp_transforms.protocol.plan import parameters_of
 from ldp_transforms.protocol.response import keep_threshold
 from tests.clients.node import JS_TESTS, ask_node, node
-from tests.vectors import load
+from tests.vectors import load, secret_of
 
 SMALL = json.loads(load("good_plans")[0]["text"])
 
@@ -29,7 +29,7 @@ def plan_with(epsilon, row_bits, symbol_bits, **fields):
 
 def assert_same_reports(pairs):
     cases = [
-        {"plan": plan, "value": value, "secret": f"{number:032x}"}
+        {"plan": plan, "value": value, "secret": secret_of(number).hex()}
         for number, (plan, value) in enumerate(pairs)
     ]
     assert ask_node("reports", cases) == [

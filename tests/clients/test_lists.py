@@ -10,13 +10,14 @@ import pytest
 
 from ldp_transforms import Client, Plan, Sketch
 from tests.clients.node import ask_node
+from tests.vectors import secret_of
 
 PLAN = Plan.create(8, 6000, max_bytes=8, fold_case=True, discovery=False, seed=1)
 # Nearly every report of this plan is noise, which is what a secret must not share.
 NOISY = Plan.create(
     0.01, 10**4, method="paper", discovery=False, paper_options={"oracle": "direct"}, seed=1
 )
-SECRETS = [number.to_bytes(16, "big") for number in range(6000)]
+SECRETS = list(map(secret_of, range(6000)))
 LIST, SKIP = ["tea", "Tea", "TEA", "the", None, "", "milk", "rum"], ["THE", "of"]
 
 

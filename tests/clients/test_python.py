@@ -8,6 +8,7 @@ import pytest
 from ldp_transforms import Client, Sketch
 from ldp_transforms.protocol.plan import parameters_of
 from tests.storage.stored import GOLDEN, OTHER_PLAN, PLAN
+from tests.vectors import secret_of
 
 SECRET = bytes(range(16))
 
@@ -45,6 +46,13 @@ def test_a_weak_secret_is_refused(secret):
         Client(PLAN, secret=secret)
 
 
+def test_a_secret_of_zeros_is_ignored_with_a_warning_that_names_the_caller():
+    with pytest.warns(UserWarning, match="mostly zeros") as caught:
+        client = Client(PLAN, secret=bytes(32), skip=["the"])
+    assert [each.filename for each in caught] == [__file__]
+    assert len({place_of(client.report("a")) for _ in range(20)}) > 1
+
+
 def test_a_secret_repeats_a_report_for_its_device_and_plan_only():
     report = Client(PLAN, secret=SECRET).report("a")
     assert Client(PLAN, secret=SECRET).report("a") == report
@@ -61,6 +69,6 @@ def test_with_a_secret_the_group_and_row_do_not_depend_on_the_value():
 def test_devices_with_secrets_are_counted_like_any_others():
     """The secrets are fixed, so nothing here is left to chance."""
     sketch = Sketch(PLAN)
-    sketch.add(Client(PLAN, secret=n.to_bytes(16, "big")).report("pear") for n in range(3000))
+    sketch.add(Client(PLAN, secret=secret_of(n)).report("pear") for n in range(3000))
     pear, plum = sketch.estimate(["pear", "plum"])
     assert (pear.count, plum.count) == pytest.approx((3000, 0), abs=400)

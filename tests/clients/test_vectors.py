@@ -123,7 +123,7 @@ def test_the_protocol_page_agrees_with_the_code():
     assert (
         hashlib.sha256(hashed.replace("\n", " ").encode()).digest() == parameters_of(plan).full_hash
     )
-    assert f"`{Client(plan, secret=bytes(16)).report('the').hex()}`" in page
+    assert f"`{Client(plan, secret=bytes(range(16))).report('the').hex()}`" in page
     rows = re.findall(r"^\| \d+ to \d+ \| ([0-9A-F, ]+) \|$", page, re.M)
     assert [int(each, 16) for each in ",".join(rows).split(",")] == list(FIELD_POLYNOMIALS[1:])
 
