@@ -4,14 +4,17 @@ Every key's reports come from the real randomiser, with seeded noise, and ε is 
 """
 
 import argparse
+import itertools
 import string
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from benchmarks.data import count_of, real, sketch_of
+from benchmarks.floods import flooded
 from benchmarks.kernel import EPSILON
 from benchmarks.tables import Rows, print_table
 from ldp_pipelines.jobs.batch.searching import search_parts
@@ -162,8 +165,34 @@ def own_values(generator: Generator) -> Rows:
         }
 
 
+def last_week(generator: Generator, runs: int = 60) -> Rows:
+    """Two weeks share 60,000 devices with secrets, and so share those devices' noise.
+
+    The earlier week has 400 values just under their threshold, which no one holds in the later.
+    """
+    pairs = ["".join(pair) for pair in itertools.product(string.ascii_lowercase, repeat=2)]
+    faded, steady = dict.fromkeys(pairs[:400], 300), dict.fromkeys(pairs[400:420], 3000)
+    inventing: Counter[str] = Counter()
+    for _ in range(runs):
+        plan = Plan.create(EPSILON, 200_000, max_bytes=8, seed=int(generator.integers(2**32)))
+        later, earlier = (
+            sketch_of(plan, list(truth), list(truth.values()), generator)
+            for truth in (steady, faded)
+        )
+        earlier.merge(later)
+        ways = {
+            "its result": [each.value for each in earlier.heavy_hitters()],
+            "its sketch": [earlier],
+            "its sketch, with a flood of 20,000": [flooded(earlier, 1, 20_000, generator)],
+        }
+        for label, hints in ways.items():
+            inventing[label] += any(e.value not in steady for e in later.heavy_hitters(hints=hints))
+    for label, count in inventing.items():
+        yield {"the hint from last week": label, f"results that invented, of {runs}": count}
+
+
 def main() -> None:
-    parts = {part.__name__: part for part in (gain, honesty, own_values)}
+    parts = {part.__name__: part for part in (gain, honesty, own_values, last_week)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts)
     parser.add_argument("--seed", type=int, default=1000)

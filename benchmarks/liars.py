@@ -1,59 +1,102 @@
-"""How many lying clients it takes to put a value that no one holds into the result."""
+"""How many dishonest reports it takes to plant values that no one holds, or to hide real ones."""
 
 import argparse
 import copy
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from string import ascii_lowercase
 
 import numpy as np
 
 from benchmarks.data import real, sketch_of
+from benchmarks.floods import USERS, flooded
 from benchmarks.tables import print_table
 from ldp_transforms import Plan, Sketch
+from ldp_transforms.kernels.arrays import Array
 from ldp_transforms.kernels.randomize import BlockRandomizer
 from ldp_transforms.protocol.plan import parameters_of
 
-USERS = 1_000_000
-PLANTED = "zzyx"
+MANY = 16
+# Whether so many dishonest reports are enough.
+Attack = Callable[[int], bool]
 
 
-def is_planted(honest: Sketch, liars: int, generator: np.random.Generator) -> bool:
-    """The liars add no noise, and spread their reports over all groups and rows."""
-    plan = honest.plan
+def supporting_cells(plan: Plan, value: str, generator: np.random.Generator) -> Array:
+    """What a client that adds no noise would send, in nearly every group and row."""
 
     def always_keep(size: int) -> bytes:
         # The bits above a word's cell begin its keep draw; as zeros they are under any threshold.
         return generator.integers(plan.counter_count, size=size // 4, dtype=np.uint32).tobytes()
 
+    parameters = parameters_of(plan)
+    rows = parameters.group_count << parameters.response.row_bits
+    randomizer = BlockRandomizer(parameters, insecure_bytes=always_keep)
+    return np.unique(randomizer.cells([value] * (6 * rows)))
+
+
+def plants(honest: Sketch, values: Sequence[str], cells: Array, liars: int) -> bool:
+    """The liars spread evenly over `cells`, and nine in ten of the values must show."""
     sketch = copy.copy(honest)
-    sketch._counters.add_cells(
-        BlockRandomizer(parameters_of(plan), insecure_bytes=always_keep).cells([PLANTED] * liars)
-    )
-    return any(hitter.value == PLANTED for hitter in sketch.heavy_hitters())
+    sketch._counters.add_cells(np.resize(cells, liars))
+    return sum(each.value in values for each in sketch.heavy_hitters()) >= 0.9 * len(values)
 
 
-def fewest_liars(epsilon: float, seed: int) -> int:
-    """By bisection, to about 3%."""
+def planting(honest: Sketch, count: int, generator: np.random.Generator) -> list[Attack]:
+    """The liars use all cells that support a value, or only those that support the most at once."""
+    values = ["zq" + "".join(generator.choice(list(ascii_lowercase), 2)) for _ in range(count)]
+    supporting = [supporting_cells(honest.plan, value, generator) for value in values]
+    cells, supported = np.unique(np.concatenate(supporting), return_counts=True)
+    best_first = cells[np.lexsort((generator.random(len(cells)), -supported))]
+    sizes = [len(cells)] if count == 1 else [len(cells), len(cells) // 32, len(cells) // 256]
+    return [
+        partial(plants, honest, values, generator.permutation(best_first[:size])) for size in sizes
+    ]
+
+
+def hiding(honest: Sketch, generator: np.random.Generator) -> list[Attack]:
+    """Devices repeat a report, too seldom to be set aside, until half of the finds are gone."""
+    clean = len(honest.heavy_hitters())
+
+    def hides(copies: int, reports: int) -> bool:
+        sketch = flooded(honest, reports // copies, copies, generator)
+        return len(sketch.heavy_hitters()) <= clean / 2
+
+    return [partial(hides, copies) for copies in (300, 100, 30)]
+
+
+def fewest(attacks: Sequence[Attack]) -> int:
+    """By bisection, to about 10%, for the best of the attacks. At most as many as honest users."""
+    high = USERS
+    for attack in attacks:
+        low = 50
+        if attack(high):
+            while high > 1.1 * low:
+                middle = round(math.sqrt(low * high))
+                low, high = (low, middle) if attack(middle) else (middle, high)
+    return high
+
+
+def needed(epsilon: float, seed: int) -> list[int]:
     words, generator = real("brown_words"), np.random.default_rng(seed)
     plan = Plan.create(epsilon, USERS, seed=seed)
     honest = sketch_of(plan, words.values, words.draw(USERS, generator), generator)
-    low, high = 0, plan.forecast().short_count
-    while high - low > 0.03 * high:
-        middle = (low + high) // 2
-        low, high = (low, middle) if is_planted(honest, middle, generator) else (middle, high)
-    return high
+    goals = planting(honest, 1, generator), planting(honest, MANY, generator)
+    return [*map(fewest, goals), fewest(hiding(honest, generator))]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=3)
     seeds = range(parser.parse_args().runs)
-    medians = (
-        (epsilon, round(np.median([fewest_liars(epsilon, seed) for seed in seeds])))
-        for epsilon in (1, 2, 4, 8)
-    )
-    print_table(
-        {"ε": epsilon, "lying clients": f"{liars:,}", "of all users": f"{liars / USERS:.3%}"}
-        for epsilon, liars in medians
-    )
+    headings = ("to plant one value", f"to plant {MANY} at once", "to hide half of the finds")
+
+    def row(epsilon: float) -> dict[str, object]:
+        medians = np.median([needed(epsilon, seed) for seed in seeds], axis=0)
+        shown = (f"{float(f'{each:.2g}'):,.0f}" for each in medians)
+        return {"ε": epsilon} | dict(zip(headings, shown, strict=True))
+
+    print_table(map(row, (1, 4, 8)))
 
 
 if __name__ == "__main__":

@@ -34,6 +34,6 @@ def plan_limit(plan: Plan) -> str | None:
     return limit_of(parameters_of(plan))
 
 
-def repeats_in(sketch: Sketch) -> float:
-    """About how many times a report comes in the sketch."""
-    return repeat_factor(parameters_of(sketch.plan), sketch._counted)
+def repeats_in(sketch: Sketch, among: int = 1) -> float:
+    """About how many times a report comes in the sketch, which is one `among` so many."""
+    return repeat_factor(parameters_of(sketch.plan), sketch._counted, among)

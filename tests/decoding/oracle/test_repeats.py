@@ -35,6 +35,19 @@ def test_the_factor_is_the_mean_number_of_copies(kind, copies, factor):
     assert found == pytest.approx(factor, rel=0.25)
 
 
+@pytest.mark.parametrize("copies", [[2], [1, 1, 1, 2], [1, 1, 1, 3]], ids=str)
+def test_a_few_repeats_are_noticed_where_a_high_epsilon_leaves_few_rows(copies):
+    plan = plan_of("more symbol bits than row bits", 10**6)
+    sketches = (counters_of(plan, 20_000, copies, seed) for seed in range(32))
+    assert sum(repeat_factor(parameters_of(plan), each) > 1 for each in sketches) >= 29
+
+
+def test_chance_shows_no_repeats_among_thousands_of_keys():
+    plan = plan_of("no rows")
+    sketches = (counters_of(plan, 500, 1, seed) for seed in range(3000))
+    assert {repeat_factor(parameters_of(plan), each, among=3000) for each in sketches} == {1}
+
+
 @pytest.mark.parametrize(
     "options", [{}, {"epsilon": 8}, {"method": "paper", "max_bytes": 4}], ids=str
 )

@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 
 from benchmarks.data import sketch_of
+from benchmarks.floods import flooded
 from ldp_transforms import Plan, batch_search
 from ldp_transforms.decoding import decoders
 from ldp_transforms.decoding.search import borrowing
 from ldp_transforms.decoding.search.borrowing import BorrowedCandidates, row_pattern
 from ldp_transforms.kernels.counters import Counters
 from ldp_transforms.protocol.plan import parameters_of
+from ldp_transforms.sketch import lend
 from tests.populations import words
 
 PLAN = Plan.create(4, 1_000_000, max_bytes=8, seed=1)
@@ -73,3 +75,27 @@ def test_folds_come_out_about_equally_large():
     sizes = [100, 1, 50, 50, 99, 40, 60, 2]
     assert sorted(np.bincount(batch_search.assign_folds(sizes), sizes)) == [100, 100, 101, 101]
     assert batch_search.assign_folds([5, 5]) == [0, 1]
+
+
+def sketch(counts, seed, plan=PLAN):
+    return sketch_of(plan, list(counts), list(counts.values()), np.random.default_rng(seed))
+
+
+@pytest.mark.parametrize("plan", [PLAN, Plan.create(4, 10**5, seed=2)], ids=["same", "older plan"])
+def test_last_weeks_sketch_is_a_hint(plan):
+    last_week = sketch(dict.fromkeys(SHARED, 1000), 0, plan)
+    this_week = sketch(dict.fromkeys(SHARED, 80) | TAIL, 1)
+    assert len(this_week.heavy_hitters(hints=[last_week])) > max(
+        2 * len(this_week.heavy_hitters()), 8
+    )
+
+
+def test_a_flood_does_not_hide_the_noise_that_a_hinted_sketch_shares():
+    devices, last_week = sketch(dict.fromkeys(TAIL, 5), 0), sketch(dict.fromkeys(SHARED, 250), 1)
+    last_week.merge(devices)
+    discounts = [
+        lend(each).discount(PARAMETERS, devices._counters)
+        for each in (last_week, flooded(last_week, 1, 20_000, np.random.default_rng(0)))
+    ]
+    assert discounts[1] == pytest.approx(discounts[0], rel=0.01)
+    assert discounts[0] < 1e-5
