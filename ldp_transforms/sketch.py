@@ -206,8 +206,12 @@ class Selection:
         self._skip_sets: dict[Plan, SkipSet] = {}
 
     def of(self, plan: Plan, found: Sequence[HeavyHitter]) -> list[HeavyHitter]:
-        kept = self.unskipped(plan, found)
-        return [hitter for hitter in kept if hitter.count >= self.min_count][: self.top_k]
+        return self.limited(self.unskipped(plan, found))
+
+    def limited(self, found: Iterable[HeavyHitter]) -> list[HeavyHitter]:
+        """The largest first. A `min_count` of 0 keeps the estimates that are below zero."""
+        kept = (each for each in found if not self.min_count or each.count >= self.min_count)
+        return sorted(kept, key=lambda hitter: -hitter.count)[: self.top_k]
 
     def skip_set(self, plan: Plan) -> SkipSet:
         if plan not in self._skip_sets:

@@ -75,21 +75,17 @@ def _digest(sketch: Sketch) -> bytes:
 
 def _size(element: Any, keyed: bool) -> Any:
     sketch = sketch_of(element, keyed)
-    can_borrow = sketch.report_count and batch_search.can_borrow(sketch.plan)
-    return [(sketch.plan.fingerprint, sketch.report_count, _digest(sketch))] if can_borrow else []
+    return [(sketch.plan, sketch.report_count, _digest(sketch))] if sketch.report_count else []
 
 
 def _deal(_: Any, sizes: Any) -> Any:
-    by_plan: dict[str, dict[bytes, int]] = {}
-    for plan, size, digest in sorted(sizes):
+    by_plan: dict[Any, dict[bytes, int]] = {}
+    for plan, size, digest in sorted(sizes, key=lambda each: each[1:]):
         by_plan.setdefault(plan, {})[digest] = size
     return {
-        digest: (plan, number)
+        digest: (plan.fingerprint, number)
         for plan, alike in by_plan.items()
-        if len(alike) > 1
-        for digest, number in zip(
-            alike, batch_search.assign_folds(list(alike.values())), strict=True
-        )
+        for digest, number in batch_search.assign_folds(plan, alike).items()
     }
 
 
@@ -120,4 +116,4 @@ class _ToLenders(beam.DoFn):
 
 def _lend(lender: Any, sizes: Any) -> Any:
     fold, others = lender
-    return fold, batch_search.lend(others, max(size for _, size, _ in sizes))
+    return fold, batch_search.borrow(others.plan, [others], max(size for _, size, _ in sizes))

@@ -79,5 +79,5 @@ class AskFn(beam.DoFn):
     ) -> list[list[HeavyHitter]]:
         if self._selection is None:
             return [sketch.estimate(self._values) for sketch in sketches]
-        found = batch_search.search_each(sketches, self._values, loan)
-        return [self._selection.of(sketches[0].plan, hitters) for hitters in found]
+        found = batch_search.search(sketches, self._values, loan)
+        return [self._selection.of(sketch.plan, hitters) for sketch, hitters in found]

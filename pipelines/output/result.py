@@ -4,11 +4,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ldp_transforms import HeavyHitter, Plan
 from ldp_transforms.protocol.forecast import Forecast
 from ldp_transforms.protocol.values import Value
+
+if TYPE_CHECKING:
+    from ldp_transforms.batch_search import ReportCounts
+    from ldp_transforms.sketch import Selection
 
 # A value and whether it was cut: the first bytes of long values are not the same as a whole value.
 Key = tuple[Value, bool]
@@ -47,11 +51,11 @@ class Result:
 
     Attributes:
         plan: the sketch's plan.
-        reports: how many reports it holds.
+        reports: how many of its reports were counted.
         hitters: the values to show.
         searched: True for discovered values, False for estimates of values that were asked for.
         randomized_here: whether this job saw the raw values, which weakens what ε promises.
-        left_out: how many found values --top-k and --min-count removed.
+        left_out: how many found values top_k and min_count removed.
         window: the start and end of the sketch's window, shown before the other fields.
         periods: the parts of the sketch in order of time; a page draws each value's trend.
         truth: a simulation's true counts. A value here that is not in `hitters` was missed.
@@ -60,6 +64,7 @@ class Result:
         not_a_plain_sum: why the sum's own guarantee cannot be stated, if a reason is known.
         is_votes: whether each user's one report was drawn from several values.
         skipped: how many values were never to be reported.
+        flood_reports: how many more reports were set aside as floods.
     """
 
     plan: Plan
@@ -76,6 +81,21 @@ class Result:
     not_a_plain_sum: str | None = None
     is_votes: bool = False
     skipped: int = 0
+    flood_reports: int = 0
+
+    @classmethod
+    def of(
+        cls,
+        plan: Plan,
+        reports: "ReportCounts",
+        found: Sequence[HeavyHitter],
+        selection: "Selection",
+        **facts: Any,
+    ) -> "Result":
+        """What `selection` leaves of all that a sketch gave. `facts` are other attributes."""
+        shown = selection.limited(kept := selection.unskipped(plan, found))
+        facts |= {"left_out": len(kept) - len(shown), "skipped": len(selection.skip)}
+        return cls(plan, reports.counted, shown, flood_reports=reports.flooded, **facts)
 
     @cached_property
     def forecast(self) -> Forecast:
@@ -113,6 +133,7 @@ class Answer:
         has_windows: whether results have windows.
         is_simulated: whether results have true counts.
         withheld: what has no result because it has fewer than `min_reports` reports.
+        plan_name: the plan's name, if it came from a folder of plans.
     """
 
     plan: Plan
@@ -122,6 +143,7 @@ class Answer:
     is_simulated: bool = False
     min_reports: int = 0
     withheld: Sequence[Withheld] = ()
+    plan_name: str | None = None
 
     @classmethod
     def of(cls, result: Result) -> "Answer":

@@ -89,6 +89,9 @@ def caveats(answer: Answer, encoding: str = "utf-8") -> Iterator[str]:
     """What a count means, and what is absent or may be wrong."""
     if answer.is_votes:
         yield VOTES
+    if flooded := [result for result in answer.results if result.flood_reports]:
+        note = flood_note(sum(result.flood_reports for result in flooded))
+        yield note if answer.only else f"{note} They came in: {_named(flooded, encoding)}."
     if skipped := max((result.skipped for result in answer.results), default=0):
         yield f"The skip list leaves out {counted(skipped, 'value')}."
     if answer.searched and len(answer.results) > 1:
@@ -110,6 +113,13 @@ def caveats(answer: Answer, encoding: str = "utf-8") -> Iterator[str]:
             f"Withheld, with fewer than {counted(answer.min_reports, 'report')} (--min-reports): "
             f"{_named(answer.withheld, encoding)}."
         )
+
+
+def flood_note(reports: int) -> str:
+    return (
+        f"Set aside {counted(reports, 'report')} as floods: far too many copies of one report, "
+        "as from a device in a retry loop."
+    )
 
 
 def too_small(answer: Answer) -> list[Result]:

@@ -13,6 +13,7 @@ from ldp_transforms import Plan, Sketch, batch_search, filesystem
 from ldp_transforms.batch_search import SerializedSketch
 from ldp_transforms.decoding.search.borrowing import BorrowedCandidates
 from ldp_transforms.keys_and_windows.key_folders import Window, window_of
+from ldp_transforms.sketch import can_borrow
 
 from ..state.folder import Folder, sketches_in
 
@@ -27,7 +28,7 @@ _Files = tuple[filesystem.Entry, ...]
 class _Kept(NamedTuple):
     lenders: list[Window]
     size: int
-    loan: BorrowedCandidates
+    loan: BorrowedCandidates | None
 
 
 # They belong to the process, since the direct runner makes new workers for each pass.
@@ -45,7 +46,7 @@ class Lender:
 
     def loan(self, window: Window) -> BorrowedCandidates | None:
         """One loan serves all keys of the window, as none of their reports is in it."""
-        if not batch_search.can_borrow(self._plan):
+        if not can_borrow(self._plan):
             return None
         windows = list(files := self._listing())
         if not (lenders := windows[: bisect.bisect_left(windows, window)][-LENDING_WINDOWS:]):
@@ -72,9 +73,9 @@ class Lender:
             self._listed_at = time.monotonic()
         return self._files
 
-    def _search(self, lenders: list[_Files]) -> BorrowedCandidates:
-        total = SerializedSketch.sum(self._plan, [_sum(self._plan, files) for files in lenders])
-        return batch_search.lend(total.deserialized(self._plan))
+    def _search(self, lenders: list[_Files]) -> BorrowedCandidates | None:
+        sums = (_sum(self._plan, files).deserialized(self._plan) for files in lenders)
+        return batch_search.borrow(self._plan, sums)
 
 
 @lru_cache(maxsize=LENDING_WINDOWS)

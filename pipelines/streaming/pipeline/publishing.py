@@ -4,6 +4,8 @@ import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from ldp_transforms import HeavyHitter, Sketch, batch_search
+from ldp_transforms.batch_search import ReportCounts
+from ldp_transforms.sketch import Selection
 
 from ...jobs.grouping import Part
 from ...jobs.windows import Windows
@@ -41,35 +43,34 @@ class Publisher:
         values = 0
         if shown and job.plan.discovery:
             loan = self._lender.loan(window)
-            for places in batch_search.batches([sizes[part] for part in shown]):
-                parts = [shown[place] for place in places]
-                answers = batch_search.search_each(list(map(sketch_of, parts)), (), loan)
-                for part, found in zip(parts, answers, strict=True):
-                    values += self._write(part, sizes[part], found, labels)
+            answers = batch_search.search(map(sketch_of, shown), (), loan)
+            for part, (sketch, found) in zip(shown, answers, strict=True):
+                values += self._write(part, ReportCounts.of(sketch), found, labels)
         return f"{labels[0]} to {labels[1]}{self._outcome(sizes, shown, values)}"
 
     def _write(
-        self, part: Part, reports: int, found: Sequence[HeavyHitter], labels: tuple[str, str]
+        self,
+        part: Part,
+        reports: ReportCounts,
+        found: Sequence[HeavyHitter],
+        labels: tuple[str, str],
     ) -> int:
         """Gives the number of values in the result."""
-        job, skipped = self._job, self._job.skip_list.selection
-        found = skipped.unskipped(job.plan, found)
-        shown = [hitter for hitter in found if hitter.count >= job.min_count][: job.top_k]
-        result = Result(
+        job = self._job
+        result = Result.of(
             job.plan,
             reports,
-            shown,
+            found,
+            Selection(job.skip_list.selection.skip, job.top_k, job.min_count),
             randomized_here=job.may_be_raw,
-            left_out=len(found) - len(shown),
             window=labels,
             key=part.key,
             not_a_plain_sum=_NOT_A_PLAIN_SUM,
             is_votes=job.is_votes,
-            skipped=len(skipped.skip),
         )
         answer = Answer(job.plan, [result], job.key_names, has_windows=True)
         job.shelf.write_result(part, job.format, render(answer, job.format))
-        return len(shown)
+        return len(result.hitters)
 
     def _outcome(self, sizes: Sizes, shown: Sequence[Part], values: int) -> str:
         job, (first, *others) = self._job, sizes

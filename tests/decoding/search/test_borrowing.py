@@ -73,8 +73,10 @@ def test_noise_that_a_lender_shares_does_not_confirm_itself(monkeypatch):
 
 def test_folds_come_out_about_equally_large():
     sizes = [100, 1, 50, 50, 99, 40, 60, 2]
-    assert sorted(np.bincount(batch_search.assign_folds(sizes), sizes)) == [100, 100, 101, 101]
-    assert batch_search.assign_folds([5, 5]) == [0, 1]
+    folds = batch_search.assign_folds(PLAN, dict(enumerate(sizes)))
+    loads = np.bincount(list(folds.values()), [sizes[place] for place in folds])
+    assert sorted(loads) == [100, 100, 101, 101]
+    assert batch_search.assign_folds(PLAN, {"a": 5, "b": 5}) == {"a": 0, "b": 1}
 
 
 def sketch(counts, seed, plan=PLAN):

@@ -32,7 +32,9 @@ def job(tmp_path):
 def searched(monkeypatch):
     """The number of reports in each lender that is searched."""
     sizes, lend = [], batch_search.lend
-    monkeypatch.setattr(batch_search, "lend", lambda it: sizes.append(it.report_count) or lend(it))
+    monkeypatch.setattr(
+        batch_search, "lend", lambda it, _: sizes.append(it.report_count) or lend(it)
+    )
     return sizes
 
 
@@ -75,13 +77,13 @@ def test_noise_that_devices_repeat_confirms_nothing_that_they_do_not_hold(tmp_pa
     favoured = [each.value for each in sorted(estimates, key=lambda each: -each.count)[:3]]
     proposing = sketch_of(*(reports_of(value, 600, 0) for value in favoured))
     proposal, lend = batch_search.lend(proposing), batch_search.lend
-    assert len(proposal.values) == 3
+    assert len(proposal.shares) == 3
 
     def found(lender, path):
         job = job_of(path)
         job.shelf.put(Part((), hour(0)), lender)
         monkeypatch.setattr(
-            batch_search, "lend", lambda it: proposal._replace(places=lend(it).places)
+            batch_search, "lend", lambda it, _: proposal._replace(patterns=lend(it).patterns)
         )
         Publisher(job).publish({Part((), hour(1)): sketch.report_count}, lambda _: sketch)
         return [row["value"] for row in results_in(path)[THEN + HOUR]]
