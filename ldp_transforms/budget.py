@@ -70,15 +70,15 @@ class Budget:
             )
         self._storage = storage
         # The latest charge that was stored. A state without it was deleted, or is an old copy.
-        self._last_stored = 0
+        self._seen = 0
 
     def _try_charge(self, text: str | None, cost: int) -> tuple[_State, str | None]:
         """The state after an attempt to spend `cost`, and the reason if that is refused."""
         now = max(time.time_ns() // 10**6, 1)
         state = _State(0, []) if text is None else _parse(text)
         memory = max(self._period, state.memory if state else 0)
-        stamp = max(now, self._last_stored + 1, state.latest + 1 if state else 0)
-        if state is None or state.latest < self._last_stored:
+        stamp = max(now, self._seen + 1, state.latest + 1 if state else 0)
+        if state is None or state.latest < self._seen:
             cause = "the budget's state was damaged or lost, so all of it counts as spent now"
             return _State(memory, [(stamp, _MAX_EPSILON * _UNITS)]), cause
         state = state._replace(memory=memory)
@@ -108,7 +108,7 @@ def charge(budget: Budget, epsilon: float) -> None:
         budget._storage.update(change)
     except Exception as error:
         raise BudgetError(f"the budget could not be stored: {error}") from error
-    budget._last_stored = max(budget._last_stored, state.latest)
+    budget._seen = max(budget._seen, state.latest)
     if refusal:
         raise BudgetError(refusal)
 

@@ -17,6 +17,7 @@ from tests.pipelines.streaming.streams import (
     results_in,
     sketch_of,
 )
+from tests.vectors import secret_of
 
 
 def hour(number):
@@ -71,7 +72,7 @@ def test_a_plan_of_the_paper_borrows_nothing(tmp_path, searched):
 
 def test_noise_that_devices_repeat_confirms_nothing_that_they_do_not_hold(tmp_path, monkeypatch):
     """The lender is made to propose the absent values that the shared noise favours most."""
-    clients = [Client(PLAN, secret=number.to_bytes(32, "big")) for number in range(1500)]
+    clients = [Client(PLAN, secret=secret_of(number)) for number in range(1500)]
     sketch = sketch_of([client.report(f"u{n}") for n, client in enumerate(clients)])
     estimates = sketch.estimate([f"x{number}" for number in range(200_000)])
     favoured = [each.value for each in sorted(estimates, key=lambda each: -each.count)[:3]]
