@@ -7,13 +7,18 @@ import pytest
 
 
 def program(*names):
-    """The first of these on the PATH. Without one, the test skips, or fails if CI requires it."""
+    """The first of these on the PATH."""
     for name in names:
         if path := shutil.which(name):
             return path
+    missing(f"{names[0]} on the PATH")
+
+
+def missing(what):
+    """Skips the test, or fails it if CI requires everything."""
     if os.environ.get("LDP_REQUIRE_PROGRAMS"):
-        pytest.fail(f"{names[0]} is not on the PATH, and LDP_REQUIRE_PROGRAMS is set")
-    pytest.skip(f"needs {names[0]} on the PATH")
+        pytest.fail(f"needs {what}, and LDP_REQUIRE_PROGRAMS is set")
+    pytest.skip(f"needs {what}")
 
 
 def chromium_command(profile):
