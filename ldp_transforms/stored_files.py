@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 from . import filesystem
+from .keys_and_windows.key_text import key_text
 from .protocol.errors import BadInputError
 from .protocol.limits import MAX_PLAN_BYTES
 from .protocol.plan import Plan, as_plan, parameters_of
@@ -89,6 +90,31 @@ def read_plan(path: str) -> Plan:
             return as_plan(from_json(head, path))
         file.seek(0)
         return as_plan(read_header(file, path).plan)
+
+
+def read_plans(folder: str) -> dict[str, Plan]:
+    """The plans in a folder's .json files, by the files' names without that ending."""
+    plans: dict[str, Plan] = {}
+    paths: dict[str, str] = {}
+    for path in filesystem.list_files("*.[jJ][sS][oO][nN]", under=filesystem.join(folder, "")):
+        name = key_text(os.path.basename(path)[: -len(".json")]) or ""
+        plan = read_plan(path)
+        if (other := paths.setdefault(plan.fingerprint, path)) != path:
+            raise BadInputError(
+                f"{other} and {path} hold the same plan, so their reports cannot be told apart; "
+                "remove one, or make a plan for each metric"
+            )
+        if plans.setdefault(name, plan) is not plan:
+            raise BadInputError(f"two plans in {folder} have the name {name!r}; rename one")
+    if not plans:
+        raise BadInputError(f"{folder} holds no plan; a plan's file is named like NAME.json")
+    return plans
+
+
+def is_plan_folder(path: str) -> bool:
+    if filesystem.is_local(path):
+        return os.path.isdir(path)
+    return path.endswith("/") or (not filesystem.exists(path) and any(filesystem.walk(path, ())))
 
 
 def write_sketch(path: str, sketch: Sketch) -> None:

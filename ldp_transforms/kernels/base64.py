@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from ..protocol.parameters import Parameters
 from ..protocol.reports import REPORT_BYTES
 from .arrays import Array
-from .reports import ParsedReports, parse_packed
+from .reports import ParsedReports, Unpacked
 
 LINE_BYTES = REPORT_BYTES * 4 // 3
 
@@ -27,12 +27,11 @@ _TO_STANDARD = bytes(_STANDARD.get(byte, _INVALID) for byte in range(256))
 
 
 def parse_base64(plan: Parameters, lines: Any) -> ParsedReports:
-    """Every line gives a cell or has a reason. Only white space around a report is ignored.
+    return decode_base64(lines).parsed(plan)
 
-    Args:
-        plan: the plan.
-        lines: an Arrow (chunked) array of strings or bytes, or an iterable of `str` or `bytes`.
-    """
+
+def decode_base64(lines: Any) -> Unpacked:
+    """Takes an Arrow array or an iterable, of text or bytes. White space around is ignored."""
     array = _binary_array(lines)
     lengths = _lengths(array)
     if (lengths != LINE_BYTES).any() or _INVALID in (text := _joined(array)):
@@ -50,10 +49,9 @@ def parse_base64(plan: Parameters, lines: Any) -> ParsedReports:
         invalid = (rows == _INVALID).any(axis=1)
         rejected[NOT_BASE64] = places[invalid]
         text, places = rows[~invalid].tobytes(), places[~invalid]
+    rejected = {reason: at for reason, at in rejected.items() if len(at)}
     # Twelve bytes need no padding, so lines that lie end to end decode as one.
-    parsed = parse_packed(plan, binascii.a2b_base64(text))
-    rejected |= {reason: places[inner] for reason, inner in parsed.rejected.items()}
-    return ParsedReports(parsed.cells, {reason: at for reason, at in rejected.items() if len(at)})
+    return Unpacked(binascii.a2b_base64(text), places, rejected)
 
 
 def _binary_array(lines: Any) -> Any:

@@ -1,25 +1,29 @@
 """Which key and window each record, and each stored file, belongs to."""
 
-import os
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import timezone
 from typing import Any, NamedTuple
-from urllib.parse import unquote
 
 import pyarrow as pa
 
 from ldp_transforms import Plan, filesystem
 from ldp_transforms.kernels.arrays import Indices
 from ldp_transforms.kernels.grouping import distinct_rows, rows_of_each
-from ldp_transforms.keys_and_windows.key_folders import GroupKey, Window, keys_of, window_of
-from ldp_transforms.protocol.errors import BadInputError
+from ldp_transforms.keys_and_windows.key_folders import (
+    Keys,
+    keys_of_all,
+    split_key_folders,
+    window_of,
+)
+from ldp_transforms.keys_and_windows.key_text import GroupKey, key_texts
+from ldp_transforms.keys_and_windows.windows import Window, Windows
+from ldp_transforms.protocol.errors import BadInputError, Option
 
 from ..output.result import Answer, Result, Withheld
-from ..readers.columns.times import read_times
+from ..readers.columns.times import Times, read_times
 from .reader_notes import CLOCKS_WITHOUT_ZONE, NO_TIME
-from .windows import Windows
 
 MAX_KEYS = 10_000
 MAX_PARTS = 100_000
@@ -56,18 +60,30 @@ class Grouping:
         if self.windows is None:
             return block
         times = read_times(block["time"], self.lenient)
-        if times.has_clock and self.windows.zone is not timezone.utc:
+        if times.has_clock and self.windows.zone != timezone.utc:
             tally[CLOCKS_WITHOUT_ZONE] += 1
-        starts = self.windows.starts(times)
+        starts = self._starts(times)
         block = block.set_column(block.column_names.index("time"), "time", starts)
         if starts.null_count:
             tally[NO_TIME] += starts.null_count
             return block.filter(starts.is_valid())
         return block
 
+    def _starts(self, times: Times) -> Any:
+        """The start of each time's window, as an Arrow array that is null for an unknown time."""
+        assert self.windows
+        if times.has_dates and not self.windows.are_whole_days:
+            raise BadInputError(
+                Option("time_column"), " holds dates, so ", Option("window"), " must be whole days"
+            )
+        if times.is_known.all():
+            return pa.array(self.windows.starts(times.seconds, times.is_local))
+        starts = self.windows.starts(times.seconds * times.is_known, times.is_local)
+        return pa.array(starts, mask=~times.is_known)
+
     def columns(self, block: pa.Table) -> tuple[Any, ...]:
         """Those that say, after `in_windows`, which part each record is in."""
-        keys = tuple(block[f"key{place}"] for place in range(len(self.key_names)))
+        keys = tuple(key_texts(block[f"key{place}"]) for place in range(len(self.key_names)))
         return (*keys, block["time"]) if self.windows else keys
 
     def part(self, row: tuple[Any, ...]) -> Part:
@@ -82,11 +98,13 @@ class Grouping:
             rows, places = distinct_rows(self.columns(block))
             yield from zip(map(self.part, rows), rows_of_each(places, len(rows)), strict=True)
 
-    def row_of_file(self, path: str) -> tuple[Any, ...]:
-        """As a row of `columns`, what the folders and the name of a stored file say of it all."""
+    def rows_of_files(self, paths: Iterable[str]) -> dict[str, tuple[Any, ...]]:
+        """As rows of `columns`, what their folders and names say of stored files."""
         if not self:
-            return ()
-        folders = keys_of(path)
+            return dict.fromkeys(paths, ())
+        return {path: self._row_of(path, keys) for path, keys in keys_of_all(paths).items()}
+
+    def _row_of(self, path: str, folders: Keys) -> tuple[Any, ...]:
         folders = {name.casefold(): text for name, text in folders.items()} | folders
 
         def text_of(name: str) -> str | None:
@@ -111,7 +129,7 @@ class Grouping:
                     "that it was made with, or a multiple of that window"
                 )
             return int(start)
-        start = self.windows.starts(read_times(pa.array([folder_time], pa.string()), False))[0]
+        start = self._starts(read_times(pa.array([folder_time], pa.string()), False))[0]
         if not start.is_valid:
             raise BadInputError(
                 f"{path} holds no times, and its name has no window; "
@@ -123,10 +141,10 @@ class Grouping:
         """The sketches that earlier runs left there. One of another layout would count twice."""
         top, files = filesystem.join(folder, ""), set()
         for path in filesystem.list_files("**", under=top):
-            *folders, name = path.removeprefix(top).replace(os.sep, "/").split("/")
-            if not (name.endswith(".avro") and all("=" in each for each in folders)):
+            above, names = split_key_folders(path.removeprefix(top))
+            if above or not path.endswith(".avro"):
                 continue
-            names, own = [unquote(each.partition("=")[0]) for each in folders], window_of(name)
+            own = window_of(path)
             window = self.windows.around(own[0] if own else 0) if self.windows else None
             if (tuple(names), own) != (self.key_names, window):
                 raise BadInputError(

@@ -9,7 +9,7 @@ from ldp_transforms.keys_and_windows.key_folders import keys_of, window_of, writ
 
 SKETCH = Sketch(Plan.create(4, 1000))
 KEYS = ["fr", "FR", "Fr", "", None, ".", "..", "../../up", "a/b", "a\\b", "a%2Fb", "a b", "a.", "a"]
-KEYS += ["é", "e\u0301", "a=b", "*", "[x]", "\0\n", "_x", "__HIVE_DEFAULT_PARTITION__", "\udcff"]
+KEYS += ["é", "1.0", "nan", "a=b", "*", "[x]", "\0\n", "_x", "__HIVE_DEFAULT_PARTITION__", "\udcff"]
 KEYS += ["x" * 5000, "x" * 5001, "X" * 50, "я" * 300, "~" + "0" * 32]
 
 

@@ -1,19 +1,17 @@
 """Tells usable reports from the others, in whichever form they come."""
 
 import logging
-from collections import defaultdict
 from collections.abc import Iterator
 from functools import cache
 from typing import Any, NamedTuple
 
-import numpy as np
 import pyarrow as pa
 from apache_beam.metrics import Metrics
 
 from ...kernels.arrays import Indices
-from ...kernels.base64 import BLANK_LINE, parse_base64
-from ...kernels.reports import ParsedReports, parse_packed, parse_reports
-from ...protocol.parameters import Parameters
+from ...kernels.base64 import BLANK_LINE
+from ...kernels.reports import ParsedReports
+from ...kernels.routing import route_reports
 from ...protocol.plan import Plan, parameters_of
 from ...protocol.reports import REPORT_BYTES
 from .fields import ARROW_COLUMNS
@@ -47,8 +45,8 @@ def report_column(packed: bytes) -> Any:
 
 def parse_any(plan: Plan, reports: Any) -> ParsedReports:
     """Parses a list or an Arrow array of bytes or base64 text, and counts both outcomes."""
-    parse = _parse_arrow if isinstance(reports, ARROW_COLUMNS) else _parse_list
-    parsed = parse(parameters_of(plan), reports)
+    routed = route_reports([parameters_of(plan)], reports)
+    parsed = ParsedReports(routed.cells, routed.rejected)
     Metrics.counter("ldp_transforms", "usable_reports").inc(len(parsed.cells))
     for reason, rows in parsed.rejected.items():
         Metrics.counter("ldp_transforms", f"bad_reports_{reason}").inc(len(rows))
@@ -85,36 +83,3 @@ def _as_bytes(report: Any) -> bytes:
 
 def _is_text(array: Any) -> bool:
     return str(array.type).removeprefix("large_").startswith("string")
-
-
-def _parse_arrow(plan: Parameters, array: Any) -> ParsedReports:
-    if _is_text(array):
-        return parse_base64(plan, array)
-    if array.null_count or array.type not in (_REPORT_TYPE, pa.binary(), pa.large_binary()):
-        return _parse_list(plan, array.to_pylist())
-    try:
-        array = array.cast(_REPORT_TYPE)
-    except pa.ArrowInvalid:  # Some have another length.
-        return parse_reports(plan, array.to_pylist())
-    if isinstance(array, pa.ChunkedArray):
-        array = array.chunk(0) if array.num_chunks == 1 else array.combine_chunks()
-    packed = array.buffers()[1].slice(array.offset * REPORT_BYTES, len(array) * REPORT_BYTES)
-    return parse_packed(plan, packed)
-
-
-def _parse_list(plan: Parameters, reports: list[Any]) -> ParsedReports:
-    are_text = {issubclass(kind, str) for kind in set(map(type, reports))}
-    if len(are_text) == 1:
-        return (parse_base64 if True in are_text else parse_reports)(plan, reports)
-    is_text = np.array([isinstance(report, str) for report in reports])
-    cells = np.full(len(reports), -1)
-    rejected = defaultdict(list)
-    for rows in (np.flatnonzero(is_text), np.flatnonzero(~is_text)):
-        part = _parse_list(plan, [reports[row] for row in rows])
-        usable = np.ones(len(rows), bool)
-        for reason, inner in part.rejected.items():
-            usable[inner] = False
-            rejected[reason].append(rows[inner])
-        cells[rows[usable]] = part.cells
-    joined = {reason: np.concatenate(parts) for reason, parts in rejected.items()}
-    return ParsedReports(cells[cells >= 0].astype(np.uint32), joined)

@@ -1,6 +1,5 @@
 """Transforms that read and write stored sketches, on any of Beam's file systems."""
 
-import datetime
 import os
 import re
 from collections.abc import Iterable, Sequence
@@ -13,16 +12,16 @@ from apache_beam.utils.timestamp import Timestamp
 
 from ... import filesystem
 from ...keys_and_windows.key_folders import (
-    GroupKey,
-    Window,
     check_names,
-    keys_of,
+    keys_of_all,
+    split_key_folders,
     window_stem,
     write_keyed,
 )
+from ...keys_and_windows.key_text import GroupKey, key_text
+from ...keys_and_windows.windows import Window
 from ...protocol.errors import BadInputError
 from ...protocol.plan import Plan
-from ...protocol.values import WrongTypeError
 from ...sketch import Sketch
 from ...storage.header import SKETCH
 from ...stored_files import PathLike, match_files, write_sketch
@@ -84,20 +83,22 @@ class ReadSketchesPerKey(ReadSketches):
     ) -> None:
         super().__init__(patterns, plan, merge=merge)
         paths = [file.path for file in self._files]
-        names = [key] if isinstance(key, str) else list(key or _inner_names(paths[0]))
+        names = [key] if isinstance(key, str) else list(key or split_key_folders(paths[0])[1])
         self._is_single = isinstance(key, str) or (key is None and len(names) == 1)
         self._width = len(names)
-        self._keyed_paths = [(self._key(path, names, key is None), path) for path in paths]
+        self._keyed_paths = [
+            (self._key(path, keys, names, key is None), path)
+            for path, keys in keys_of_all(paths).items()
+        ]
 
     def _match(self, patterns: PathLike | Iterable[PathLike]) -> list[str]:
         listed = [patterns] if isinstance(patterns, str | os.PathLike) else patterns
         return match_files(path for each in listed for path in _below(os.fspath(each)))
 
-    def _key(self, path: str, names: list[str], are_all: bool) -> Any:
-        keys = keys_of(path)
+    def _key(self, path: str, keys: dict[str, Any], names: list[str], are_all: bool) -> Any:
         if not names or not keys.keys() >= set(names):
             raise BadInputError(f"{path} is in no folder such as {(names or ['key'])[0]}=a/")
-        if are_all and _inner_names(path) != names:
+        if are_all and split_key_folders(path)[1] != names:
             raise BadInputError(f"{path} has other key folders than {names}; choose with key=")
         return keys[names[0]] if self._is_single else tuple(keys[name] for name in names)
 
@@ -200,12 +201,6 @@ def _below(pattern: str) -> list[str]:
     return sorted(file.path for file in files if file.path.endswith(".avro")) or [pattern]
 
 
-def _inner_names(path: str) -> list[str]:
-    folders = path.replace(os.sep, "/").split("/")[:-1]
-    count = next((n for n, name in enumerate(reversed(folders)) if "=" not in name), len(folders))
-    return list(keys_of(path))[-count:] if count else []
-
-
 def _with_folder_key(element: Any, names: list[str]) -> Any:
     sketch, key = sketch_of(element, True), element[0]
     if hasattr(key, "_asdict") or isinstance(key, dict):
@@ -221,21 +216,7 @@ def _with_folder_key(element: Any, names: list[str]) -> Any:
 
 
 def _as_text(part: Any) -> str | None:
-    if part is None or isinstance(part, str):
-        return part
-    if isinstance(part, bytes):
-        return part.decode(errors="surrogateescape")
-    if isinstance(part, bool):
-        return str(part).lower()
-    if isinstance(part, Timestamp):
-        part = part.to_utc_datetime(has_tz=True)
-    if isinstance(part, datetime.datetime) and part.tzinfo is not None:
-        return part.astimezone(datetime.timezone.utc).isoformat().replace("+00:00", "Z")
-    if isinstance(part, datetime.date | datetime.time):
-        return part.isoformat()
-    if str(part) == object.__repr__(part):
-        raise WrongTypeError(f"a key of type {type(part).__name__} has no text to name a folder")
-    return str(part)
+    return key_text(part.to_utc_datetime(has_tz=True) if isinstance(part, Timestamp) else part)
 
 
 def _bounds(window: Any) -> Window | None:

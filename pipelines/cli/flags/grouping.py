@@ -1,16 +1,19 @@
 """The options that give each key and window a result of its own."""
 
 import argparse
+from dataclasses import replace
 from datetime import timezone, tzinfo
 from typing import TYPE_CHECKING
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
+from zoneinfo import available_timezones
 
 from ldp_transforms.protocol.errors import BadInputError
 
-from ..parser import close_match, duration, whole_number
+from ..parser import close_match, whole_number
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
+
+    from ldp_transforms.keys_and_windows.windows import Windows
 
     from ...jobs.grouping import Grouping
     from ...readers.input_file import InputFile
@@ -19,14 +22,29 @@ _TRIED_FILES = 4
 
 
 def add_grouping_arguments(parser: argparse.ArgumentParser) -> None:
-    add = add_key_arguments(parser).add_argument
-    add(
+    add_window_arguments(add_key_arguments(parser))
+
+
+def add_window_arguments(group: argparse._ActionsContainer, default: str | None = None) -> None:
+    """`windows_of` puts the two together."""
+    shown = f" (default: {default})" if default else ""
+    group.add_argument(
         "--window",
         metavar="TIME",
-        type=duration,
-        help="a window's length, such as 1h, 1d or 7d (from Thursdays)",
+        type=_windows,
+        default=default,
+        help=f"a window's length, such as 1h, 1d, 1w (from Monday) or 1mo{shown}",
     )
-    add("--time-zone", metavar="ZONE", type=_zone, help="such as Europe/Paris (default: UTC)")
+    group.add_argument(
+        "--time-zone",
+        metavar="ZONE",
+        type=_zone,
+        help="such as Europe/Paris or +08:00 (default: UTC)",
+    )
+
+
+def windows_of(window: "Windows | None", zone: tzinfo | None) -> "Windows | None":
+    return replace(window, zone=zone or timezone.utc) if window else None
 
 
 def add_key_arguments(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
@@ -57,13 +75,12 @@ def grouping_of(args: argparse.Namespace, files: "Sequence[InputFile]") -> "Grou
     from collections import Counter
 
     from ...jobs.grouping import Grouping
-    from ...jobs.windows import Windows
     from ...readers.blocks import first_block
 
     plain = [file for file in files if not file.ldp_metadata]
     if args.window and plain and not args.time_column:
         raise BadInputError("--window needs --time-column, the column with each record's time")
-    windows = Windows(args.window, args.time_zone or timezone.utc) if args.window else None
+    windows = windows_of(args.window, args.time_zone)
     grouping = Grouping(tuple(args.key_columns), windows, args.time_column, args.skip_bad_records)
     for file in plain[:_TRIED_FILES] if windows else ():
         if block := first_block(file, "bytes"):
@@ -82,13 +99,20 @@ def check_grouping_options(args: argparse.Namespace) -> None:
         raise BadInputError("--key-column names the same column twice")
 
 
-def _zone(name: str) -> tzinfo:
-    if name.upper() in ("UTC", "Z"):
-        return timezone.utc
+def _windows(length: str) -> "Windows":
+    from ldp_transforms.keys_and_windows.windows import Windows
+
     try:
-        return ZoneInfo(name)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
+        return Windows.parse(length)
+    except BadInputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def _zone(name: str) -> tzinfo:
+    from ldp_transforms.keys_and_windows.windows import parse_zone
+
+    try:
+        return parse_zone(name)
+    except BadInputError as error:
         advice = close_match(name, sorted(available_timezones()))
-        raise argparse.ArgumentTypeError(
-            f"expected a zone such as Europe/Paris, got {name!r}{advice}"
-        ) from None
+        raise argparse.ArgumentTypeError(f"{error}{advice}") from None

@@ -8,11 +8,11 @@ from typing import Any
 
 from ldp_transforms import Plan, filesystem
 from ldp_transforms.keys_and_windows.key_folders import check_names
+from ldp_transforms.keys_and_windows.windows import Windows
 from ldp_transforms.protocol.errors import BadInputError
 
 from ...jobs.grouping import Grouping
 from ...jobs.run_pipeline import Job as BatchJob
-from ...jobs.windows import Windows
 from ...readers.columns.overlaps import PUBLIC_REASON
 from ...readers.options import ReadOptions
 from ...runners.configs import runner_name, send_package

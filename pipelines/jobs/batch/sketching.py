@@ -34,8 +34,8 @@ def build_sketches(
     """The sums of all the sources, and the job's counters. Stored sketches need no pipeline."""
     # These first, so that a damaged one is named before the long part.
     paths: dict[Part, list[str]] = {} if grouping else {Part(): []}
-    for file in sources.sketches:
-        paths.setdefault(grouping.part(grouping.row_of_file(file.path)), []).append(file.path)
+    for path, row in grouping.rows_of_files(file.path for file in sources.sketches).items():
+        paths.setdefault(grouping.part(row), []).append(path)
     grouping.check_count(paths)
     sums = {part: _stored_sum(plan, own) for part, own in paths.items()}
     counters: Counter[str] = Counter()
@@ -134,7 +134,7 @@ def _branches(
         add = SketchReportsByKey(plan, **keyed, report="value", report_id=job.id_column)
         branches["Logs"] = read | beam.Map(_as_text) | in_windows | add
     if sources.reports:
-        rows = [grouping.row_of_file(file.path) for file in sources.reports]
+        rows = list(grouping.rows_of_files(file.path for file in sources.reports).values())
         blocks = ReadReportBlocks(job.worker_files(sources.reports), keys=rows)
         add = SketchReportsByKey(plan, check=_Limit(grouping))
         branches["Reports"] = blocks | beam.Map(_as_array, job.progress) | add

@@ -7,11 +7,12 @@ from functools import partial
 from typing import NamedTuple
 
 from ldp_transforms import filesystem
+from ldp_transforms.keys_and_windows.key_folders import partitions_of
 from ldp_transforms.protocol.errors import BadInputError
 
 from ..errors import FileError, naming_file
 from ..input_file import STANDARD_INPUT
-from .partitions import Partitions, Tables, partitions_of
+from .partitions import Partitions, Tables
 
 _WILDCARD = re.compile(r"[*?\[]")
 # Spark, Hadoop and Beam leave markers, checksums and unfinished output beside the data.

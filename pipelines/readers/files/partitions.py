@@ -3,9 +3,9 @@
 import os
 import re
 from collections.abc import Sequence
-from urllib.parse import unquote
 
 from ldp_transforms import filesystem
+from ldp_transforms.keys_and_windows.key_folders import partitions_of
 
 from ..errors import FileError, printable
 from .delta import live_files
@@ -21,17 +21,6 @@ _MARKS = {
 }
 _TABLE_FILE = re.compile(r"\.(parquet|orc|metadata\.json)$")
 _HIVE_ACID = re.compile(r"(.*)/(?:delete_)?delta_\d{7,}_\d{7,}[^/]*/bucket_\d+[^/]*")
-_NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
-
-
-def partitions_of(path: str) -> Partitions:
-    """The columns that folders such as `country=fr/` give."""
-    pairs = (name.partition("=") for name in path.replace(os.sep, "/").split("/")[:-1])
-    return {
-        unquote(key): None if value == _NULL_PARTITION else unquote(value)
-        for key, equals, value in pairs
-        if key and equals
-    }
 
 
 def _find_tables(top: str, paths: Sequence[str]) -> dict[str, str]:

@@ -12,7 +12,8 @@ from typing import NamedTuple
 from ldp_transforms import Plan, Sketch, batch_search, filesystem
 from ldp_transforms.batch_search import SerializedSketch
 from ldp_transforms.decoding.search.borrowing import BorrowedCandidates
-from ldp_transforms.keys_and_windows.key_folders import Window, window_of
+from ldp_transforms.keys_and_windows.key_folders import window_of
+from ldp_transforms.keys_and_windows.windows import Window
 from ldp_transforms.sketch import can_borrow
 
 from ..state.folder import Folder, sketches_in

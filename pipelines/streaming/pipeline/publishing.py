@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from ldp_transforms import HeavyHitter, Sketch, batch_search
 from ldp_transforms.batch_search import ReportCounts
+from ldp_transforms.keys_and_windows.windows import Windows
 from ldp_transforms.sketch import Selection
 
 from ...jobs.grouping import Part
-from ...jobs.windows import Windows
 from ...output.key_labels import show_key
 from ...output.rendering import render
 from ...output.result import Answer, Result

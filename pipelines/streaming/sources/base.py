@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ldp_transforms.kernels.arrays import Cells
-from ldp_transforms.keys_and_windows.key_folders import GroupKey
+from ldp_transforms.keys_and_windows.key_text import GroupKey
 
 from ...output.os_errors import described as described
 from ...output.text import counted

@@ -182,7 +182,7 @@ class Directory(Source):
                     cells = randomize_block(plan, block["value"], skipped, file.has_lists)
                 yield [(part, cells[rows]) for part, rows in grouping.split(block)]
         if sources.reports:
-            part = grouping.part(grouping.row_of_file(path))
+            part = grouping.part(grouping.rows_of_files([path])[path])
             for parsed in parse_stored(plan, path):
                 rejected.update({reason: len(rows) for reason, rows in parsed.rejected.items()})
                 yield [(part, parsed.cells)]

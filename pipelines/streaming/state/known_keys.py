@@ -5,7 +5,7 @@ import secrets
 from collections.abc import Iterable
 
 from ldp_transforms import filesystem
-from ldp_transforms.keys_and_windows.key_folders import GroupKey
+from ldp_transforms.keys_and_windows.key_text import GroupKey
 from ldp_transforms.protocol.errors import BadInputError
 
 from ...jobs.grouping import Grouping, Part

@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 from ldp_pipelines.jobs.grouping import Grouping
-from ldp_pipelines.jobs.windows import Windows
 from ldp_pipelines.readers.options import ReadOptions
 from ldp_pipelines.streaming.sources import directory
 from ldp_pipelines.streaming.sources.base import Mark, Place, Poll
@@ -13,6 +12,7 @@ from ldp_pipelines.streaming.state.folder import Folder
 from ldp_pipelines.streaming.state.known_keys import KnownKeys
 from ldp_transforms import Plan, Sketch
 from ldp_transforms.kernels.reports import parse_reports, report_list
+from ldp_transforms.keys_and_windows.windows import Windows
 from ldp_transforms.protocol.plan import parameters_of
 from ldp_transforms.storage.reports import write_reports
 from tests.pipelines.streaming.streams import (
