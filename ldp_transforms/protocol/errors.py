@@ -1,6 +1,7 @@
 """The error for input that a user can mend, and the options that its message names."""
 
 import contextlib
+import string
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
@@ -27,6 +28,18 @@ class Message:
         for part in parts:
             self.parts += part.parts if isinstance(part, Message) else (part,)
 
+    @classmethod
+    def of(cls, template: str, *texts: object) -> "Message":
+        """In `template`, `{name}` and `{name:value}` are options, and `{}` is the next text."""
+        parts: list[str | Option] = []
+        given = iter(texts)
+        for text, name, value, _ in string.Formatter().parse(template):
+            parts.append(text)
+            if name is not None:
+                part = Option(name, value or None) if name else format(next(given), value or "")
+                parts.append(part)
+        return cls(*parts)
+
     def spelled(self, spelling: Spelling) -> "Message":
         return Message(*(part if isinstance(part, str) else spelling(part) for part in self.parts))
 
@@ -49,6 +62,10 @@ class BadInputError(ValueError):
     def __init__(self, *parts: str | Option | Message) -> None:
         self.message = Message(*parts)
         super().__init__(str(self.message))
+
+    @classmethod
+    def of(cls, template: str, *texts: object) -> "BadInputError":
+        return cls(Message.of(template, *texts))
 
 
 def as_flag(option: Option) -> str:
