@@ -4,8 +4,8 @@
 runner: FlinkRunner
 parallelism: 2
 
-# A release of Beam knows only some versions of Flink, and names them if this is not one.
-flink_version: "1.20"
+# A release of Beam knows only some versions of Flink. The first of these that it knows is taken.
+flink_version: ["1.20", "1.19", "2.0", "2.1", "2.2"]
 
 # The workers are threads of the process that starts the job, so they already have this package.
 environment_type: LOOPBACK

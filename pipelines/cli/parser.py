@@ -71,7 +71,7 @@ def _split(parser: Parser, words: list[str]) -> tuple[list[str], list[str]]:
 def _beam_options() -> dict[str, argparse.Action]:
     from ..runners.configs import StrictParser
 
-    return dict(StrictParser()._option_string_actions)
+    return StrictParser().flags
 
 
 def close_match(word: str, choices: Iterable[str]) -> str:

@@ -21,7 +21,7 @@ from ldp_transforms.stored_files import StoredFile
 
 from ..readers.input_file import InputFile
 from ..readers.progress import ReadProgress
-from ..runners.cancelling import cancel
+from ..runners.beam_internals import cancel
 from ..runners.configs import runner_name, send_package, workers_are_local
 from ..runners.workers import own_workers
 

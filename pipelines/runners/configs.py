@@ -18,6 +18,7 @@ from apache_beam.runners.runner import create_runner
 from ldp_transforms import filesystem
 from ldp_transforms.protocol.errors import BadInputError
 
+from .beam_internals import given_flags
 from .wheel import with_wheel
 
 _CONFIGS = Path(import_module("ldp_pipelines.runner_configs").__path__[0])
@@ -81,7 +82,7 @@ def pipeline_options(config: str | Path = "direct", flags: Sequence[str] = ()) -
 
 def default_workers(options: PipelineOptions, count: int) -> None:
     """Gives the in-process runner so many processes, unless a flag or its config has chosen."""
-    is_chosen = any(flag.startswith(_WORKER_FLAGS) for flag in options._flags or ())
+    is_chosen = any(flag.startswith(_WORKER_FLAGS) for flag in given_flags(options))
     if count > 1 and not is_chosen and runner_name(options) == "FnApiRunner":
         direct = options.view_as(beam_options.DirectOptions)
         direct.direct_num_workers, direct.direct_running_mode = count, "multi_processing"
@@ -145,10 +146,11 @@ def _text(value: object) -> str:
     return json.dumps(value) if isinstance(value, dict | bool) else str(value)
 
 
-class StrictParser(beam_options._BeamArgumentParser):
+class StrictParser(argparse.ArgumentParser):
     """Knows all of Beam's options, and refuses what Beam would drop with only a warning."""
 
     def __init__(self) -> None:
+        self.flags: dict[str, argparse.Action] = {}
         super().__init__(allow_abbrev=False, add_help=False, conflict_handler="resolve")
         for name in _FLINK_NUMBERS:
             self.add_argument(f"--{name}", type=int)
@@ -156,7 +158,14 @@ class StrictParser(beam_options._BeamArgumentParser):
             self.add_argument(f"--{name}")
         self.add_argument("--finish_bundle_before_checkpointing", action="store_true")
         for group in PipelineOptions.__subclasses__():
-            group._add_argparse_args(self)
+            group._add_argparse_args(self)  # The hook that Beam documents for its options.
+
+    def add_argument(self, *names: Any, **settings: Any) -> argparse.Action:
+        action = super().add_argument(*names, **settings)
+        self.flags |= dict.fromkeys(action.option_strings, action)
+        return action
+
+    add_value_provider_argument = add_argument
 
     def error(self, message: str) -> NoReturn:
         raise BadInputError(message)
@@ -165,7 +174,7 @@ class StrictParser(beam_options._BeamArgumentParser):
         _, unknown = self.parse_known_args(list(flags))
         if unknown:
             name = unknown[0].partition("=")[0]
-            close = difflib.get_close_matches(name, self._option_string_actions, 1, cutoff=0.8)
+            close = difflib.get_close_matches(name, self.flags, 1, cutoff=0.8)
             advice = f"; did you mean {close[0]}?" if close else ""
             raise BadInputError(f"unknown option {name}{advice}")
 
@@ -179,15 +188,18 @@ class StrictParser(beam_options._BeamArgumentParser):
         return flags
 
     def _setting_flags(self, name: str, value: object) -> list[str]:
-        action: argparse.Action | None = self._option_string_actions.get(f"--{name}")
+        action = self.flags.get(f"--{name}")
         if action is None:
             return [f"--{name}"]
         if value is None:
             return []
         if action.nargs == 0 and isinstance(value, bool):
-            opposite = [f"--no_{name}"] if f"--no_{name}" in self._option_string_actions else []
+            opposite = [f"--no_{name}"] if f"--no_{name}" in self.flags else []
             return [f"--{name}"] if value else opposite
         values = value if isinstance(value, list) else [value]
+        if action.choices and action.nargs is None:
+            # Of several, the first that this release of Beam knows.
+            values = [each for each in values if _text(each) in action.choices][:1] or values
         return [f"--{name}={_text(item)}" for item in values]
 
 

@@ -10,7 +10,7 @@ from apache_beam.options.pipeline_options import StandardOptions
 from apache_beam.runners.runner import PipelineState
 
 from ..jobs.run_pipeline import JobFailedError
-from ..runners.cancelling import cancel
+from ..runners.beam_internals import cancel
 from ..runners.configs import runner_name
 from ..runners.workers import own_workers
 from .backoff import Pace

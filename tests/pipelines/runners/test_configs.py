@@ -12,8 +12,6 @@ from ldp_transforms.protocol.errors import BadInputError
 from tests.pipelines.streaming.streams import PLAN, reports_of, sketch_of
 
 SERVER = "--job_endpoint=localhost:8099"
-# The oldest Beam does not know the version in the config.
-VERSION = f"--flink_version={groups.FlinkRunnerOptions.PUBLISHED_FLINK_VERSIONS[-1]}"
 CLOUD = ["--project=example", "--region=europe-west1"]
 
 
@@ -35,26 +33,31 @@ def config(tmp_path):
     [("direct", "FnApiRunner"), ("prism", "PrismRunner"), ("flink", "FlinkRunner")],
 )
 def test_a_local_config_names_its_runner_and_sends_no_package(name, runner):
-    options = pipeline_options(name, [SERVER, VERSION])
+    options = pipeline_options(name, [SERVER])
     assert runner_name(options) == runner
     assert workers_are_local(options)
     assert not options.view_as(groups.SetupOptions).extra_packages
 
 
 def test_flags_override_the_config():
-    flags = [SERVER, VERSION, "--parallelism", "8", "--checkpointing_interval=5"]
+    flags = [SERVER, "--parallelism", "8", "--checkpointing_interval=5"]
     given = settings(pipeline_options("flink", flags))
     assert (int(given["parallelism"]), given["checkpointing_interval"]) == (8, "5")
     assert given["environment_type"] == "LOOPBACK"
+
+
+@pytest.mark.parametrize(("known", "taken"), [("1.18 1.19", "1.19"), ("1.19 1.20 2.0", "1.20")])
+def test_the_version_of_flink_is_one_that_beam_knows(known, taken, monkeypatch):
+    monkeypatch.setattr(groups.FlinkRunnerOptions, "PUBLISHED_FLINK_VERSIONS", known.split())
+    options = pipeline_options("flink", [SERVER])
+    assert options.view_as(groups.FlinkRunnerOptions).flink_version == taken
 
 
 def test_only_a_cluster_that_we_start_gets_our_flink_settings():
     any_java = f"--job_server_java_launcher={sys.executable}"
 
     def folder(*flags):
-        return settings(pipeline_options("flink", [any_java, VERSION, *flags])).get(
-            "flink_conf_dir"
-        )
+        return settings(pipeline_options("flink", [any_java, *flags])).get("flink_conf_dir")
 
     assert Path(folder(), "flink-conf.yaml").is_file()
     assert folder("--flink_conf_dir=own") == "own"
@@ -125,7 +128,7 @@ def test_a_bad_file_is_refused(config, text, message):
 )
 def test_what_is_wrong_or_missing_is_named(name, flags, message):
     with pytest.raises(BadInputError, match=message):
-        pipeline_options(name, [*flags, VERSION])
+        pipeline_options(name, flags)
 
 
 def test_dataflow_names_its_missing_libraries(monkeypatch):
@@ -135,7 +138,7 @@ def test_dataflow_names_its_missing_libraries(monkeypatch):
 
 
 def test_other_workers_get_one_wheel_beside_the_users_own():
-    flags = [SERVER, VERSION, "--environment_type=DOCKER", "--extra_package=own.whl"]
+    flags = [SERVER, "--environment_type=DOCKER", "--extra_package=own.whl"]
     options = pipeline_options("flink", flags)
     send_package(options, extra="kafka")
     own, ours = options.view_as(groups.SetupOptions).extra_packages
@@ -143,6 +146,7 @@ def test_other_workers_get_one_wheel_beside_the_users_own():
     assert ours.endswith("-py3-none-any.whl")
 
 
+@pytest.mark.slow
 def test_the_direct_runner_works_with_two_processes(tmp_path):
     reports = reports_of("apple", 1000, 0)
     flags = ["--direct_num_workers", "2", "--direct_running_mode", "multi_processing"]

@@ -24,12 +24,14 @@ def run(function):
 
 # Beam's threads that read from the worker end with an error.
 @pytest.mark.filterwarnings("ignore::pytest.PytestUnhandledThreadExceptionWarning")
+@pytest.mark.slow
 def test_a_killed_worker_fails_the_job():
     with pytest.raises(JobFailedError, match="a worker process ended with status -9"):
         run(lambda number: number == 3 and os.kill(os.getpid(), signal.SIGKILL))
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
+@pytest.mark.slow
 def test_two_other_processes_work_and_are_served_on_loopback(tmp_path):
     def sockets(process):
         return {os.path.realpath(each) for each in Path(f"/proc/{process}/fd").iterdir()}
