@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import Any
 
 from . import checks, limits
-from .errors import BadInputError
+from .errors import BadInputError, Option
 from .reports import FINGERPRINT_BYTES
 from .response import KEEP_DRAWS, Response, keep_threshold
 from .roles import LengthClasses, Tree, tree_level_count
@@ -86,7 +86,9 @@ class Parameters(Settings):
         checks.one_of("partitioning", self.partitioning, PARTITIONINGS)
         checks.whole_number("seed", self.seed, 0, 2**64 - 1)
         if self.fold_case and self.value_type != "str":
-            raise BadInputError(f"fold_case needs value_type str, got {self.value_type}")
+            raise BadInputError(
+                Option("fold_case"), " needs ", Option("value_type"), f" str, got {self.value_type}"
+            )
         if self.value_type == "int" and self.max_bytes != INT_BYTES:
             raise BadInputError(f"an int plan has max_bytes {INT_BYTES}, got {self.max_bytes}")
 
@@ -147,7 +149,8 @@ def check_sketch_size(group_count: int, cell_bits: int) -> None:
         raise BadInputError(
             f"this plan needs {counters:,} counters "
             f"({counters * limits.COUNTER_BYTES / 2**30:,.1f} GiB), over the limit of "
-            f"{limits.MAX_COUNTERS:,}; choose smaller constants or a smaller max_bytes"
+            f"{limits.MAX_COUNTERS:,}; choose smaller constants or a smaller ",
+            Option("max_bytes"),
         )
     checks.whole_number("group_count", group_count, 1, limits.MAX_GROUPS)
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from .. import filesystem
 from . import checks, limits, plan_json, shuffling
-from .errors import BadInputError
+from .errors import BadInputError, Option
 from .forecast import SHORT_BYTES, Forecast, forecast, smallest_count
 from .paper import PaperOptions, paper_design, paper_redesign
 from .parameters import FAILURE_PROBABILITIES, METHODS, Parameters, Settings
@@ -106,7 +106,9 @@ class Plan(Settings):
         if checks.one_of("method", method, METHODS) == "paper":
             options = PaperOptions.parse(paper_options or {})
         elif paper_options:
-            raise BadInputError(f"paper_options need method paper, got {method}")
+            raise BadInputError(
+                Option("paper_options"), " need ", Option("method"), f" paper, got {method}"
+            )
 
         def design_at(epsilon: float) -> Design:
             if method == "paper":
@@ -115,7 +117,9 @@ class Plan(Settings):
 
         if shuffled_epsilon is not None:
             if partitioning == "permutation":
-                raise BadInputError("shuffled_epsilon needs partitioning independent")
+                raise BadInputError(
+                    Option("shuffled_epsilon"), " needs ", Option("partitioning"), " independent"
+                )
             target = checks.real_number("shuffled_epsilon", shuffled_epsilon, *shuffling.TARGETS)
             delta = shuffling.DEFAULT_DELTA if delta is None else delta
             delta = checks.real_number("delta", delta, *shuffling.DELTAS)
@@ -123,7 +127,7 @@ class Plan(Settings):
                 lambda each: design_at(each).response, epsilon, users, target, delta
             )
         elif delta is not None:
-            raise BadInputError("delta needs shuffled_epsilon")
+            raise BadInputError(Option("delta"), " needs ", Option("shuffled_epsilon"))
         design = design_at(epsilon)
         if seed is None:
             seed = secrets.randbits(64)

@@ -15,7 +15,7 @@ from collections.abc import Callable
 from functools import lru_cache
 
 from . import limits
-from .errors import BadInputError
+from .errors import BadInputError, Option
 from .response import KEEP_DRAWS, Response
 
 DEFAULT_DELTA = 1e-9
@@ -83,7 +83,11 @@ def largest_epsilon(
         ):
             return epsilon
     raise BadInputError(
-        f"no epsilon gives a shuffled_epsilon of {target:g} for a sum of only {reports:,}"
+        "no ",
+        Option("epsilon"),
+        " gives a ",
+        Option("shuffled_epsilon"),
+        f" of {target:g} for a sum of only {reports:,}",
     )
 
 
