@@ -58,14 +58,17 @@ def key_texts(column: Any) -> Any:
 
 
 def retyped(text: str | None) -> str | None:
-    """The key's text, if `text` is how Python prints a float or a time, and else `text`.
+    """The key's text, if `text` is how an earlier release spelt a number or a time, else `text`.
 
-    `WriteSketches.PerKey` once named its folders so: 1.0 for the key that is 1, nan for None.
+    Folders were named 1.0 or 1.000 for the key that is 1, and nan for None.
     """
     if text is None or text in ("NaT", "<NA>"):
         return None
     if re.fullmatch(r"(\d{4}-\d\d-\d\dT)?\d\d:\d\d:\d\d\.\d{6}Z?", text):
         return _without_trailing_zeros(text)
+    # One zero at the end is more likely a version, as in 1.10.
+    if re.fullmatch(r"-?\d+\.\d*00|0E-\d\d?", text):
+        return key_text(decimal.Decimal(text))
     try:
         return key_text(number) if repr(number := float(text)) == text else text
     except ValueError:

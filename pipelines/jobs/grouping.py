@@ -13,20 +13,25 @@ from ldp_transforms.kernels.arrays import Indices
 from ldp_transforms.kernels.grouping import distinct_rows, rows_of_each
 from ldp_transforms.keys_and_windows.key_folders import (
     Keys,
+    keys_of,
     keys_of_all,
+    sketch_path,
     split_key_folders,
     window_of,
 )
 from ldp_transforms.keys_and_windows.key_text import GroupKey, key_texts
 from ldp_transforms.keys_and_windows.windows import Window, Windows
-from ldp_transforms.protocol.errors import BadInputError, Option
+from ldp_transforms.protocol.errors import BadInputError
 
 from ..output.result import Answer, Result, Withheld
+from ..readers.blocks import first_block
 from ..readers.columns.times import Times, read_times
+from ..readers.input_file import InputFile
 from .reader_notes import CLOCKS_WITHOUT_ZONE, NO_TIME
 
 MAX_KEYS = 10_000
 MAX_PARTS = 100_000
+_TRIED_FILES = 4
 
 
 class Part(NamedTuple):
@@ -55,6 +60,20 @@ class Grouping:
     def __bool__(self) -> bool:
         return bool(self.key_names or self.windows)
 
+    def check_files(self, files: Iterable[InputFile]) -> None:
+        """Tries the times of the first records, so that a mistake shows before the job starts."""
+        plain = [file for file in files if self.windows and not file.ldp_metadata]
+        if plain and not self.time_name:
+            raise BadInputError.of(
+                "{window} needs {time_column}, the column with each record's time"
+            )
+        for file in plain[:_TRIED_FILES]:
+            if block := first_block(file, "bytes"):
+                try:
+                    self.in_windows(block, Counter())
+                except BadInputError as error:
+                    raise BadInputError(f"{file.path}: ", error.message) from None
+
     def in_windows(self, block: pa.Table, tally: Counter[str]) -> pa.Table:
         """The records of a reader's block that have a time, with their window's start for it."""
         if self.windows is None:
@@ -73,9 +92,7 @@ class Grouping:
         """The start of each time's window, as an Arrow array that is null for an unknown time."""
         assert self.windows
         if times.has_dates and not self.windows.are_whole_days:
-            raise BadInputError(
-                Option("time_column"), " holds dates, so ", Option("window"), " must be whole days"
-            )
+            raise BadInputError.of("{time_column} holds dates, so {window} must be whole days")
         if times.is_known.all():
             return pa.array(self.windows.starts(times.seconds, times.is_local))
         starts = self.windows.starts(times.seconds * times.is_known, times.is_local)
@@ -112,9 +129,11 @@ class Grouping:
 
         for name in self.key_names:
             if name not in folders and name.casefold() not in folders:
-                raise BadInputError(
-                    f"{path} holds no keys, and is in no folder such as {name}=a/; "
-                    "give --key-column when the reports are added up"
+                raise BadInputError.of(
+                    "{} holds no keys, and is in no folder such as {}=a/; "
+                    "give {key_column} when the reports are added up",
+                    path,
+                    name,
                 )
         key = tuple(map(text_of, self.key_names))
         return (*key, self._start_of(path, text_of(self.time_name or ""))) if self.windows else key
@@ -124,22 +143,27 @@ class Grouping:
         if own := window_of(path):
             start, end = self.windows.around(own[0])
             if own[1] > end:
-                raise BadInputError(
-                    f"{path} does not lie within one --window; give the --window and --time-zone "
-                    "that it was made with, or a multiple of that window"
+                raise BadInputError.of(
+                    "{} does not lie within one {window}; give the {window} and {time_zone} "
+                    "that it was made with, or a multiple of that window",
+                    path,
                 )
             return int(start)
         start = self._starts(read_times(pa.array([folder_time], pa.string()), False))[0]
         if not start.is_valid:
-            raise BadInputError(
-                f"{path} holds no times, and its name has no window; "
-                "give --time-column and --window when the reports are added up"
+            raise BadInputError.of(
+                "{} holds no times, and its name has no window; "
+                "give {time_column} and {window} when the reports are added up",
+                path,
             )
         return int(start.as_py())
 
-    def files_in(self, folder: str) -> set[str]:
-        """The sketches that earlier runs left there. One of another layout would count twice."""
-        top, files = filesystem.join(folder, ""), set()
+    def files_in(self, folder: str) -> dict[str, str]:
+        """The sketches that earlier runs left there, each with the path that replaces it.
+
+        The two differ for a key in another Unicode spelling. Another layout would count twice.
+        """
+        top, files = filesystem.join(folder, ""), {}
         for path in filesystem.list_files("**", under=top):
             above, names = split_key_folders(path.removeprefix(top))
             if above or not path.endswith(".avro"):
@@ -147,11 +171,13 @@ class Grouping:
             own = window_of(path)
             window = self.windows.around(own[0] if own else 0) if self.windows else None
             if (tuple(names), own) != (self.key_names, window):
-                raise BadInputError(
-                    f"{path} is of other keys or windows, and `find` would add it to the new "
-                    "sketches; give another --output"
+                raise BadInputError.of(
+                    "{} is of other keys or windows, and `find` would add it to the new "
+                    "sketches; give another {output}",
+                    path,
                 )
-            files.add(path)
+            keys = keys_of(path)
+            files[path] = sketch_path(folder, names, tuple(keys[name] for name in names), own)
         return files
 
     def labels(self, part: Part) -> tuple[str, str] | None:
@@ -172,13 +198,15 @@ class Grouping:
 
     def check_count(self, parts: Collection[Part]) -> None:
         if len(parts) > MAX_KEYS and len({part.key for part in parts}) > MAX_KEYS:
-            raise BadInputError(
-                f"--key-column gives more than {MAX_KEYS:,} keys, which is the limit. Each key "
-                "needs many users to show anything, so group by something coarser"
+            raise BadInputError.of(
+                "{key_column} gives more than {:,} keys, which is the limit. Each key "
+                "needs many users to show anything, so group by something coarser",
+                MAX_KEYS,
             )
         if len(parts) > MAX_PARTS:
-            keys = "fewer keys, or " if self.key_names else ""
-            raise BadInputError(
-                f"there would be more than {MAX_PARTS:,} results, which is the limit; "
-                f"give {keys}a longer --window"
+            raise BadInputError.of(
+                "there would be more than {:,} results, which is the limit; "
+                "give {}a longer {window}",
+                MAX_PARTS,
+                "fewer keys, or " if self.key_names else "",
             )

@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Any, ClassVar
 
@@ -14,11 +15,12 @@ from ... import filesystem
 from ...keys_and_windows.key_folders import (
     check_names,
     keys_of_all,
+    sketch_path,
     split_key_folders,
     window_stem,
     write_keyed,
 )
-from ...keys_and_windows.key_text import GroupKey, key_text
+from ...keys_and_windows.key_text import key_text
 from ...keys_and_windows.windows import Window
 from ...protocol.errors import BadInputError
 from ...protocol.plan import Plan
@@ -232,6 +234,9 @@ def _write_window(sketch: Sketch, path: str, window: Any = beam.DoFn.WindowParam
 
 
 def _write_key(element: Any, folder: str, window: Any = beam.DoFn.WindowParam) -> str:
-    key: GroupKey
     names, key = _FOLDER_KEYS.decode(element[0])
-    return write_keyed(folder, names, key, _bounds(window), element[1])
+    path = write_keyed(folder, names, key, bounds := _bounds(window), element[1])
+    # An earlier release may have stored this window under the key's decomposed spelling.
+    if (earlier := tuple(text and unicodedata.normalize("NFD", text) for text in key)) != key:
+        filesystem.delete([sketch_path(folder, names, earlier, bounds)])
+    return path

@@ -91,17 +91,20 @@ def _to_folder(args: argparse.Namespace, inputs: Inputs) -> Callable[[Collected]
         sketches = collected.sketches
         sizes = {sketch_path(folder, names, *part): sketches[part].reports for part in sketches}
         check_output(args, sizes, inputs.all_paths)
-        replaced = inspect_files(sorted(earlier.intersection(sizes)), plan=inputs.plan)
+        replaced = inspect_files(
+            [old for old in earlier if earlier[old] in sizes], plan=inputs.plan
+        )
         for file in replaced:
-            if (had := file.report_count or 0) > sizes[file.path]:
+            if (had := file.report_count or 0) > (size := sizes[earlier[file.path]]):
                 raise BadInputError(
                     f"{file.path} has {counted(had, 'report')}, and would be replaced by "
-                    f"{sizes[file.path]:,}; nothing was written. Give each run its own folder, "
+                    f"{size:,}; nothing was written. Give each run its own folder, "
                     "since `find` adds up all below the one that it is given"
                 )
         with progress_bar("Writing"):
             for part, sketch in sketches.items():
                 write_keyed(folder, names, *part, sketch.deserialized(inputs.plan))
+        filesystem.delete(file.path for file in replaced if file.path not in sizes)
         reports = counted(sum(sizes.values()), "report")
         say(f"Wrote {_sketches(len(sizes))} of {reports} to {folder}.")
         if earlier:

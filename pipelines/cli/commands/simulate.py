@@ -95,7 +95,7 @@ def run(args: argparse.Namespace) -> None:
 
     with spelling_options(renamed({} if args.counts is None else {"user_column": "count_column"})):
         files = _inspect(args, patterns, given)
-    grouping = grouping_of(args, files)
+    (grouping := grouping_of(args)).check_files(files)
     # A new plan is made twice: once to check the options, and again when its size is known.
     size = (users or 1000) * rounds
     plan = given or plan_for_values(args, files, seed=args.seed, expected_users=size)

@@ -11,14 +11,9 @@ from ldp_transforms.protocol.errors import BadInputError
 from ..parser import close_match, whole_number
 
 if TYPE_CHECKING:
-    from collections.abc import Sequence
-
     from ldp_transforms.keys_and_windows.windows import Windows
 
     from ...jobs.grouping import Grouping
-    from ...readers.input_file import InputFile
-
-_TRIED_FILES = 4
 
 
 def add_grouping_arguments(parser: argparse.ArgumentParser) -> None:
@@ -70,25 +65,12 @@ def add_key_arguments(parser: argparse.ArgumentParser) -> argparse._ArgumentGrou
     return group
 
 
-def grouping_of(args: argparse.Namespace, files: "Sequence[InputFile]") -> "Grouping":
-    """Checks the options against the files, and the times against their first records."""
-    from collections import Counter
-
+def grouping_of(args: argparse.Namespace) -> "Grouping":
     from ...jobs.grouping import Grouping
-    from ...readers.blocks import first_block
 
-    plain = [file for file in files if not file.ldp_metadata]
-    if args.window and plain and not args.time_column:
-        raise BadInputError("--window needs --time-column, the column with each record's time")
+    check_grouping_options(args)
     windows = windows_of(args.window, args.time_zone)
-    grouping = Grouping(tuple(args.key_columns), windows, args.time_column, args.skip_bad_records)
-    for file in plain[:_TRIED_FILES] if windows else ():
-        if block := first_block(file, "bytes"):
-            try:
-                grouping.in_windows(block, Counter())
-            except BadInputError as error:
-                raise BadInputError(f"{file.path}: ", error.message) from None
-    return grouping
+    return Grouping(tuple(args.key_columns), windows, args.time_column, args.skip_bad_records)
 
 
 def check_grouping_options(args: argparse.Namespace) -> None:

@@ -126,7 +126,8 @@ def inspect_arguments(
         check_options_fit(args, sources.plan, args.plan or stored[0].path)
     plan = sources.plan or plan_for_values(args, files, **defaults)
     skip_list = inspect_list_option(args, "skip", has_other_text=len(stored) < len(files))
-    return Inputs(files, sources, plan, options, grouping_of(args, files), skip_list)
+    (grouping := grouping_of(args)).check_files(files)
+    return Inputs(files, sources, plan, options, grouping, skip_list)
 
 
 def planned_size(args: argparse.Namespace, records: int) -> int:

@@ -57,3 +57,19 @@ def test_a_file_outside_key_folders_is_refused(tmp_path):
     of(1).save(tmp_path / "sketch.avro")
     with pytest.raises(ValueError, match="is in no folder such as key=a/"):
         ReadSketches.PerKey(tmp_path)
+
+
+def test_a_keys_old_and_new_folders_add_up(new_job, tmp_path):
+    for old in ("monday/key=1.0", "monday/key=nan", "monday/key=e%CC%81", "today/key=e%CC%81"):
+        (tmp_path / old).mkdir(parents=True)
+        of(100).save(tmp_path / old / "sketch.avro")
+    job = new_job()
+    pairs = [(1.0, of(1)), (1, of(2)), (float("nan"), of(4)), ("é", of(8)), ("e\u0301", of(16))]
+    job.create(pairs, Any) | WriteSketches.PerKey(tmp_path / "today")
+    job.run()
+
+    job = new_job()
+    by_key = job.collect(job.source(ReadSketches.PerKey(tmp_path)))
+    job.run()
+    # Today's earlier file was replaced, as one of the same spelling is.
+    assert sizes(by_key) == {"1": 103, None: 104, "é": 124}

@@ -202,3 +202,29 @@ def test_bad_options_are_refused_before_the_job(run, options, cause):
 def test_a_large_input_with_keys_gets_a_plan_for_a_part_of_it(records, planned):
     assert planned_size(Namespace(key_columns=["a"], window=None), records) == planned
     assert planned_size(Namespace(key_columns=[], window=None), records) > records / 2
+
+
+def test_two_spellings_are_one_key_and_replace_an_earlier_releases_folder(run, plan):
+    write_lines("towns.csv", ["town,fruit", *["Orléans,fig", "Orle\u0301ans,fig"] * 50])
+    line = "aggregate towns.csv --raw --column fruit --key-column town --plan plan.json --output o"
+    run(line)
+    Path("o/town=%4Frl%C3%A9ans").rename("o/town=%4Frle%CC%81ans")
+    run(line)
+    assert {str(path): Sketch.load(path).report_count for path in Path("o").rglob("*.avro")} == {
+        "o/town=%4Frl%C3%A9ans/sketch.avro": 100
+    }
+
+
+def test_daily_sketches_add_up_to_weeks_and_months(run, plan):
+    days = {"2026-02-28": 3000, "2026-03-01": 4000, "2026-03-02": 5000}  # Saturday to Monday.
+    write_lines("d.csv", ["at,fruit", *(f"{day},fig" for day in days for _ in range(days[day]))])
+    daily = "--time-column at --window 1d --time-zone +08:00"
+    run(f"aggregate d.csv --raw --column fruit {daily} --plan plan.json --output days")
+    for length, starts in {
+        "1w": {"02-23": 7000, "03-02": 5000},
+        "1mo": {"02-01": 3000, "03-01": 9000},
+    }.items():
+        found = run(f"find days --window {length} --time-zone +08:00 --format jsonl")
+        expected = {(f"2026-{day}T00:00:00+08:00", "fig"): n for day, n in starts.items()}
+        assert counts(found, "window_start") == about(expected)
+    run("find days --window 1mo").refuses("does not lie within one --window")
