@@ -49,7 +49,7 @@ class Grouping:
     """The user's choice of keys and windows. With neither, all is one part.
 
     Attributes:
-        lenient: whether a record whose time is unreadable is left out, as one without a time is.
+        lenient: whether a job starts although none of its first records has a readable time.
     """
 
     key_names: tuple[str, ...] = ()
@@ -67,18 +67,23 @@ class Grouping:
             raise BadInputError.of(
                 "{window} needs {time_column}, the column with each record's time"
             )
-        for file in plain[:_TRIED_FILES]:
-            if block := first_block(file, "bytes"):
-                try:
-                    self.in_windows(block, Counter())
-                except BadInputError as error:
-                    raise BadInputError(f"{file.path}: ", error.message) from None
+        blocks = {file.path: first_block(file, "bytes") for file in plain[:_TRIED_FILES]}
+        samples = {path: read_times(block["time"]) for path, block in blocks.items() if block}
+        if any(self._usable(times).any() for times in samples.values()):
+            return
+        for path, times in samples.items():
+            if times.is_known.any():
+                raise BadInputError.of(
+                    "{}: {time_column} holds dates, so {window} must be whole days", path
+                )
+            if times.problem and not self.lenient:
+                raise BadInputError(f"{path}: ", times.problem)
 
     def in_windows(self, block: pa.Table, tally: Counter[str]) -> pa.Table:
         """The records of a reader's block that have a time, with their window's start for it."""
         if self.windows is None:
             return block
-        times = read_times(block["time"], self.lenient)
+        times = read_times(block["time"])
         if times.has_clock and self.windows.zone != timezone.utc:
             tally[CLOCKS_WITHOUT_ZONE] += 1
         starts = self._starts(times)
@@ -91,12 +96,14 @@ class Grouping:
     def _starts(self, times: Times) -> Any:
         """The start of each time's window, as an Arrow array that is null for an unknown time."""
         assert self.windows
-        if times.has_dates and not self.windows.are_whole_days:
-            raise BadInputError.of("{time_column} holds dates, so {window} must be whole days")
-        if times.is_known.all():
+        if (usable := self._usable(times)).all():
             return pa.array(self.windows.starts(times.seconds, times.is_local))
-        starts = self.windows.starts(times.seconds * times.is_known, times.is_local)
-        return pa.array(starts, mask=~times.is_known)
+        return pa.array(self.windows.starts(times.seconds * usable, times.is_local), mask=~usable)
+
+    def _usable(self, times: Times) -> Any:
+        """A date is in no window that is shorter than a day."""
+        assert self.windows
+        return times.is_known if self.windows.are_whole_days else times.is_known & ~times.is_date
 
     def columns(self, block: pa.Table) -> tuple[Any, ...]:
         """Those that say, after `in_windows`, which part each record is in."""
@@ -149,7 +156,7 @@ class Grouping:
                     path,
                 )
             return int(start)
-        start = self._starts(read_times(pa.array([folder_time], pa.string()), False))[0]
+        start = self._starts(read_times(pa.array([folder_time], pa.string())))[0]
         if not start.is_valid:
             raise BadInputError.of(
                 "{} holds no times, and its name has no window; "

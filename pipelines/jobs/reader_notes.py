@@ -22,7 +22,8 @@ def tally_notes(counters: Counter[str]) -> list[str]:
     if count := counters[TOTAL_ROWS]:
         notes.append(f"Left out {counted(count, 'row')} of totals.")
     if count := counters[NO_TIME]:
-        notes.append(f"Left out {counted(count, 'record')} with no time.")
+        why = "missing, unreadable, before 1990 or after tomorrow"
+        notes.append(f"Left out {counted(count, 'record')} with no time ({why}).")
     if counters[CLOCKS_WITHOUT_ZONE]:
         notes.append("Times that name no zone were taken to be on the clocks of --time-zone.")
     return notes

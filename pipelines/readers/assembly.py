@@ -10,8 +10,9 @@ import pyarrow as pa
 
 from ldp_transforms.protocol.errors import Message
 
-from .columns.conversion import as_key, as_time, coded_text, convert
+from .columns.conversion import as_key, coded_text, convert
 from .columns.lists import as_lists, map_items
+from .columns.times import time_column
 from .errors import SKIP_ADVICE, FileError, LineError, printable
 from .formats.lines import line_place
 from .input_file import InputFile
@@ -19,7 +20,6 @@ from .metrics import BAD_RECORDS, CUT_OFF, CUT_OFF_AT
 
 # Numbering a line means reading up to it again, which a mere note is not worth for long.
 _MAX_NUMBERED_BYTES = 1 << 25
-_PUBLIC = {"key": as_key, "time": as_time}
 
 Types = Mapping[str, str] | str
 
@@ -49,14 +49,18 @@ class Assembler:
             # As bytes, the id 7 of one file is the "7" of another.
             known = {"value": types, "user": "bytes", "time": "time"}
             types = {role: known.get(role, "key") for role in self.file.roles}
+        columns = list(columns)
+        for place, text in self.file.constants.items():
+            constant = pa.array([text], pa.string()).dictionary_encode()
+            columns[place] = constant.take(np.zeros(len(columns[place]), np.int32))
         for place, (name, column) in enumerate(zip(types, columns, strict=False)):
-            if place in self.file.constants:
-                constant = pa.array([self.file.constants[place]], pa.string()).dictionary_encode()
-                column = constant.take(np.zeros(len(column), np.int32))
-            converted = _PUBLIC.get(types[name]) or partial(
-                convert, value_type=types[name], lenient=lenient
-            )
-            if self.file.has_lists and place == 0:
+            converted = partial(convert, value_type=types[name], lenient=lenient)
+            if types[name] == "time":  # Those that are joined to it come last.
+                block[name] = time_column(columns[place:], self.file.time_format)
+                break
+            if types[name] == "key":
+                block[name] = as_key(column)
+            elif self.file.has_lists and place == 0:
                 block[name] = map_items(as_lists(column, lenient), converted)
             elif self.keeps_coded and name == "value" and (coded := coded_text(column)) is not None:
                 block[name] = coded

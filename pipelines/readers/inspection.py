@@ -1,12 +1,13 @@
 """Looking at input files before a pipeline starts."""
 
 import codecs
+import contextlib
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 from ldp_transforms import filesystem
-from ldp_transforms.protocol.errors import Option
+from ldp_transforms.protocol.errors import BadInputError, Option
 
 from .columns.missing import settle_columns
 from .columns.names import matching
@@ -28,7 +29,7 @@ from .formats.lines import count_line_ends, line_chunks, numbering_lines
 from .formats.orc_and_arrow import inspect_batches
 from .formats.parquet import inspect_parquet
 from .input_file import InputFile, Survey
-from .options import ReadOptions
+from .options import TIME_COLUMN, ReadOptions
 
 _HEAD_BYTES = 4096
 _SAMPLE_PLACES = 8
@@ -55,6 +56,14 @@ def inspect_inputs(patterns: Iterable[str], options: ReadOptions) -> list[InputF
         return None if is_fetched else inspect(path)
 
     found = find_files(patterns)
+    if "+" in (options.time_column or ""):
+        place, some = list(options.roles).index("time"), list(found)[:: 1 + len(found) // 8]
+        surveys = []
+        for path in some:
+            with contextlib.suppress(BadInputError):
+                surveys.append(inspect(path).survey)
+        is_one = any(survey and place not in survey.missing for survey in surveys)
+        options = replace(options, joins_times=not is_one)
     # Threads help where the time goes into waiting, and only contend for what is in memory.
     early: list[InputFile | None] = [None] * len(found)
     if len(found) > _FEW_FILES or not all(map(filesystem.is_local, found)):
@@ -100,10 +109,11 @@ def _inspect_lines(file: InputFile, options: ReadOptions, folders: list[str]) ->
     if head.startswith(codecs.BOM_UTF8):
         file, head = replace(file, data_start=len(codecs.BOM_UTF8)), head[len(codecs.BOM_UTF8) :]
     # A key or a time that a folder gives is no sign that the file has columns.
+    times = [name or "" for option, name in options.wanted if option == TIME_COLUMN]
     own = replace(
         options,
         key_columns=tuple(name for name in options.key_columns if not matching(folders, name)),
-        time_column=None if matching(folders, options.time_column or "") else options.time_column,
+        time_column=None if all(matching(folders, name) for name in times) else options.time_column,
     )
     kind = text_format(head, file.path, own) if head else "text"
     if kind in ("json", "jsonl"):

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 from ldp_transforms.protocol.errors import BadInputError, Option
 
+from .columns.time_forms import form_of
+
 INPUT_FORMATS = ("text", "csv", "tsv", "jsonl", "avro", "parquet")
 COLUMN, ONE_OF, USER_COLUMN = Option("column"), Option("one_of"), Option("user_column")
 # What these two hold is not randomised.
@@ -88,6 +90,10 @@ class ReadOptions:
         if self.encoding is not None and not _is_text_encoding(self.encoding):
             advice = f" {self.encoding!r} is unknown; try utf-8, utf-16-le or cp1252"
             raise BadInputError(ENCODING, advice)
+        if self.time_format is not None:
+            if self.time_column is None:
+                raise BadInputError.of("{time_format} needs {time_column}")
+            form_of(self.time_format)
         for option, name in [*self.wanted, (Option("records"), self.records)]:
             if name is not None and not name.strip():
                 raise BadInputError(option, " needs the name of a column")

@@ -17,9 +17,9 @@ from .metrics import missing_column_notes
 from .options import ReadOptions
 from .transform import ReadValueBlocks
 
-_COLUMN_OPTIONS = {"column", "columns", "user_column", "key_columns", "time_column", "one_of"}
+_COLUMN_OPTIONS = {"column", "columns", "user_column", "key_columns", "one_of"}
+_COLUMN_OPTIONS |= {"time_column", "time_format", "joins_times"}
 _KEYWORDS = [field.name for field in fields(ReadOptions) if field.name not in _COLUMN_OPTIONS]
-_KEYWORDS.remove("joins_times")
 
 _Path = str | os.PathLike[str]
 

@@ -184,7 +184,10 @@ def collect_sketches(args: argparse.Namespace, inputs: Inputs) -> Collected:
             f"({reasons or 'the input is empty'}){advice}"
         )
     if not most and counters[NO_TIME]:
-        raise BadInputError(f"no record has a time in --time-column {args.time_column}")
+        raise BadInputError(
+            f"no record has a time from 1990 to tomorrow in --time-column {args.time_column}; "
+            "for a form such as 20260304 or 04.03.2026, give --time-format"
+        )
     overlaps = overlap_notes(sources)
     say(
         *source_notes(sources), *overlaps, *missing_column_notes(inputs.files), *job_notes(counters)

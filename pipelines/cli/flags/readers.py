@@ -29,6 +29,7 @@ def add_read_arguments(parser: argparse.ArgumentParser) -> None:
     add("--ragged-rows", action="store_true", help="accept CSV rows with too few or many cells")
     add("--keep-spaces", action="store_true", help="keep spaces around values in text and CSV")
     add("--records", metavar="PATH", help="the list of records inside a JSON object")
+    add("--time-format", metavar="PATTERN", help="for unusual times, such as '%%d.%%m.%%Y %%H:%%M'")
     add("--skip-bad-records", action="store_true", help='count a broken record as "no value"')
 
 

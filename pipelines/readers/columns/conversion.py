@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -9,16 +10,15 @@ import numpy.typing as npt
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ldp_transforms.protocol.errors import Message, Option
+from ldp_transforms.protocol.errors import Message
 
 from ..errors import SKIP_ADVICE, RecordError
-from ..options import ENCODING, KEY_COLUMN, TIME_COLUMN
 
-NOT_TEXT = Message(
-    "is not UTF-8 text; give the ",
-    ENCODING,
-    " of a text file (such as cp1252), or use a plan for bytes",
+NOT_TEXT = Message.of(
+    "is not UTF-8 text; give the {encoding} of a text file (such as cp1252), "
+    "or use a plan for bytes"
 )
+_KEY_NOT_TEXT = Message.of("is not UTF-8 text in {key_column}; give the {encoding} of a text file")
 _NOT_INTEGER = Message(
     "is not a 64-bit integer, as the plan needs; use a plan for text, ", SKIP_ADVICE
 )
@@ -93,7 +93,7 @@ def _as_written(value: Any) -> bytes | None:
 
 def natural_type(sample: pa.Array) -> str:
     """The type of plan that suits a column of which `sample` is the beginning."""
-    sample = _plain(sample)
+    sample = plain(sample)
     if pa.types.is_integer(sample.type):
         return "int" if _accepts(_to_integers, sample) else "str"
     return "str" if _accepts(_to_text, sample) else "bytes"
@@ -101,7 +101,7 @@ def natural_type(sample: pa.Array) -> str:
 
 def convert(column: pa.Array, value_type: str, lenient: bool = False) -> pa.Array:
     """The column as string, binary or int64. If `lenient`, what is no integer becomes null."""
-    column = _plain(column)
+    column = plain(column)
     if value_type == "bytes":
         return _to_bytes(column)
     cast, reason = (_to_text, NOT_TEXT) if value_type == "str" else (_to_integers, _NOT_INTEGER)
@@ -131,27 +131,18 @@ def coded_text(column: pa.Array) -> pa.Array | None:
 
 def as_key(column: pa.Array) -> pa.Array:
     """The column as string, or as a dictionary of it."""
-    coded = coded_text(column)
-    return _public_text(column, KEY_COLUMN) if coded is None else coded
-
-
-def as_time(column: pa.Array) -> pa.Array:
-    """Timestamps, dates and numbers as they are, and all else as string."""
-    column = _plain(column)
-    kept = (pa.types.is_timestamp, pa.types.is_date, pa.types.is_integer, pa.types.is_floating)
-    if any(is_kind(column.type) for is_kind in kept):
-        return column
-    return _public_text(column, TIME_COLUMN)
-
-
-def _public_text(column: pa.Array, option: Option) -> pa.Array:
     try:
-        return convert(column, "str")
+        return convert(column, "str") if (coded := coded_text(column)) is None else coded
     except RecordError as error:
-        reason = Message(
-            "is not UTF-8 text in ", option, "; give the ", ENCODING, " of a text file"
-        )
-        raise RecordError(error.index, reason) from None
+        raise RecordError(error.index, _KEY_NOT_TEXT) from None
+
+
+def text_or_null(column: pa.Array) -> pa.Array:
+    """The column as string, without the cells that are not UTF-8."""
+    cells = convert(column, "bytes")
+    if not _accepts(_to_text, cells):
+        cells = pc.if_else(pc.string_is_ascii(cells.view(pa.string())), cells, None)
+    return cells.view(pa.string())
 
 
 def _integer_or_none(text: bytes) -> int | None:
@@ -167,7 +158,7 @@ def _accepts(convert: Callable[[pa.Array], pa.Array], column: pa.Array) -> bool:
     return True
 
 
-def _plain(column: pa.Array) -> pa.Array:
+def plain(column: pa.Array) -> pa.Array:
     """The column without dictionary or extension wrapping, and with NaN as missing."""
     if pa.types.is_dictionary(column.type):
         column = column.dictionary_decode()
@@ -209,11 +200,23 @@ def _to_bytes(column: pa.Array) -> pa.Array:
         whole = pc.and_(pc.equal(pc.floor(wide), wide), pc.less(pc.abs(wide), 2.0**63))
         integers = pc.if_else(whole, wide, None).cast(pa.int64(), safe=False)
         column = pc.coalesce(integers.cast(pa.string()), column.cast(pa.string()))
+    elif pa.types.is_decimal(kind):
+        column = _decimal_text(column)
     elif pa.types.is_timestamp(kind) or pa.types.is_date(kind) or pa.types.is_time(kind):
         column = _time_text(column)
     elif "binary" not in str(kind):
         column = column.cast(pa.string())
     return column.cast(pa.binary())
+
+
+def _decimal_text(column: pa.Array) -> pa.Array:
+    """Plain digits, whatever the scale. Arrow writes small numbers, zero too, with an exponent."""
+    text = column.cast(pa.string())
+    is_scaled = pc.match_substring(text, "E").fill_null(False)
+    coded = text.filter(is_scaled).dictionary_encode()
+    digits = pa.array([f"{Decimal(each):f}" for each in coded.dictionary.to_pylist()], pa.string())
+    text = pc.replace_with_mask(text, is_scaled, digits.take(coded.indices))
+    return pc.ascii_rtrim(pc.ascii_rtrim(text, "0"), ".") if column.type.scale > 0 else text
 
 
 def _time_text(column: pa.Array) -> pa.Array:

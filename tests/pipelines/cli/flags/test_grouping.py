@@ -81,7 +81,7 @@ def test_a_log_is_stored_by_key_and_day_and_answers_in_every_way(run, plan):
     write_lines("log.csv", ["country,time,report", *lines, f"fr,,{lines[0][-16:]}"])
     options = f"--plan plan.json --column report --key-column country {DAYS}"
     status, _, err = run(f"aggregate log.csv {options} --output out")
-    assert (status, "Left out 1 record with no time." in err) == (0, True)
+    assert (status, "Left out 1 record with no time (" in err) == (0, True)
     assert sorted(os.listdir("out")) == ["country=%46%52", "country=..%2Fx", "country=fr"]
     assert Sketch.load("out/country=fr/20260303T000000Z-20260304T000000Z.avro").report_count == 8000
 
@@ -187,7 +187,7 @@ def test_too_many_keys_stop_the_job(run, monkeypatch):
         ("--window 1d", "needs --time-column"),
         (
             "--time-column user --window 1d",
-            "visits.csv: --time-column holds text that is not a time",
+            "visits.csv: --time-column holds text that is no time",
         ),
         (f"{DAYS} --time-zone Europe/Pariss", "did you mean Europe/Paris?"),
     ],
