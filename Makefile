@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint lint-js test-runners test-cluster test-oldest speed
+.PHONY: demo test lint lint-js test-runners test-cluster test-oldest test-engines speed
 
 $(VENV)/installed: setup.py
 	$(PYTHON) -m venv $(VENV)
@@ -20,17 +20,20 @@ test: $(VENV)/installed
 lint-js:
 	cd clients/js && npm ci --no-audit --no-fund && npm run types
 
-# Real Flink, Kafka and Prism, and Dataflow's dry run. It needs a JDK 17, Maven and Go.
+# Real Flink, Spark, Kafka, Prism and buckets. It needs a JDK 17, Maven, Go and micromamba.
 test-runners: $(VENV)/installed
-	PYTHON=$(PYTHON) scripts/engines/test.sh $(BIN)/python
+	scripts/engines/test.sh $(BIN)/python engines cloud prism
 
-# A Flink cluster of three machines, with S3 and Kafka. It needs Linux and micromamba as well.
+# A Flink cluster of three machines, with S3 and Kafka. It needs Linux as well.
 test-cluster: $(VENV)/installed
-	LDP_TEST_KAFKA=$$(scripts/engines/fetch.sh kafka) \
-	  scripts/engines/cluster.sh $(BIN)/python -m pytest --exitfirst tests/engines/cluster
+	scripts/engines/test.sh $(BIN)/python cluster
 
-test-oldest:
-	PYTHON=$(PYTHON) scripts/engines/test-oldest.sh
+test-oldest: $(VENV)/installed
+	scripts/engines/test.sh $(BIN)/python oldest
+
+# The three above, side by side.
+test-engines: $(VENV)/installed
+	scripts/engines/test.sh $(BIN)/python engines oldest cluster cloud prism
 
 # The tables of docs/speed.md. It needs the real data, and a machine that does nothing else.
 speed: $(VENV)/installed

@@ -49,6 +49,7 @@ setup(
             "ruff",
             "setuptools>=70.1",  # Builds wheels offline, for the packaging test.
             "types-PyYAML",
+            "uv",  # Makes the other environments of the engines' tests quickly.
         ],
         "aws": ["apache-beam[aws]"],
         "delta": ["deltalake>=1.7"],
