@@ -95,7 +95,15 @@ class InputFile:
     @property
     def guarded(self) -> list[int]:
         """The places of keys, times and ids, which no piece of a value may become."""
+        if "more0" in self.roles and not self.csv.ragged_rows:
+            return list(range(len(self.roles)))  # A user's pipeline may make a key of any.
         return [i for i, role in enumerate(self.roles) if role.startswith(("key", "time", "user"))]
+
+    @property
+    def guarded_cells(self) -> dict[int, int]:
+        """For those that are cells of a CSV row, their positions there."""
+        positions = self.csv.positions if self.format == "csv" else ()
+        return {i: at for i, at in enumerate(positions) if i in self.guarded and at is not None}
 
     @property
     def is_piped(self) -> bool:
@@ -105,4 +113,6 @@ class InputFile:
     def splittable(self) -> bool:
         """Whether reading can begin in the middle."""
         is_plain = self.compression is None and self.encoding == "utf-8"
+        # Where broken rows are passed over, only those before a row show whether it is one.
+        is_plain &= not (self.skip_bad_records and self.guarded_cells)
         return is_plain and not self.is_piped and self.format not in ("json", "arrow stream")

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import Any
 
 import apache_beam as beam
@@ -10,7 +11,7 @@ import pyarrow as pa
 from ldp_transforms.protocol.errors import Spelling, as_flag, spelling_options
 
 from .assembly import Types
-from .blocks import first_block, read_blocks
+from .blocks import first_block, read_blocks, read_files
 from .input_file import InputFile
 from .metrics import CUT_OFF_AT
 from .progress import ReadProgress
@@ -19,11 +20,12 @@ _WANTED_RANGES = 64
 _MIN_RANGE_BYTES = 4 << 20
 _MAX_RANGE_BYTES = 64 << 20
 _MIN_RANGE_ROWS = 1 << 20
+_SMALL_FILE_BYTES, _MAX_JOINED_FILES = 1 << 18, 256
 _TRIED_FILES = 4
 _MAX_NAMED_PLACES = 3
 
-# A file's place in the list, and a start and stop offset.
-_Range = tuple[int, int, int]
+# A file's place in the list, a start and stop offset, and the number of whole files after it.
+_Range = tuple[int, int, int, int]
 
 
 class ReadValueBlocks(beam.PTransform):
@@ -64,15 +66,21 @@ def _ranges(files: Sequence[InputFile]) -> list[_Range]:
     """Many ranges of like size, so that dealing them out blindly gives workers like shares."""
     share = sum(file.size for file in files) // _WANTED_RANGES
     size = min(max(share, _MIN_RANGE_BYTES), _MAX_RANGE_BYTES)
-    ranges = []
+    ranges: list[_Range] = []
+    room = 0
     for index, file in enumerate(files):
         parts = -(-file.size // size) if file.splittable else 1
         if file.parts:
             # Such a file can be tiny for its rows, and each range costs a reading of the footer.
             parts = min(max(parts, file.estimated_records // _MIN_RANGE_ROWS), file.parts)
-        ranges += [
-            (index, i * file.size // parts, (i + 1) * file.size // parts) for i in range(parts)
-        ]
+        is_small = parts <= 1 and file.size <= _SMALL_FILE_BYTES and not file.is_piped
+        if is_small and room > 0:
+            ranges[-1] = (*ranges[-1][:3], ranges[-1][3] + 1)
+        else:
+            cuts = [i * file.size // max(1, parts) for i in range(max(1, parts) + 1)]
+            ranges += [(index, start, stop, 0) for start, stop in pairwise(cuts)]
+            room = _MIN_RANGE_BYTES * is_small
+        room -= max(file.size, _MIN_RANGE_BYTES // _MAX_JOINED_FILES, 4 * file.estimated_records)
     return ranges
 
 
@@ -90,11 +98,14 @@ class _ReadRange(beam.DoFn):
         self._spelling, self._named_places = spelling, 0
 
     def process(self, element: _Range) -> Iterator[pa.Table]:
-        index, start, stop = element
+        index, start, stop, more = element
         counters: Counter[str] = Counter()
         with spelling_options(self._spelling):
-            file = self._files[index]
-            for block in read_blocks(file, self._types, start, stop, counters, coded=True):
+            for block in (
+                read_files(self._files[index : index + more + 1], self._types, counters)
+                if more
+                else read_blocks(self._files[index], self._types, start, stop, counters, coded=True)
+            ):
                 self._records.inc(block.num_rows)
                 if self._progress is not None:
                     self._progress.add(block.num_rows)

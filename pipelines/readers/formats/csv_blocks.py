@@ -3,7 +3,8 @@
 import codecs
 import re
 from collections.abc import Iterator
-from itertools import chain, islice, pairwise
+from dataclasses import dataclass
+from itertools import chain, pairwise
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -17,46 +18,61 @@ from ..errors import LineError, RecordError
 from ..input_file import CsvLayout
 from ..metrics import TOTAL_ROWS, TOTALS_LABEL
 from ..options import NO_QUOTES
-from .csv_comments import OTHER_HEADER, without_comments
+from .csv_comments import OTHER_HEADER, lines_beginning, without_comments
+from .csv_guard import Guard, has_stray_returns
 from .csv_syntax import LOOKAHEAD_BYTES, RowParser, next_row_start, regular_end
 from .lines import LINE_END, MAX_LINE_BYTES, UNSPLIT_ADVICE, count_line_ends, line_chunks
 
 _NUMBER = re.compile(rb"[^A-Za-z]*")
 _MAX_PADDING = 8
+_MAY_LEAK = ", so its key, time or id may be a piece of a value"
 _HIVE_DELIMITER, _HIVE_NULL = b"\x01", b"\\N"
 
 
 def read_csv(assembler: Assembler, start: int, stop: int) -> Iterator[pa.Table]:
     """Blocks of the rows that belong to a range of bytes."""
-    file, layout = assembler.file, assembler.file.csv
-    rest = b""
+    file, guard, rest = assembler.file, Guard(assembler.file), b""
     chunks = chain(line_chunks(file, start, stop, next_row_start), [(-1, b"")])
     for (chunk_offset, chunk), (_, following) in pairwise(chunks):
         offset = chunk_offset - len(rest)
-        data = without_comments(rest + chunk, layout, offset)
-        is_split_here = not following and file.splittable and offset + len(data) < file.size
-        ends_file = not following and not is_split_here
-        if ends_file:
-            data = _without_totals(assembler, data)
-        rows = _Rows(assembler, data, offset, not following, ends_file)
-        regular = _parse_regular(data, layout)
-        if regular is None or (regular[1] < len(data) and rows.ends_open_quotes):
+        data = without_comments(rest + chunk, file.csv, offset)
+        ends_file = not following and not (file.splittable and offset + len(data) < file.size)
+        if ends_file and (totals := _totals_start(data, file.csv)) is not None:
+            assembler.count(TOTAL_ROWS)
+            data = data[:totals]
+        rows = _Rows(assembler, guard, data, offset, following, ends_file)
+        regular = _parse_regular(data, file.csv)
+        if regular is None or not rows.agree_with(*regular):
             regular = rows.columns()
         columns, used = regular
-        may_be_unquoted = layout.quotes is None and layout.delimiter == b"\t" and b'"' in data
-        if may_be_unquoted and count_line_ends(data.rstrip(b"\r\n")) >= len(columns[0]):
-            _check_quotes_are_meant(data, layout, offset)
+        _check_quotes_are_meant(data, file.csv, offset, len(columns[0]))
         try:
-            yield assembler.block([_cleaned(assembler, column) for column in columns])
+            yield _block(assembler, columns)
         except RecordError as error:
-            raise LineError(next(islice(rows, error.index, None))[0], error.message) from None
+            offsets = rows.offsets or [at for at, _ in rows]
+            raise LineError(offsets[error.index], error.message) from None
         rest = data[used:]
 
 
-def _cleaned(assembler: Assembler, cells: pa.Array) -> pa.Array:
+def join_csv(assembler: Assembler, texts: list[bytes]) -> pa.Table | None:
+    """The rows of several whole files, if all are regular."""
+    layout = assembler.file.csv
+    if any(
+        text.count(layout.quote) % 2 or _totals_start(text, layout) is not None for text in texts
+    ):
+        return None
+    data = without_comments(b"".join(texts), layout, 0)
+    regular, guard = _parse_regular(data, layout), Guard(assembler.file)
+    if regular is None or (guard and not guard.clears(data, 0, regular[0])):
+        return None
+    _check_quotes_are_meant(data, layout, 0, len(regular[0][0]))
+    return _block(assembler, regular[0])
+
+
+def _block(assembler: Assembler, columns: list[pa.Array]) -> pa.Table:
     if assembler.file.csv.delimiter == _HIVE_DELIMITER:
-        cells = pc.if_else(pc.equal(cells, _HIVE_NULL), None, cells)
-    return cells if assembler.file.keep_spaces else trim(cells)
+        columns = [pc.if_else(pc.equal(cells, _HIVE_NULL), None, cells) for cells in columns]
+    return assembler.block(columns if assembler.file.keep_spaces else list(map(trim, columns)))
 
 
 def _parse_regular(data: bytes, layout: CsvLayout) -> tuple[list[pa.Array], int] | None:
@@ -64,6 +80,8 @@ def _parse_regular(data: bytes, layout: CsvLayout) -> tuple[list[pa.Array], int]
     quote = b"" if layout.quotes is False else layout.quote
     used = regular_end(data, layout.delimiter, quote) if quote else len(data)
     if not used or layout.is_aligned or data.startswith(codecs.BOM_UTF8):
+        return None
+    if layout.comment and lines_beginning(layout.comment).search(data):
         return None
     positions = sorted({position or 0 for position in layout.positions})
     names = list(map(str, positions))
@@ -121,18 +139,18 @@ def _may_hold_a_header(
     return bool(is_named) and all(name in data for name in header)
 
 
-def _without_totals(assembler: Assembler, data: bytes) -> bytes:
-    layout = assembler.file.csv
+def _totals_start(data: bytes, layout: CsvLayout) -> int | None:
+    """Where the last row begins, if it holds totals."""
     body = data.rstrip(b"\r\n " + layout.delimiter)
     start = max(body.rfind(b"\n"), body.rfind(b"\r")) + 1
-    if layout.may_end_in_totals and layout.width > 1 and body.count(b'"', start) % 2 == 0:
+    has_label = TOTALS_LABEL.search(body[start:].decode(errors="replace"))
+    if has_label and layout.may_end_in_totals and layout.width > 1:
         rows = RowParser(body[start:], layout, on_error=lambda *_: None)
         cells = [cell for _, row in rows for cell in row if cell.strip()]
         # After a filled cell, the label is more likely to be a value.
         if _is_totals(cells) and not _NUMBER.fullmatch(cells[0]):
-            assembler.count(TOTAL_ROWS)
-            return data[:start]
-    return data
+            return None if body.count(b'"', start) % 2 else start
+    return None
 
 
 def _is_totals(cells: list[bytes]) -> bool:
@@ -142,85 +160,101 @@ def _is_totals(cells: list[bytes]) -> bool:
     return has_number and len(words) == 1 and bool(TOTALS_LABEL.fullmatch(words[0]))
 
 
+@dataclass
 class _Rows:
     """The offsets and cells of the records in a text of any kind. A broken one has no cells."""
 
-    def __init__(
-        self, assembler: Assembler, data: bytes, offset: int, ends_range: bool, ends_file: bool
-    ) -> None:
-        self._assembler, self._layout = assembler, assembler.file.csv
-        self._data, self._offset, self._used = data, offset, 0
-        self._ends_file, self._is_split_here = ends_file, ends_range and not ends_file
-        self._is_final = ends_range
-        # Where cells have moved, a piece of a value could be published as a key.
-        roles = zip(assembler.file.roles, self._layout.positions, strict=False)
-        self._has_public = any(r.startswith(("key", "time")) and at is not None for r, at in roles)
+    assembler: Assembler
+    guard: Guard
+    data: bytes
+    offset: int
+    following: bytes
+    ends_file: bool
 
-    @property
-    def ends_open_quotes(self) -> bool:
-        """Else a quote that is open at the end may close in the next chunk."""
-        return self._is_final or len(self._data) > MAX_LINE_BYTES or b'\\"' in self._data
+    def __post_init__(self) -> None:
+        self.offsets: list[int] = []
+        self._layout, self._used, self._is_open = self.assembler.file.csv, 0, False
+
+    def agree_with(self, columns: list[pa.Array], used: int) -> bool:
+        """Whether a regular reading stands. A quote that it left open may close further on."""
+        may_close = self.following and len(self.data) <= MAX_LINE_BYTES and b'\\"' not in self.data
+        is_whole = used == len(self.data) or bool(may_close)
+        return is_whole and (not self.guard or self.guard.clears(self.data, self.offset, columns))
 
     def columns(self) -> tuple[list[pa.Array], int]:
         """The wanted columns and the bytes used."""
-        rows = [cells for _, cells in self]
-        columns = [
-            [None if i is None or not row else row[i] if i < len(row) else b"" for row in rows]
-            for i in self._layout.positions
-        ]
+        columns: list[list[bytes | None]] = [[] for _ in self._layout.positions]
+        for offset, row in self:
+            self.offsets.append(offset)
+            for column, i in zip(columns, self._layout.positions, strict=True):
+                column.append(None if i is None or not row else row[i] if i < len(row) else b"")
         return [pa.array(column, pa.binary()) for column in columns], self._used
 
     def __iter__(self) -> Iterator[tuple[int, list[bytes]]]:
-        layout = self._layout
-        parser = RowParser(self._data, layout, self._offset, self._broken, self._is_final)
+        layout, guard = self._layout, self.guard or None
+        parser = RowParser(self.data, layout, self.offset, self._broken, not self.following)
         longest_name = max(layout.header, key=len, default=None)
-        may_hold_header = longest_name is not None and longest_name in self._data
+        may_hold_header = longest_name is not None and longest_name in self.data
+        text, has_returns = memoryview(self.data + self.following), has_stray_returns(self.data)
         for offset, cells in parser:
             # In a table of one column a blank line is an empty cell; in a wider one it is no row.
             if len(cells) == 1 < layout.least_width and not cells[0].strip():
                 continue
             if may_hold_header and _is_header(cells, layout.header, offset):
                 continue
-            if cells and len(cells) != layout.width:
-                is_short = len(cells) < layout.least_width and any(map(bytes.strip, cells))
-                extra = cells[layout.width :]
-                if is_short or any(map(bytes.strip, extra)) or (extra and self._has_public):
-                    if not is_short and layout.width > 1 and _is_totals(cells):
-                        self._assembler.count(TOTAL_ROWS)
-                        continue
-                    if self._has_public or not layout.ragged_rows:
-                        cells = self._uneven(offset, len(cells))
-            yield offset, cells
+            if len(cells) > layout.width > 1 and _is_totals(cells) and any(cells[layout.width :]):
+                self.assembler.count(TOTAL_ROWS)
+                continue
+            is_doubted = False
+            if guard:
+                row = self.data[offset - self.offset : parser.end]
+                if not cells or (b'\\"' in row and re.sub(rb"\\.", b"", row).count(b'"') % 2):
+                    is_cut_off = not cells and self._is_open and self.ends_file
+                    guard.follow_quote(offset + len(row), text[parser.end :], is_cut_off)
+                is_unfinished = has_returns and row.endswith(b"\r")
+                is_doubted = bool(cells) and guard.doubts(offset, row, cells, is_unfinished)
+            if cells and len(cells) != layout.width and not self._may_be_uneven(cells):
+                cells = self._uneven(offset, len(cells))
+            if cells and is_doubted:
+                self.assembler.broken(offset, f"could be split in two ways{_MAY_LEAK}")
+            yield offset, [] if is_doubted else cells
         self._used = parser.end
+
+    def _may_be_uneven(self, cells: list[bytes]) -> bool:
+        layout = self._layout
+        is_short = len(cells) < layout.least_width and any(map(bytes.strip, cells))
+        if self.guard and (is_short or any(self.assembler.file.guarded_cells.values())):
+            return False
+        return layout.ragged_rows or not (is_short or any(map(bytes.strip, cells[layout.width :])))
 
     def _uneven(self, offset: int, count: int) -> list[bytes]:
         width = self._layout.width
         if count < width and self._is_cut_off(offset):
-            self._assembler.cut_off(offset)
+            self.assembler.cut_off(offset)
             return []
-        reason = f"has {count} {'cell' if count == 1 else 'cells'} where the table has {width}"
+        reason = Message(f"has {count} {'cell' if count == 1 else 'cells'} where ")
         # In a row that is too long nothing says which cells have moved, and one cell is a title.
-        advice: str | Message = ""
-        if self._has_public:
-            advice = ", so its key or time may be a piece of a value"
+        if self.guard:
+            reason = Message(reason, f"other rows have {width}{_MAY_LEAK}")
         elif count < width and (count > 1 or self._layout.positions[0] == 0):
-            advice = Message(
-                " (if it leaves out only its last cells, give ", Option("ragged_rows", True), ")"
-            )
-        self._assembler.broken(offset, Message(reason, advice))
+            advice = "{}the table has {} (if it leaves out only its last cells, give {ragged_rows})"
+            reason = Message.of(advice, reason, width)
+        else:
+            reason = Message(reason, f"the table has {width}")
+        self.assembler.broken(offset, reason)
         return []
 
     def _broken(self, offset: int, reason: Message, is_open: bool) -> None:
+        self._is_open = is_open
         if is_open and self._is_cut_off(offset):
-            return self._assembler.cut_off(offset)
-        if is_open and self._is_split_here:
-            reason = Message(
-                reason, f" (if the cell is over {LOOKAHEAD_BYTES >> 20} MiB, {UNSPLIT_ADVICE})"
-            )
-        return self._assembler.broken(offset, reason)
+            return self.assembler.cut_off(offset)
+        if is_open and not self.following and not self.ends_file:
+            advice = f" (if the cell is over {LOOKAHEAD_BYTES >> 20} MiB, {UNSPLIT_ADVICE})"
+            reason = Message(reason, advice)
+        return self.assembler.broken(offset, reason)
 
     def _is_cut_off(self, offset: int) -> bool:
-        return self._ends_file and not LINE_END.search(self._data, offset - self._offset)
+        return self.ends_file and not LINE_END.search(self.data, offset - self.offset)
 
 
 def _is_header(cells: list[bytes], header: tuple[bytes, ...], offset: int) -> bool:
@@ -232,8 +266,11 @@ def _is_header(cells: list[bytes], header: tuple[bytes, ...], offset: int) -> bo
     return False
 
 
-def _check_quotes_are_meant(data: bytes, layout: CsvLayout, offset: int) -> None:
+def _check_quotes_are_meant(data: bytes, layout: CsvLayout, offset: int, rows: int) -> None:
     """Tab-separated files often have no quoting; two stray quotes would swallow rows."""
+    may_be_unquoted = layout.quotes is None and layout.delimiter == b"\t" and b'"' in data
+    if not may_be_unquoted or count_line_ends(data.rstrip(b"\r\n")) < rows:
+        return
     tabs = layout.width - 1
     if any(line.count(b"\t") != tabs for line in data.splitlines() if b'"' in line):
         return

@@ -65,24 +65,28 @@ def leading_comments(head: bytes) -> tuple[list[Comment], int]:
 
 
 def without_comments(data: bytes, layout: CsvLayout, offset: int) -> bytes:
-    """Blanks the comments among rows, and refuses one that changes the columns."""
+    """Refuses a comment that changes the columns. Blanks the rest, unless one may be in a cell."""
     if not layout.comment or layout.comment not in data:
         return data
-    for line in _lines_beginning(layout.comment).finditer(data):
+    for line in lines_beginning(layout.comment).finditer(data):
         if comment := _comment(line[0], line.start()):
             names = tuple(comment.names(layout.delimiter))
             if names != layout.header and (comment.is_directive or {*names} >= {*layout.header}):
                 raise LineError(offset + line.start(), OTHER_HEADER)
-    return blanked(data, [layout.comment])
+    return (
+        data
+        if layout.quotes is not False and layout.quote in data
+        else blanked(data, [layout.comment])
+    )
 
 
 def blanked(data: bytes, marks: Iterable[bytes]) -> bytes:
     """`data` with blank lines in place of its comments, so that every row keeps its offset."""
     for mark in marks:
-        data = _lines_beginning(mark).sub(lambda line: b"\n" * len(line[0]), data)
+        data = lines_beginning(mark).sub(lambda line: b"\n" * len(line[0]), data)
     return data
 
 
-def _lines_beginning(mark: bytes) -> re.Pattern[bytes]:
+def lines_beginning(mark: bytes) -> re.Pattern[bytes]:
     # With the mark first, the search is as quick as one for plain text.
     return re.compile(rb"%s(?<![^\r\n]%s)[^\r\n]*" % (re.escape(mark), re.escape(mark)))

@@ -131,7 +131,25 @@ def inspect_csv(
     )
     survey = survey._replace(may_lack_header=not (is_named or is_stated or has_names))
     data_start = file.data_start + top if options.no_header else header.end
-    return replace(file, csv=layout, data_start=data_start, survey=survey)
+    file = replace(file, csv=layout, data_start=data_start, survey=survey)
+    return _with_one_width(file, reading.rows[index + (not options.no_header) :])
+
+
+def _with_one_width(file: InputFile, rows: list[_Row]) -> InputFile:
+    """Where rows leave out cells, a longer one may be a short one whose value holds a separator.
+
+    So with a key, time or id, the shortest width that is usual is the only one to trust. Only the
+    first cell keeps its place in a longer row.
+    """
+    if not file.guarded_cells:
+        return file
+    widths = Counter(len(row.cells) for row in rows if row.used <= file.csv.width)
+    enough = min(max(widths.values(), default=0), max(3, len(rows) // 20))
+    usual = min((width for width in widths if widths[width] >= enough), default=file.csv.width)
+    if usual > file.csv.width and 2 * widths[usual] <= len(rows):
+        usual = file.csv.width
+    most = usual if any(file.guarded_cells.values()) else max(usual, file.csv.width)
+    return replace(file, csv=replace(file.csv, width=most, least_width=usual))
 
 
 def _comment_header(
@@ -248,7 +266,9 @@ def _best(readings: list[_Reading], options: ReadOptions) -> _Reading:
     if not wide:
         return fallback
     evenness = max(each.shape[1] for each in wide)
-    best = [each for each in wide if each.shape[1] == evenness]
+    # With no header to tell, one odd value must not decide where the keys are.
+    slack = 0.5 if options.wanted[1:] and not options.columns and not named else 0
+    best = [each for each in wide if each.shape[1] >= evenness - slack]
     best = [each for each in best if each.layout.delimiter in _CONTROL_MARKS] or best
     if len(best) > 1 and best[0].layout.delimiter != b"\t":
         marks = " and ".join(repr(each.layout.delimiter.decode()) for each in best)

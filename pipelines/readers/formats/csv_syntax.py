@@ -5,8 +5,6 @@ cell. So it is only given text whose quoting `regular_end` has checked. All else
 `RowParser`, which also knows the offset of each row.
 """
 
-import contextlib
-import csv
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -59,7 +57,10 @@ class RowParser:
         self._opening = re.compile(padding + layout.quote)
         self._after_quotes = re.compile(rb"()%s(%s|\r\n|\n|\r|\Z)" % (padding, mark))
         self._bare = re.compile(rb"([^%s\r\n]*)(%s|\r\n|\n|\r|\Z)" % (mark, mark))
-        self._escape = re.compile(rb"\\[%s%s]" % (layout.quote, mark))
+        self._unescaped_cell = re.compile(
+            rb"(?:%(q)s([^%(q)s]*)%(q)s|(?!%(q)s)([^%(d)s]*))%(d)s"
+            % {b"q": layout.quote, b"d": mark}
+        )
 
     def __iter__(self) -> Iterator[tuple[int, list[bytes]]]:
         layout = self._layout
@@ -67,6 +68,9 @@ class RowParser:
         while (start := self.end) < len(self._data):
             line = _LINE.match(self._data, start)
             assert line
+            if layout.comment and line[1].startswith(layout.comment):
+                self.end = line.end()
+                continue
             if has_quotes and layout.quote in line[1]:
                 cells, end = self._row_with_quotes(start)
             else:
@@ -106,20 +110,16 @@ class RowParser:
                 return cells, position
 
     def _unescaped(self, line: bytes) -> list[bytes] | None:
+        """A backslash escapes a quote, or if need be a separator too. Any other one is text."""
         layout = self._layout
-        # Python 3.10's reader refuses NUL, so all versions are spared it.
-        if self._escape.search(line) and b"\0" not in line:
-            with contextlib.suppress(csv.Error, ValueError):
-                (cells,) = csv.reader(
-                    [line.decode("latin-1")],
-                    delimiter=layout.delimiter.decode(),
-                    quotechar=layout.quote.decode(),
-                    escapechar="\\",
-                    doublequote=False,
-                    strict=True,
-                )
-                if layout.width in (0, len(cells)):
-                    return [cell.encode("latin-1") for cell in cells]
+        for marks in (layout.quote, layout.quote + layout.delimiter) if b"\\" in line else ():
+            escape = re.compile(rb"(\\\\)|\\([%s])" % re.escape(marks))
+            masked, cells, place = escape.sub(b"xx", line) + layout.delimiter, [], 0
+            while cell := self._unescaped_cell.match(masked, place):
+                cells.append(escape.sub(rb"\1\2", line[slice(*cell.span(cell.lastindex or 0))]))
+                place = cell.end()
+            if place == len(masked) and layout.width in (0, len(cells)):
+                return cells
         return None
 
     def _reason(self, line: bytes, is_open: bool, left: int) -> Message:

@@ -180,6 +180,12 @@ def read_json_lines(assembler: Assembler, start: int, stop: int) -> Iterator[pa.
             raise LineError(next(islice(lines(), error.index, None))[0], error.message) from None
 
 
+def join_json_lines(assembler: Assembler, texts: list[bytes]) -> pa.Table | None:
+    """The records of several whole files, if all are regular."""
+    decoder = FieldDecoder(assembler)
+    return decoder.block(columns) if (columns := decoder.of_lines(b"".join(texts))) else None
+
+
 def _lines(
     assembler: Assembler, decoder: json.JSONDecoder, chunk: bytes, offset: int
 ) -> Iterator[tuple[int, Any]]:

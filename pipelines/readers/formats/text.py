@@ -12,11 +12,14 @@ from .lines import line_chunks, line_offset, split_lines
 
 def read_text(assembler: Assembler, start: int, stop: int) -> Iterator[pa.Table]:
     """Blank lines are records too: the number of reports must not depend on the values."""
-    file = assembler.file
-    for offset, chunk in line_chunks(file, start, stop):
-        lines = split_lines(chunk)
-        others = [pa.nulls(len(lines)) for _ in file.roles[1:]]
+    for offset, chunk in line_chunks(assembler.file, start, stop):
         try:
-            yield assembler.block([lines if file.keep_spaces else trim(lines), *others])
+            yield join_text(assembler, [chunk])
         except RecordError as error:
             raise LineError(offset + line_offset(chunk, error.index), error.message) from None
+
+
+def join_text(assembler: Assembler, texts: list[bytes]) -> pa.Table:
+    file, lines = assembler.file, split_lines(b"".join(texts))
+    others = [pa.nulls(len(lines)) for _ in file.roles[1:]]
+    return assembler.block([lines if file.keep_spaces else trim(lines), *others])

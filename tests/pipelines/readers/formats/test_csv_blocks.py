@@ -41,7 +41,7 @@ def two_columns(path):
 
 @seeded
 @given(
-    st.lists(st.tuples(cells, cells, cells).filter(any), max_size=8),
+    st.lists(st.tuples(st.text('a,;\t" ', max_size=4), cells, cells).filter(any), max_size=8),
     st.sampled_from(",;\t|"),
     st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
     cut_lists,
