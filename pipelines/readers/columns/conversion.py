@@ -215,8 +215,7 @@ def _decimal_text(column: pa.Array) -> pa.Array:
     is_scaled = pc.match_substring(text, "E").fill_null(False)
     coded = text.filter(is_scaled).dictionary_encode()
     digits = pa.array([f"{Decimal(each):f}" for each in coded.dictionary.to_pylist()], pa.string())
-    text = pc.replace_with_mask(text, is_scaled, digits.take(coded.indices))
-    return pc.ascii_rtrim(pc.ascii_rtrim(text, "0"), ".") if column.type.scale > 0 else text
+    return pc.replace_with_mask(text, is_scaled, digits.take(coded.indices))
 
 
 def _time_text(column: pa.Array) -> pa.Array:
