@@ -111,6 +111,11 @@ def check_depth(options: ReadOptions, option: Option, path: FieldPath, depth: in
         raise FileError(f"{column} holds lists of lists or records, not of values, for ", ONE_OF)
 
 
+def leads_to(pattern: FieldPath, name: str) -> bool:
+    """Whether a dotted name goes through the field at `pattern`."""
+    return any(_fitted(pattern, head) for head, _ in splits(name))
+
+
 def _keyed(pattern: FieldPath, name: str) -> FieldPath | None:
     """`pattern` with the keys that `name` gives for its maps."""
     return _fitted(pattern, name) if ANY_KEY in pattern else None

@@ -1,11 +1,11 @@
 """Decoding many Avro blocks at once, with no Python object for a record.
 
 A record's start is known only from the one before it, but blocks are independent. So NumPy steps
-through all of them together, a field at a time. Whatever is unusual or wrong is left to fastavro.
+through all of them together, a field at a time. Whatever is unusual or wrong is left to the
+decoder of single records.
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -13,13 +13,15 @@ import pyarrow as pa
 from ldp_transforms.kernels.arrays import Array
 
 from ..input_file import FieldPath
+from .avro_schema import Node
 from .spans import cells_between
 
 _WIDTHS = {"null": 0, "boolean": 1, "float": 4, "double": 8}
+_LONG, _STRING = Node("long"), Node("string")
 _LONGEST_NUMBER = 10
 _PADDING = 16
 _PIECE_BYTES = 1 << 17
-# Fewer blocks side by side, or more steps than one in so many bytes, are slower than fastavro.
+# Fewer blocks side by side, or more steps than one in so many bytes, are slower than that.
 _LEAST_BLOCKS = 12
 _BYTES_A_STEP = 64
 
@@ -40,24 +42,13 @@ _SHORT_SPANS = _short_spans()
 
 
 def decode_columns(
-    blocks: Sequence[bytes],
-    counts: Sequence[int],
-    root: Any,
-    named: dict[str, Any],
-    paths: Sequence[FieldPath | None],
+    blocks: Sequence[bytes], counts: Sequence[int], root: Node, paths: Sequence[FieldPath | None]
 ) -> list[pa.Array] | None:
-    """The fields at `paths` as their stored types, or None if fastavro must decode the blocks.
-
-    Args:
-        blocks: the unpacked blocks.
-        counts: the number of records that each claims.
-        root: the parsed schema of a record.
-        named: the schema's named types.
-        paths: the wanted fields, or None for a column of nulls.
-    """
+    """The fields at `paths` as their stored types, of unpacked blocks with `counts` records."""
+    if not _LEAST_BLOCKS * max(counts) <= sum(counts) <= sum(map(len, blocks)) or not root.fields:
+        return None
     try:
-        walker = _Walker(blocks, named)
-        fields = walker.fields_of(root)
+        walker, fields = _Walker(blocks), root.fields
         for path in (path for path in paths if path is not None):
             walker.column(root, path, np.empty(0, np.int64))  # Refuses an unfit type at once.
         starts = walker.field_starts(fields, counts, {path[0] for path in paths if path})
@@ -74,25 +65,17 @@ def decode_columns(
 class _Walker:
     """Its methods take a type and many places `at` which a value of that type begins."""
 
-    def __init__(self, blocks: Sequence[bytes], named: dict[str, Any]) -> None:
+    def __init__(self, blocks: Sequence[bytes]) -> None:
         self._ends = np.cumsum([len(block) for block in blocks])
         self._codes = np.frombuffer(b"".join([*blocks, bytes(_PADDING)]), np.uint8)
         self._number_sizes = _number_sizes(self._codes)
         self._pairs = self._overlapping("<u2")
-        self._named, self._steps_left = named, len(self._codes) // _BYTES_A_STEP
-
-    def fields_of(self, node: Any) -> dict[str, Any]:
-        kind, node = self._resolved(node)
-        if kind != "record":
-            raise _Unfit
-        return {field["name"]: field["type"] for field in node["fields"]}
+        self._steps_left = len(self._codes) // _BYTES_A_STEP
 
     def field_starts(
-        self, fields: dict[str, Any], counts: Sequence[int], wanted: set[str]
+        self, fields: dict[str, Node], counts: Sequence[int], wanted: set[str]
     ) -> dict[str, Array]:
         """Where the wanted fields of each record begin, in the records' order."""
-        if not _LEAST_BLOCKS * max(counts) <= sum(counts) <= self._ends[-1]:
-            raise _Unfit
         # With the fullest blocks first, those that have a record left are always the first ones.
         order = np.argsort(counts)[::-1]
         sizes, ends = np.take(counts, order).tolist(), self._ends[order]
@@ -111,27 +94,26 @@ class _Walker:
             rows += 1
         return starts
 
-    def column(self, node: Any, path: FieldPath, at: Array) -> pa.Array:
-        kind, node = self._resolved(node)
-        if kind == "union":
-            filled = [i for i, each in enumerate(node) if self._resolved(each)[0] != "null"]
+    def column(self, node: Node, path: FieldPath, at: Array) -> pa.Array:
+        if node.kind == "union":
+            filled = [i for i, each in enumerate(node.parts) if each.kind != "null"]
             if len(filled) != 1:
                 raise _Unfit
             branches, at = self._numbers(at)
             is_filled = branches == filled[0]
-            column = self.column(node[filled[0]], path, at[is_filled])
+            column = self.column(node.parts[filled[0]], path, at[is_filled])
             if len(column) == len(at):
                 return column
             return column.take(pa.array(np.cumsum(is_filled) - 1, mask=~is_filled))
         if not path:
-            return self._values(kind, node, at)
-        for name, field in self.fields_of(node).items():
+            return self._values(node.kind, node, at)
+        for name, field in node.fields.items():
             if name == path[0]:
                 return self.column(field, path[1:], at)
             at = self._skip(field, at)
         raise _Unfit
 
-    def _values(self, kind: str, node: Any, at: Array) -> pa.Array:
+    def _values(self, kind: str, node: Node, at: Array) -> pa.Array:
         if kind in ("int", "long"):
             return pa.array(self._numbers(at)[0])
         if kind in ("float", "double"):
@@ -139,23 +121,22 @@ class _Walker:
         if kind == "boolean":
             return pa.array(self._codes.take(at) != 0)
         if kind == "enum":
-            return pa.array(node["symbols"], pa.string()).take(self._numbers(at)[0])
+            return pa.array(node.written["symbols"], pa.string()).take(self._numbers(at)[0])
         if kind == "fixed":
             return cells_between(self._codes, at, self._skip(node, at))
         if kind in ("string", "bytes"):
-            cells = cells_between(self._codes, self._skip("long", at), self._skip(kind, at))
+            cells = cells_between(self._codes, self._skip(_LONG, at), self._skip(node, at))
             return cells.view(pa.string()) if kind == "string" else cells
         raise _Unfit
 
-    def _skip(self, node: Any, at: Array) -> Array:
+    def _skip(self, node: Node, at: Array) -> Array:
         """Where the values end."""
         if not len(at):
             return at
         self._steps_left -= 1
         if self._steps_left < 0:
             raise _Unfit
-        kind, node = self._resolved(node)
-        if kind in ("int", "long"):
+        if (kind := node.kind) in ("int", "long"):
             at = at + self._number_sizes.take(at)
         elif kind in ("string", "bytes"):
             spans = _SHORT_SPANS.take(self._pairs[at])
@@ -164,41 +145,40 @@ class _Walker:
             at = at + spans
         elif kind in _WIDTHS:
             at = at + _WIDTHS[kind]
-        elif kind == "fixed" and type(node["size"]) is int and 0 <= node["size"] < 2**31:
-            at = at + node["size"]
+        elif kind == "fixed":
+            at = at + node.written["size"]
         elif kind == "enum":
-            _, at = self._numbers_below(len(node["symbols"]), at)
+            _, at = self._numbers_below(len(node.written["symbols"]), at)
         elif kind == "union":
-            at = self._skip_union(node, at)
+            at = self._skip_union(node.parts, at)
         elif kind in ("array", "map"):
-            parts = [node["items"]] if kind == "array" else ["string", node["values"]]
-            at = self._skip_items(parts, at)
+            at = self._skip_items([_STRING] * (kind == "map") + node.parts, at)
         else:
-            for field in self.fields_of(node).values():
+            for field in node.fields.values():
                 at = self._skip(field, at)
         return at
 
-    def _skip_union(self, branches: list[Any], at: Array) -> Array:
+    def _skip_union(self, branches: list[Node], at: Array) -> Array:
         # Such a number is one byte, of twice its value.
         marks, at, seen = self._codes.take(at), at + 1, 0
         for index, branch in enumerate(branches[:64]):
             (rows,) = (marks == 2 * index).nonzero()
             if len(rows) == len(at):
                 return self._skip(branch, at)
-            if len(rows) and branch != "null":
+            if len(rows) and branch.kind != "null":
                 at[rows] = self._skip(branch, at.take(rows))
             seen += len(rows)
         if seen < len(at):
             raise _Unfit
         return at
 
-    def _skip_items(self, parts: list[Any], at: Array) -> Array:
+    def _skip_items(self, parts: list[Node], at: Array) -> Array:
         """Items come in runs, each behind its count; a negative one is followed by a size."""
         at, rows = at.copy(), np.arange(len(at))
         while len(rows):
             counts, at[rows] = self._numbers(at[rows])
             sized = rows[counts < 0]
-            at[sized] = self._skip("long", at[sized])
+            at[sized] = self._skip(_LONG, at[sized])
             rows, counts = rows[counts != 0], np.abs(counts[counts != 0]).view(np.uint64)
             for item in range(int(counts.max(initial=0))):
                 some = rows[counts > item]
@@ -227,12 +207,6 @@ class _Walker:
     def _overlapping(self, kind: str) -> Array:
         """The number of that type which begins at each byte."""
         return np.ndarray((len(self._codes) - 7,), kind, self._codes, strides=(1,))
-
-    def _resolved(self, node: Any) -> tuple[str, Any]:
-        if isinstance(node, list):
-            return "union", node
-        node = self._named.get(node, node) if isinstance(node, str) else node
-        return (node if isinstance(node, str) else node["type"]), node
 
 
 def _number_sizes(codes: Array) -> Array:

@@ -1,5 +1,6 @@
 import datetime
 import io
+import json
 import uuid
 import zlib
 
@@ -10,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ldp_pipelines.readers.formats import avro as avro_reader
+from ldp_pipelines.readers.formats import avro_records, avro_schema
 from tests.pipelines.readers.read_back import (
     SECRET,
     cut_lists,
@@ -132,3 +134,89 @@ def test_our_own_files_are_told_apart(tmp_path):
     path = write(tmp_path, "a", avro(record(a="int", b="int"), [], metadata={"ldp.kind": "x"}))
     assert inspect(path, column="word").ldp_metadata == {"ldp.kind": "x"}
     assert "not raw values" in refusal(path)
+
+
+def encoded(kind, value):
+    out = io.BytesIO()
+    fastavro.schemaless_writer(out, kind, value)
+    return out.getvalue()
+
+
+def by_hand(schema, count, records):
+    """A file that fastavro would not write."""
+    metadata = {"avro.schema": json.dumps(schema), "avro.codec": "deflate"}
+    header = b"Obj\1" + encoded({"type": "map", "values": "string"}, metadata) + SYNC
+    return (
+        header + encoded("long", count) + encoded("bytes", zlib.compress(records, 1)[2:-4]) + SYNC
+    )
+
+
+TEA, NULLS = encoded("string", "tea"), {"type": "array", "items": "null"}
+
+
+@pytest.mark.parametrize(
+    "field",
+    [
+        {"type": ["null", "long"], "default": "null"},
+        {"type": "long", "default": None, "order": 7, "aliases": "y"},
+        {"type": {"type": "enum", "name": "a-b", "symbols": ["1 a"], "default": "z"}},
+        {"type": {"type": "bytes", "logicalType": "decimal", "precision": "many"}},
+    ],
+)
+def test_what_reading_does_not_need_of_a_schema_is_ignored(tmp_path, field):
+    schema = record(v="string")
+    schema["fields"].append({"name": "x", **field})
+    assert read(write(tmp_path, "a", by_hand(schema, 1, TEA + b"\0")), column="v") == ["tea"]
+
+
+@pytest.mark.parametrize("recurs", [False, True])
+def test_a_field_may_lie_deep(tmp_path, recurs):
+    schema, row = record("R0", v="string", x=["null", "R0"]), {"v": "tea", "x": None}
+    for depth in range(1, 30):
+        schema = schema if recurs else record(f"R{depth}", v="string", x=schema)
+        row = {"v": "other", "x": row}
+    assert read(write(tmp_path, "a", avro(schema, [row])), column="x." * 29 + "V") == ["tea"]
+
+
+@pytest.mark.parametrize(
+    ("scale", "number", "text"),
+    [(9, 0, "0.000000000"), (80, -15, f"-0.{15:080}"), (0, 10**90, str(10**90)), (2, 150, "1.50")],
+)
+def test_a_decimal_of_any_size_is_plain_digits(tmp_path, scale, number, text):
+    schema = {"type": "bytes", "logicalType": "decimal", "precision": 99, "scale": scale}
+    data = by_hand(schema, 1, encoded("bytes", number.to_bytes(40, "big", signed=True)))
+    assert read(write(tmp_path, "a", data)) == [text]
+
+
+def doubling(levels):
+    """A record that takes no bytes, with 2**levels fields."""
+    below = f"R{levels - 1}"
+    return record(f"R{levels}", a=doubling(levels - 1), b=below) if levels else record("R0")
+
+
+@pytest.mark.parametrize(
+    ("other", "count", "records", "limit"),
+    [
+        (["null", "Row"], 1, (TEA + b"\2") * 20_000 + TEA + b"\0", "200 levels"),
+        (json.loads("[" * 300 + "]" * 300), 1, TEA, "200 levels"),
+        (NULLS, 1, TEA + encoded("long", 2**40) + b"\0", "4,194,304 values"),
+        (NULLS, 999, (TEA + encoded("long", 10**5) + b"\0") * 999, "16 values for each byte"),
+        (doubling(40), 1, TEA, "16 values for each byte"),
+    ],
+    ids=["data", "schema", "one list", "many lists", "records"],
+)
+def test_a_small_file_that_stands_for_much_is_refused(
+    tmp_path, monkeypatch, other, count, records, limit
+):
+    monkeypatch.setattr(avro_records, "_SPARE_VALUES", 1000)
+    monkeypatch.setattr(avro_schema, "_MAX_LISTED_FIELDS", 100)
+    path = write(tmp_path, "a", by_hand(record(v="string", x=other), count, records))
+    assert f"the limit of {limit}" in refusal(path, column="v")
+
+
+def test_a_large_block_is_decoded_in_runs_without_the_other_fields():
+    root = avro_schema.parse_schema(json.dumps(record(v="string", x="bytes")))
+    data = (TEA + encoded("bytes", bytes(1000))) * 1000
+    runs = list(avro_records.RecordDecoder(root, [("v",)]).runs(data, 1000, 0))
+    assert [each for run in runs for each in run] == [{"v": "tea"}] * 1000
+    assert max(map(len, runs)) < 300

@@ -1,4 +1,4 @@
-"""The quick readers of Avro and JSON Lines agree with fastavro and Python's own parser."""
+"""The quick readers of Avro and JSON Lines agree with those that take one record at a time."""
 
 import io
 import json
@@ -12,6 +12,8 @@ import pytest
 
 from ldp_pipelines.readers.blocks import read_blocks
 from ldp_pipelines.readers.formats import avro, avro_vectorized
+from ldp_pipelines.readers.formats.avro_records import RecordDecoder
+from ldp_pipelines.readers.formats.avro_schema import parse_schema
 from ldp_pipelines.readers.formats.json_fields import FieldDecoder
 from ldp_transforms.protocol.errors import BadInputError
 from tests.pipelines.readers.read_back import inspect, json_lines, write
@@ -91,9 +93,19 @@ def test_avro_fields_of_every_plain_type(tmp_path, column):
 
 @pytest.mark.usefixtures("small_files")
 @pytest.mark.parametrize("column", ["mixed", "props.a"])
-def test_avro_unions_and_maps_are_left_to_fastavro(tmp_path, column):
+def test_avro_unions_and_maps_are_decoded_one_by_one(tmp_path, column):
     file = inspect(write(tmp_path, "a.avro", avro_bytes(50)), column=column)
     assert not compare(avro, "decode_columns", file)
+
+
+def test_avro_records_are_what_fastavro_reads():
+    data = avro_bytes(100)
+    schema = json.loads(fastavro.reader(io.BytesIO(data)).metadata["avro.schema"])
+    decoder = RecordDecoder(parse_schema(json.dumps(schema)), [()])
+    for block in fastavro.block_reader(io.BytesIO(data)):
+        (ours,) = decoder.runs(block.bytes_.getvalue(), block.num_records, 0)
+        stored = {"day": date(2026, 3, 1).toordinal() - 719163, "price": b"\x00\x96"}
+        assert repr(ours) == repr([record | stored for record in block])
 
 
 @pytest.mark.usefixtures("small_files")
@@ -117,8 +129,8 @@ def test_avro_lists_may_come_in_runs_that_state_their_size():
     ]
     # Two items in 2 bytes, one more item, the end of the list, and then the number 7.
     blocks = [bytes([3, 4, 2, 2, 2, 2, 0, 14])] * 200
-    root = {"type": "record", "fields": fields}
-    (column,) = avro_vectorized.decode_columns(blocks, [1] * 200, root, {}, [("b",)])
+    root = parse_schema(json.dumps({"type": "record", "name": "r", "fields": fields}))
+    (column,) = avro_vectorized.decode_columns(blocks, [1] * 200, root, [("b",)])
     assert column.to_pylist() == [7] * 200
 
 
