@@ -53,14 +53,17 @@ def match_files(patterns: PathLike | Iterable[PathLike]) -> list[str]:
 
 
 def inspect_files(
-    paths: Iterable[str], kind: str | None = None, plan: Plan | None = None
+    paths: Iterable[str], kind: str | None = None, plan: Plan | None = None, mixed: bool = False
 ) -> list[StoredFile]:
-    """Checks that all files are whole, of `kind` if given, and of one plan (`plan` if given)."""
+    """Checks that all files are whole, of `kind` if given, and of one plan (`plan` if given).
+
+    If they may be `mixed`, each keeps its own plan.
+    """
     files: list[StoredFile] = []
     owner = "the given plan is"
     with ThreadPoolExecutor(_INSPECTING_THREADS) as pool:
         for file in pool.map(lambda path: _inspect(path, kind), paths):
-            if plan is None:
+            if plan is None or (mixed and file.plan != plan):
                 plan, owner = file.plan, f"{file.path} of plan"
             if file.plan != plan:
                 raise BadInputError(

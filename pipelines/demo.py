@@ -4,7 +4,6 @@ Every use of a name stands for a user. A real Beam pipeline randomises them with
 the secure generator, adds the reports up, and searches with no list of names.
 """
 
-import argparse
 import re
 import sys
 import sysconfig
@@ -12,14 +11,16 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
+from ldp_transforms import Plan
 from ldp_transforms.protocol.errors import BadInputError
 
-from .cli.console import say
 from .cli.entry import exit_status
-from .cli.flags.outputs import add_result_arguments, check_result_output, limited, write_answer
-from .cli.flags.planning import coarse_size, create_plan
+from .cli.flags.outputs import add_result_arguments, result_settings
 from .cli.parser import Parser, parse, real_number
-from .cli.progress_bar import progress_bar
+from .jobs.plans import planned_size
+from .jobs.progress_bar import progress_bar
+from .output.console import say
+from .output.destination import ResultSettings, check_result_output, write_answers
 from .output.result import Answer
 from .runners.suppress_output import hushed, library_logs
 
@@ -59,17 +60,24 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument("--epsilon", metavar="E", type=real_number, default=4, help="default: 4")
     add_result_arguments(parser)
     parser.set_defaults(top_k=_SHOWN_VALUES)
+
+    def run() -> None:
+        args = parse(parser, sys.argv[1:] if argv is None else argv)
+        _demo(args.epsilon, result_settings(args))
+
     with library_logs(verbose=False):
-        return exit_status(lambda: _run(parse(parser, sys.argv[1:] if argv is None else argv)))
+        return exit_status(run)
 
 
-def _run(args: argparse.Namespace) -> None:
+def _demo(epsilon: float, result: ResultSettings) -> None:
     import apache_beam as beam
     import pyarrow as pa
 
+    from ldp_transforms.batch_search import SerializedSketch
     from ldp_transforms.beam.transforms.block_steps import SketchValues
+    from ldp_transforms.sketch import Selection
 
-    from .jobs.batch.sketching import run_branches
+    from .jobs.batch.returning import run_and_return
     from .jobs.run_pipeline import Job
     from .jobs.simulate.trials import Trial, true_counts
     from .runners.configs import pipeline_options
@@ -77,9 +85,9 @@ def _run(args: argparse.Namespace) -> None:
     files = library_files()
     if not files:
         raise BadInputError("this Python comes without the source files of its standard library")
-    check_result_output(args, files)
+    check_result_output(result, files)
     truth = Counter(name for file in files for name in identifiers(file))
-    plan = create_plan(args, expected_users=coarse_size(truth.total()))
+    plan = Plan.create(epsilon, planned_size(truth.total()))
     say(
         f"Python's standard library has {truth.total():,} uses of {len(truth):,} different names.",
         "Each use sends one private report, and the search knows no name beforehand.",
@@ -89,13 +97,15 @@ def _run(args: argparse.Namespace) -> None:
         beam.Create(files)
         | beam.Map(lambda file: pa.array(identifiers(file), pa.string()))
         | SketchValues(plan)
-        | beam.Map(lambda sketch: ((), sketch))
+        | beam.Map(lambda sketch: (None, *SerializedSketch.of(sketch)))
     )
     with progress_bar("Running the pipeline"), hushed(verbose=False):
-        ((_, sketch),), _ = run_branches(Job(pipeline_options()), {"Names": names})
+        (record,), _ = run_and_return(Job(pipeline_options()), lambda begin: {"": begin | names})
+        sketch = SerializedSketch(*record[1:])
         hitters = sketch.deserialized(plan).heavy_hitters()
     trial = Trial(plan, sketch, true_counts(plan, truth.items()))
-    write_answer(args, Answer.of(trial.result(hitters, limited(args, hitters))))
+    selection = Selection((), result.top_k, result.min_count)
+    write_answers(result, [Answer.of(trial.result(hitters, selection))])
 
 
 if __name__ == "__main__":

@@ -136,7 +136,7 @@ def test_one_module_uses_file_systems():
 def test_only_the_command_line_parses_arguments():
     # The runner configs are checked with Beam's own parser.
     others = importers("argparse") - set(modules_in(f"{COMMANDS}.cli"))
-    assert others == {f"{COMMANDS}.demo", f"{COMMANDS}.runners.configs"}
+    assert others == {f"{COMMANDS}.runners.configs"}
 
 
 def test_the_folder_of_commands_holds_them_all_and_nothing_else():

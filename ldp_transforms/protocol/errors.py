@@ -4,6 +4,7 @@ import contextlib
 import string
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -31,13 +32,14 @@ class Message:
     @classmethod
     def of(cls, template: str, *texts: object) -> "Message":
         """In `template`, `{name}` and `{name:value}` are options, and `{}` is the next text."""
-        parts: list[str | Option] = []
+        parts: list[Any] = []
         given = iter(texts)
         for text, name, value, _ in string.Formatter().parse(template):
             parts.append(text)
             if name is not None:
-                part = Option(name, value or None) if name else format(next(given), value or "")
-                parts.append(part)
+                part = Option(name, value or None) if name else next(given)
+                is_data = isinstance(part, Option | Message)
+                parts.append(part if is_data else format(part, value or ""))
         return cls(*parts)
 
     def spelled(self, spelling: Spelling) -> "Message":

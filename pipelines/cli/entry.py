@@ -8,12 +8,12 @@ import sys
 from collections.abc import Callable, Sequence
 from importlib import import_module
 
-from ldp_transforms.protocol.errors import BadInputError, as_flag
+from ldp_transforms.protocol.errors import BadInputError
 
+from ..output.console import say
 from ..output.os_errors import described
 from ..runners.suppress_output import library_logs
-from .console import say
-from .parser import Parser, close_match, parse
+from .parser import Parser, close_match, flag_of, parse
 
 _PROGRAM = "ldp-transforms"
 _COMMANDS = ("plan", "find", "randomize", "aggregate", "estimate", "simulate", "stream")
@@ -23,7 +23,7 @@ examples:
   {_PROGRAM} find words.txt --epsilon 4
   {_PROGRAM} plan --epsilon 4 --users 10M --output plan.json
   {_PROGRAM} find 'reports/*.log' --plan plan.json --output result.html
-  {_PROGRAM} find --help
+  {_PROGRAM} find -h
 """
 
 _FAILED, _BAD_INPUT = 1, 2
@@ -60,7 +60,7 @@ def exit_status(action: Callable[[], None]) -> int:
     except SystemExit as stop:  # How argparse ends after --help.
         return int(stop.code or 0)
     except BadInputError as error:
-        return _fail(_BAD_INPUT, str(error.message.spelled(as_flag)))
+        return _fail(_BAD_INPUT, str(error.message.spelled(flag_of)))
     except KeyboardInterrupt:
         return _fail(_INTERRUPTED, "interrupted")
     except BrokenPipeError:
@@ -95,7 +95,9 @@ def _run(words: list[str]) -> None:
         command.add_arguments(parser)
         command.run(parse(parser, words[1:]))
     elif name in ("-h", "--help", "help"):
-        _run([words[1], "--help"]) if words[1:] else print(_overview(), end="")
+        _run([words[1], "-h" if name == "-h" else "--help"]) if words[1:] else print(
+            _overview(), end=""
+        )
     elif name == "--version":
         from importlib.metadata import version
 

@@ -2,12 +2,16 @@
 
 import argparse
 import difflib
+import os
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
-from typing import NoReturn
+from typing import NoReturn, cast
 
-from ldp_transforms.protocol.errors import BadInputError
+from ldp_transforms.protocol.errors import BadInputError, Option, as_flag, renamed
+
+from ..output.console import say
 
 _NUMBER = re.compile(r"(\d{1,3}(?:,\d{3})+|\d[\d_]*(?:\.\d+)?(?:e\+?\d\d?)?)([kmb]?)")
 _SCALES = {"": 1, "k": 10**3, "m": 10**6, "b": 10**9}
@@ -15,8 +19,43 @@ _UNIT_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400}
 _LONGEST_DAYS = 366
 
 
+# What -h shows, besides what is required.
+_EVERYDAY = set(
+    [
+        "-h",
+        "--help",
+        "--plan",
+        "--epsilon",
+        "--users",
+        "--share",
+        "--max-bytes",
+        "--column",
+        "--user-column",
+        "--key-column",
+        "--time-column",
+        "--window",
+        "--min-reports",
+        "--output",
+        "--format",
+        "--top-k",
+        "--counts",
+        "--once",
+        "--runner-config",
+    ]
+)
+# The arguments of `Plan.create` whose options have another name.
+_RENAMED = renamed({"expected_users": "users", "discovery": "counting_only"})
+
+
+def flag_of(option: Option) -> str:
+    return as_flag(cast(Option, _RENAMED(option)))
+
+
 class Parser(argparse.ArgumentParser):
-    """Takes no abbreviations, since one may be a typo or an option of Beam's."""
+    """Takes no abbreviations, since one may be a typo or an option of Beam's.
+
+    argparse has no public way to list its options, so this module alone uses its private names.
+    """
 
     def __init__(self, name: str, description: str, examples: str) -> None:
         super().__init__(
@@ -25,7 +64,15 @@ class Parser(argparse.ArgumentParser):
             epilog="examples:\n" + "\n".join(f"  {line}" for line in examples.strip().splitlines()),
             formatter_class=argparse.RawDescriptionHelpFormatter,
             allow_abbrev=False,
+            add_help=False,
         )
+        self.add_argument("-h", action="help", help="show the options that most runs need")
+        self.add_argument("--help", action="help", help="show all options")
+
+    def shorten_help(self) -> None:
+        for action in self._get_optional_actions():
+            if not (action.required or _EVERYDAY.intersection(action.option_strings)):
+                action.help = argparse.SUPPRESS
 
     def format_help(self) -> str:
         words = [each.metavar for each in self._get_positional_actions()]
@@ -39,6 +86,8 @@ class Parser(argparse.ArgumentParser):
 def parse(parser: Parser, words: Sequence[str]) -> argparse.Namespace:
     """The arguments, with Beam's in `beam_flags` if the command has --runner-config."""
     own, beam_flags = _split(parser, list(words))
+    if "-h" in own and "--help" not in own:
+        parser.shorten_help()
     # Intermixed parsing lets inputs follow options, but before Python 3.12 it loses a "--".
     args = (parser.parse_args if "--" in own else parser.parse_intermixed_args)(own)
     args.beam_flags = beam_flags
@@ -51,9 +100,11 @@ def _split(parser: Parser, words: list[str]) -> tuple[list[str], list[str]]:
     own: list[str] = []
     beam_flags: list[str] = []
     beam_options = None
+    given: Counter[str] = Counter()
     while words and words[0] != "--":
         word = words.pop(0)
         name, equals, _ = word.partition("=")
+        given[name] += 1
         if name in known or not re.fullmatch(r"--?[A-Za-z][\w.-]*", name):
             own.append(word)
             continue
@@ -65,6 +116,10 @@ def _split(parser: Parser, words: list[str]) -> tuple[list[str], list[str]]:
         beam_flags.append(word)
         if words and not equals and beam_options[name].nargs != 0 and words[0][:2] != "--":
             beam_flags.append(words.pop(0))
+    actions = {**(beam_options or {}), **known}
+    for name, times in given.items():
+        if times > 1 and isinstance(actions.get(name), argparse._StoreAction):
+            say(f"Warning: {name} was given {times} times, and only the last one counts.")
     return own + words, beam_flags
 
 
@@ -80,6 +135,13 @@ def close_match(word: str, choices: Iterable[str]) -> str:
     close = difflib.get_close_matches(word, names, 1, cutoff=0.75)
     close = close or [name for name in names if len(word) > 3 and name.startswith(word)]
     return f"; did you mean {close[0]}?" if close else ""
+
+
+def path(text: str) -> str:
+    """A file's name as an option's value; shells leave the ~ in --option=~/name alone."""
+    if not text:
+        raise argparse.ArgumentTypeError("expected a file name, got nothing")
+    return os.path.expanduser(text)
 
 
 def whole_number(text: str) -> int:

@@ -1,6 +1,8 @@
-"""What the readers passed over, in words."""
+"""What a job passed over, in words."""
 
 from collections import Counter
+
+from ldp_transforms.protocol.errors import Option, as_flag
 
 from ..output.text import counted
 from ..readers.metrics import BAD_RECORDS, CUT_OFF, CUT_OFF_AT, TOTAL_ROWS
@@ -9,6 +11,8 @@ from ..readers.metrics import BAD_RECORDS, CUT_OFF, CUT_OFF_AT, TOTAL_ROWS
 NO_TIME, CLOCKS_WITHOUT_ZONE = "records_without_time", "blocks_without_zone"
 
 _MAX_NAMED_PLACES = 3
+_BAD_REPORTS = "bad_reports_"
+_ZONE = as_flag(Option("time_zone"))
 
 
 def tally_notes(counters: Counter[str]) -> list[str]:
@@ -25,5 +29,25 @@ def tally_notes(counters: Counter[str]) -> list[str]:
         why = "missing, unreadable, before 1990 or after tomorrow"
         notes.append(f"Left out {counted(count, 'record')} with no time ({why}).")
     if counters[CLOCKS_WITHOUT_ZONE]:
-        notes.append("Times that name no zone were taken to be on the clocks of --time-zone.")
+        notes.append(f"Times that name no zone were taken to be on the clocks of {_ZONE}.")
+    return notes
+
+
+def bad_report_counts(counters: Counter[str]) -> str:
+    """The number of bad reports for each reason; empty if there was none."""
+    return ", ".join(
+        f"{count:,} {name.removeprefix(_BAD_REPORTS)}"
+        for name, count in counters.most_common()
+        if count and name.startswith(_BAD_REPORTS) and name != f"{_BAD_REPORTS}blank_line"
+    )
+
+
+def job_notes(counters: Counter[str]) -> list[str]:
+    notes = tally_notes(counters)
+    if reasons := bad_report_counts(counters):
+        notes.append(f"Skipped bad reports: {reasons}.")
+    if count := counters["repeated_ids"]:
+        notes.append(f"Left out {counted(count, 'record')} with a repeated id.")
+    if count := counters["missing_user_id"]:
+        notes.append(f"Counted {counted(count, 'record')} without a user id as one user.")
     return notes

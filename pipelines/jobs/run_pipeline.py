@@ -16,7 +16,7 @@ from apache_beam.metrics import MetricsFilter
 from apache_beam.options.pipeline_options import DebugOptions, GoogleCloudOptions
 
 from ldp_transforms import filesystem
-from ldp_transforms.protocol.errors import BadInputError
+from ldp_transforms.protocol.errors import BadInputError, Option, as_flag
 from ldp_transforms.stored_files import StoredFile
 
 from ..readers.input_file import InputFile
@@ -125,8 +125,8 @@ class Job:
         folder = self.options.view_as(GoogleCloudOptions).temp_location
         if not folder:
             raise BadInputError(
-                "the workers run elsewhere, so give --temp_location FOLDER, which they and this "
-                "machine can both reach, for the sketch to come back through"
+                "the workers run elsewhere, so give Beam's --temp_location FOLDER, which they and "
+                "this machine can both reach, for the results to come back through"
             )
         path = self.worker_path(filesystem.join(folder, f"ldp-{secrets.token_hex(8)}.avro"))
         try:
@@ -144,4 +144,6 @@ def explained(error: BaseException) -> BaseException:
     if "KeyboardInterrupt" in text:  # Ctrl-C came while a step of the job was running.
         return KeyboardInterrupt()
     cause = (_ANY_ERROR.findall(text) or text.splitlines())[-1][:_MAX_CAUSE_LETTERS]
-    return JobFailedError(f"the job failed ({cause}); --verbose shows Beam's log")
+    return JobFailedError(
+        f"the job failed ({cause}); {as_flag(Option('verbose'))} shows Beam's log"
+    )

@@ -3,7 +3,7 @@
 import base64
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from ldp_transforms.protocol.values import Value
@@ -20,17 +20,17 @@ _NEEDS_QUOTES = re.compile(r'[",;]|^\s|\s$|^$')
 _SPLITS_OFF_FORMULA = re.compile(rf';(?=["\s]*{_FORMULA_SIGN})')
 
 
-def render_csv(answer: Answer, encoding: str) -> str:
+def render_csv(answers: Sequence[Answer], encoding: str) -> str:
     rows = (
         [_csv_cell(field, encoding, is_first=not place) for place, field in enumerate(fields)]
-        for fields in _records(answer)
+        for fields in _records(answers)
     )
-    return "".join(",".join(cells) + "\n" for cells in [_names(answer), *rows])
+    return "".join(",".join(cells) + "\n" for cells in [_names(answers[0]), *rows])
 
 
-def render_jsonl(answer: Answer, encoding: str) -> str:
-    names = _names(answer)
-    records = (dict(zip(names, fields, strict=True)) for fields in _records(answer))
+def render_jsonl(answers: Sequence[Answer], encoding: str) -> str:
+    names = _names(answers[0])
+    records = (dict(zip(names, fields, strict=True)) for fields in _records(answers))
     return "".join(_json(record, encoding) + "\n" for record in records)
 
 
@@ -38,17 +38,19 @@ def _names(answer: Answer) -> list[str]:
     window = ["window_start", "window_end"] if answer.has_windows else []
     key = ["key"] if answer.key_names else []
     truth = ["true_count", "status"] if answer.is_simulated else []
-    return [*window, *key, "value", "count", "low", "high", "truncated", *truth]
+    plan = ["plan"] if answer.plan_name else []
+    return [*plan, *window, *key, "value", "count", "low", "high", "truncated", *truth]
 
 
-def _records(answer: Answer) -> Iterator[list[Any]]:
-    for result in answer.results:
+def _records(answers: Sequence[Answer]) -> Iterator[list[Any]]:
+    for answer, result in ((answer, result) for answer in answers for result in answer.results):
+        lead = [*([answer.plan_name] if answer.plan_name else []), *(result.window or ())]
         key = [result.key] if len(result.key) > 1 else result.key
         for row in result.rows:
             hitter = row.hitter
             numbers = [hitter.count, hitter.low, hitter.high] if hitter else [None] * 3
             truth = [row.true_count, row.status] if row.status else []
-            yield [*(result.window or ()), *key, row.value, *numbers, row.truncated, *truth]
+            yield [*lead, *key, row.value, *numbers, row.truncated, *truth]
 
 
 def _csv_cell(field: Any, encoding: str, *, is_first: bool) -> str:

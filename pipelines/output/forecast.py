@@ -35,7 +35,7 @@ def plan_record(
 
 
 def describe_plan(record: dict[str, Any]) -> str:
-    """A `plan_record` in words, with the answers to --share if it has them."""
+    """A `plan_record` in words, with the answers for a share if it has them."""
     users = record["users"]
     kind = f"{record['value_type']}, up to {counted(record['max_bytes'], 'byte')}"
     facts = {

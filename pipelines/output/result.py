@@ -15,15 +15,27 @@ if TYPE_CHECKING:
     from ldp_transforms.sketch import Selection
 
 # A value and whether it was cut: the first bytes of long values are not the same as a whole value.
-Key = tuple[Value, bool]
+ValueId = tuple[Value, bool]
 
 
 # What a record is grouped by: the text of each key column, None where it has none.
 GroupKey = tuple[str | None, ...]
 
 
-def key_of(hitter: HeavyHitter) -> Key:
+def id_of(hitter: HeavyHitter) -> ValueId:
     return hitter.value, hitter.truncated
+
+
+# It never fits into the room that a cut left, so the cut falls in the same place again.
+_WIDEST_LETTER = "\U00010000"
+
+
+def uncut(found: ValueId) -> Value:
+    """A value that a plan takes for that result: a cut one stands for all that it begins."""
+    value, is_cut = found
+    if not is_cut:
+        return value
+    return value + b"\0" if isinstance(value, bytes) else f"{value}{_WIDEST_LETTER}"
 
 
 @dataclass(frozen=True)
@@ -75,7 +87,7 @@ class Result:
     left_out: int = 0
     window: tuple[str, str] | None = None
     periods: Sequence[Period] = ()
-    truth: Mapping[Key, int] | None = None
+    truth: Mapping[ValueId, int] | None = None
     key: GroupKey = ()
     others: Sequence[HeavyHitter] = ()
     not_a_plain_sum: str | None = None
@@ -106,13 +118,13 @@ class Result:
         """The largest count first; then what a simulation missed, the commonest first."""
         hitters = sorted(self.hitters, key=lambda hitter: -hitter.count)
         if self.truth is None:
-            return [Row(*key_of(hitter), hitter) for hitter in hitters]
+            return [Row(*id_of(hitter), hitter) for hitter in hitters]
         unseen = dict(self.truth)
         rows = []
         for hitter in hitters:
-            true_count = unseen.pop(key_of(hitter), 0)
+            true_count = unseen.pop(id_of(hitter), 0)
             status = "estimated" if not self.searched else "found" if true_count else "invented"
-            rows.append(Row(*key_of(hitter), hitter, true_count, status))
+            rows.append(Row(*id_of(hitter), hitter, true_count, status))
         missed = sorted(unseen.items(), key=lambda item: -item[1])
         return rows + [Row(*key, None, true_count, "missed") for key, true_count in missed]
 
@@ -160,8 +172,8 @@ class Answer:
         return sum(result.reports for result in self.results)
 
     @cached_property
-    def values(self) -> set[Key]:
-        return {key_of(hitter) for result in self.results for hitter in result.hitters}
+    def values(self) -> set[ValueId]:
+        return {id_of(hitter) for result in self.results for hitter in result.hitters}
 
     @cached_property
     def searched(self) -> bool:
@@ -189,6 +201,11 @@ class Answer:
         """In order of time, which is not that of the text where clocks are put back."""
         windows = {result.window for result in self.results if result.window}
         return sorted(windows, key=lambda window: moment(window[0]))
+
+    @property
+    def anchor(self) -> str:
+        """Ends the ids of its parts on a page, which may show other plans too."""
+        return f"-{self.plan.fingerprint}" if self.plan_name else ""
 
     @property
     def unit(self) -> str:

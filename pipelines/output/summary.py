@@ -4,6 +4,8 @@ import bisect
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
+from ldp_transforms.protocol.errors import Option, as_flag
+
 from .key_labels import place_of, show_key
 from .result import Answer, Result, Withheld
 from .stated_privacy import sum_statement
@@ -11,13 +13,14 @@ from .text import counted, show_epsilon, show_share
 
 NOT_PRIVATE = "This simulation is NOT private: it shows true counts."
 VOTES = "Counts are votes: each user's one vote is shared among their values."
+SUBTRACTION = "Publish no total that includes these: the rest could be subtracted from it."
 _MAX_NAMED = 3
 
 
 def summary_lines(answer: Answer, encoding: str = "utf-8") -> list[str]:
     """What was found, in how many reports, at which ε, and what could have been seen."""
     lines = [
-        f"{headline(answer)}, at epsilon {show_epsilon(answer.plan.epsilon)}.",
+        f"{plan_lead(answer, encoding)}{headline(answer)}, at epsilon {show_epsilon(answer.plan.epsilon)}.",
         sensitivity(answer),
         *caveats(answer, encoding),
         sum_statement(answer),
@@ -26,6 +29,10 @@ def summary_lines(answer: Answer, encoding: str = "utf-8") -> list[str]:
     if answer.is_simulated:
         lines += [scorecard(answer), NOT_PRIVATE]
     return [line for line in lines if line]
+
+
+def plan_lead(answer: Answer, encoding: str = "utf-8") -> str:
+    return f"Plan {show_key((answer.plan_name,), encoding)}: " if answer.plan_name else ""
 
 
 def headline(answer: Answer) -> str:
@@ -109,10 +116,9 @@ def caveats(answer: Answer, encoding: str = "utf-8") -> Iterator[str]:
             f"{_named(small, encoding)}."
         )
     if answer.withheld:
-        yield (
-            f"Withheld, with fewer than {counted(answer.min_reports, 'report')} (--min-reports): "
-            f"{_named(answer.withheld, encoding)}."
-        )
+        fewer = f"{counted(answer.min_reports, 'report')} ({as_flag(Option('min_reports'))})"
+        advice = f" {SUBTRACTION}" * bool(answer.key_names or answer.has_windows)
+        yield f"Withheld, with fewer than {fewer}: {_named(answer.withheld, encoding)}.{advice}"
 
 
 def flood_note(reports: int) -> str:

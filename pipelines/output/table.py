@@ -12,7 +12,11 @@ _MAX_VALUE_COLUMNS = 72
 _CUT_MARK = "... (cut)"
 
 
-def render_table(answer: Answer, encoding: str) -> str:
+def render_table(answers: Sequence[Answer], encoding: str) -> str:
+    return "\n".join(_table(answer, encoding) for answer in answers)
+
+
+def _table(answer: Answer, encoding: str) -> str:
     window = answer.only and answer.only.window
     lines = [f"Window {window[0]} to {window[1]}"] if window else []
     if results := [result for result in answer.results if result.rows]:
@@ -21,7 +25,7 @@ def render_table(answer: Answer, encoding: str) -> str:
 
 
 def _grid(answer: Answer, results: Sequence[Result], encoding: str) -> list[str]:
-    """Every line names its window and key, so that it can be read, or searched for, alone."""
+    """Every line names its plan, window and key, so that it can be read, or searched for, alone."""
     hitters = [hitter for result in results for hitter in result.hitters]
     low_width = max((len(f"{hitter.low:,}") for hitter in hitters), default=0)
     high_width = max((len(f"{hitter.high:,}") for hitter in hitters), default=0)
@@ -36,7 +40,10 @@ def _grid(answer: Answer, results: Sequence[Result], encoding: str) -> list[str]
         truth = [f"{row.true_count:,}", row.status] if row.status else []
         return [value, *numbers, *truth]
 
-    names = ["window start"] * shows_window + ["key"] * bool(answer.key_names)
+    plan = [show_key((answer.plan_name,), encoding)] if answer.plan_name else []
+    names = (
+        ["plan"] * len(plan) + ["window start"] * shows_window + ["key"] * bool(answer.key_names)
+    )
     header = [*names, "value", "votes" if answer.is_votes else "count", "share", "95% interval"]
     if answer.is_simulated:
         header += ["true votes" if answer.is_votes else "true count", "status"]
@@ -45,7 +52,7 @@ def _grid(answer: Answer, results: Sequence[Result], encoding: str) -> list[str]
     for result in results:
         if is_spaced and len(rows) > 1:
             rows.append([""] * len(header))
-        labels = [result.window[0]] if shows_window and result.window else []
+        labels = plan + ([result.window[0]] if shows_window and result.window else [])
         labels += [show_key(result.key, encoding)] if answer.key_names else []
         rows += [labels + cells(row, result.reports) for row in result.rows]
     return aligned(rows, right=range(len(names) + 1, len(names) + 5))

@@ -1,4 +1,5 @@
 """One module for each command, with `EXAMPLES`, `add_arguments(parser)` and `run(args)`.
 
-Its docstring is its help. It imports Beam, NumPy and Arrow only inside `run`, to keep --help quick.
+Its docstring is its help. `run` turns the options into settings and makes one call. Only there does
+it import Beam, NumPy and Arrow, to keep the help quick.
 """

@@ -6,15 +6,10 @@ what raw values with --epsilon get. An estimate can come out below zero.
 
 import argparse
 
-from ldp_transforms.protocol.errors import BadInputError
-
-from ..flags.inputs import add_input_arguments, collect_sketches, inspect_arguments
-from ..flags.lists import add_list_arguments, inspect_list_option
-from ..flags.outputs import add_result_arguments, check_result_output
+from ..flags.inputs import add_input_arguments, job_settings
+from ..flags.lists import add_list_arguments, list_settings
+from ..flags.outputs import add_result_arguments, result_settings
 from ..flags.planning import add_plan_arguments
-from ..flags.running import search_cores
-from ..progress_bar import progress_bar
-from ..write_results import write_hitters
 
 EXAMPLES = """
 ldp-transforms estimate month.avro --values products.txt
@@ -31,17 +26,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    inputs = inspect_arguments(args, discovery=False)
-    value_list = inspect_list_option(args, "values", has_other_text=inputs.has_text)
-    check_result_output(args, [*inputs.all_paths, *value_list.paths])
-    values = value_list.keys(inputs.plan)
-    if not values:
-        raise BadInputError(f"--values {args.values} holds no value")
-    collected = collect_sketches(args, inputs)
+    from ...jobs.batch.finding import estimate
 
-    from ...jobs.batch.searching import estimate_parts
-
-    wanted = dict.fromkeys(collected.sketches, values)
-    with progress_bar("Estimating"):
-        estimates = estimate_parts(inputs.plan, collected.sketches, wanted, search_cores(args))
-    write_hitters(args, collected, estimates, searched=False)
+    estimate(job_settings(args), list_settings(args, "values"), result_settings(args))

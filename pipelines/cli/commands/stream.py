@@ -14,16 +14,18 @@ from typing import Any
 from ldp_transforms import filesystem
 from ldp_transforms.protocol.errors import BadInputError
 
+from ...jobs.plans import load_plan
+from ...jobs.running import beam_options
+from ...output.console import say
+from ...output.destination import check_folder
 from ...output.rendering import FORMATS
 from ...runners.suppress_output import hushed
-from ..console import say
 from ..flags.grouping import add_key_arguments
-from ..flags.lists import add_skip_arguments, inspect_list_option
-from ..flags.outputs import check_folder, path
-from ..flags.planning import add_plan_file_argument, load_plan
+from ..flags.lists import add_skip_arguments, list_settings
+from ..flags.planning import add_plan_file_argument
 from ..flags.readers import add_one_of_argument, add_read_arguments
-from ..flags.running import add_runner_arguments, beam_options
-from ..parser import duration, positive_number, whole_number
+from ..flags.running import add_runner_arguments, runner_settings
+from ..parser import duration, path, positive_number, whole_number
 
 EXAMPLES = """
 ldp-transforms stream incoming --plan plan.json --window 1h --output windows
@@ -84,7 +86,7 @@ def run(args: argparse.Namespace) -> None:
     plan = load_plan(args.plan)
     if plan.partitioning == "permutation":
         raise BadInputError("a stream needs a plan with --partitioning independent")
-    options = beam_options(args, runs_here=False)
+    options = beam_options(runner_settings(args))
 
     from ...runners.configs import runner_name
 
@@ -101,6 +103,7 @@ def run(args: argparse.Namespace) -> None:
                 "stop or drain the stream, and start it without"
             )
 
+    from ...jobs.inputs.value_lists import ValueList
     from ...streaming.settings import Job
     from ...streaming.state.folder import Folder
     from ...streaming.state.ledger import Ledger
@@ -110,7 +113,8 @@ def run(args: argparse.Namespace) -> None:
     from ..flags.stream_source import Subscription, open_source, worker_path
 
     folder = Folder(worker_path(args.output, options))
-    skip_list, skip_text = SkipList.of(folder, inspect_list_option(args, "skip").read(plan))
+    skip = ValueList.inspect(list_settings(args, "skip")).values({"": plan})[""]
+    skip_list, skip_text = SkipList.of(folder, skip)
     source = open_source(args, plan, skip_list, options)
     check_folder(folder.state("ledger.json"), may_create=True, shown=args.output)
     job = Job(

@@ -2,53 +2,36 @@
 
 import argparse
 import math
-import re
+from dataclasses import fields
 from typing import Any
 
-from ldp_transforms import Plan, filesystem
-from ldp_transforms.protocol.errors import BadInputError
-from ldp_transforms.protocol.limits import MAX_USERS
-from ldp_transforms.protocol.paper import ORACLES
+from ldp_transforms.protocol.errors import Option
+from ldp_transforms.protocol.paper import ORACLES, PaperOptions
 from ldp_transforms.protocol.parameters import METHODS, PARTITIONINGS
 from ldp_transforms.protocol.shuffling import DEFAULT_DELTA
 from ldp_transforms.protocol.values import VALUE_TYPES
 
-from ..parser import positive_number, real_number, whole_number
-from .outputs import path
+from ...jobs.settings import PlanSettings
+from ..parser import flag_of, path, positive_number, real_number, whole_number
 
-# By the name of the argument of Plan.create, which is also the name in `args`.
-_OPTIONS = {
-    "epsilon": "--epsilon",
-    "expected_users": "--users",
-    "max_bytes": "--max-bytes",
-    "method": "--method",
-    "value_type": "--value-type",
-    "fold_case": "--fold-case",
-    "discovery": "--counting-only",
-    "failure_probability": "--failure-probability",
-    "partitioning": "--partitioning",
-}
-_PAPER_OPTIONS = {
-    name: "--" + name.replace("_", "-")
-    for name in (
-        "oracle",
-        "base",
-        "group_constant",
-        "bucket_constant",
-        "threshold_constant",
-        "literal",
-    )
-}
-_ALL_OPTIONS = _OPTIONS | _PAPER_OPTIONS
-# Only `plan` has these: they choose an ε, and no plan stores them.
-_TARGET_OPTIONS = {"shuffled_epsilon": "--shuffled-epsilon", "delta": "--delta"}
-_FEWEST_USERS = 1000
+# The arguments of Plan.create, and its paper_options. Each has that name in `args` too.
+_ARGUMENTS = (
+    "epsilon",
+    "expected_users",
+    "max_bytes",
+    "method",
+    "value_type",
+    "fold_case",
+    "discovery",
+    "failure_probability",
+    "partitioning",
+)
+_PAPER_OPTIONS = [each.name for each in fields(PaperOptions)]
 
 
 def add_plan_file_argument(parser: argparse._ActionsContainer, *, required: bool = False) -> None:
-    parser.add_argument(
-        "--plan", metavar="FILE", type=path, required=required, help="a plan from `plan --output`"
-    )
+    text = "a plan from `plan --output`; for reports, also a folder of plans"
+    parser.add_argument("--plan", metavar="FILE", type=path, required=required, help=text)
 
 
 def add_plan_arguments(parser: argparse.ArgumentParser, users_help: str) -> None:
@@ -57,7 +40,7 @@ def add_plan_arguments(parser: argparse.ArgumentParser, users_help: str) -> None
     add_plan_file_argument(group)
 
     def add(name: str, text: str, **settings: Any) -> None:
-        group.add_argument(_ALL_OPTIONS[name], dest=name, help=text, default=None, **settings)
+        group.add_argument(flag_of(Option(name)), dest=name, help=text, default=None, **settings)
 
     add("epsilon", "the privacy loss of a report; less hides more", metavar="E", type=real_number)
     add("expected_users", users_help, metavar="N", type=positive_number)
@@ -85,13 +68,13 @@ def add_plan_arguments(parser: argparse.ArgumentParser, users_help: str) -> None
 def add_target_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the privacy of the sum of all reports").add_argument
     add(
-        _TARGET_OPTIONS["shuffled_epsilon"],
+        "--shuffled-epsilon",
         metavar="E",
         type=_positive_real,
         help="take the largest epsilon that meets this, up to --epsilon (default: 8)",
     )
     add(
-        _TARGET_OPTIONS["delta"],
+        "--delta",
         metavar="D",
         type=_positive_real,
         default=DEFAULT_DELTA,
@@ -105,52 +88,8 @@ def _positive_real(text: str) -> float:
     return number
 
 
-def load_plan(name: str) -> Plan:
-    from ldp_transforms.stored_files import read_plan
-
-    try:
-        return read_plan(name)
-    except OSError as error:
-        raise BadInputError(f"cannot read --plan {name}: {filesystem.cause_of(error)}") from None
-
-
-def check_options_fit(args: argparse.Namespace, plan: Plan, origin: str) -> None:
-    """Refuses an option that an existing plan would silently override."""
-    for name, value in _given(args, _ALL_OPTIONS).items():
-        if name in _PAPER_OPTIONS or getattr(plan, name) != value:
-            option = _ALL_OPTIONS[name]
-            held = "" if name in _PAPER_OPTIONS else f", which has {name} {getattr(plan, name)}"
-            raise BadInputError(f"{option} cannot change the plan of {origin}{held}; leave it out")
-
-
-def create_plan(args: argparse.Namespace, **defaults: Any) -> Plan:
-    """A new plan from the options; `defaults` are arguments of Plan.create that they override."""
-    settings = defaults | _given(args, _OPTIONS)
-    if not settings.keys() & {"epsilon", "shuffled_epsilon"}:
-        raise BadInputError("give --epsilon (such as --epsilon 4), or a plan with --plan")
-    paper_options = _given(args, _PAPER_OPTIONS)
-    if paper_options and settings.get("method") != "paper":
-        raise BadInputError(f"{_PAPER_OPTIONS[next(iter(paper_options))]} needs --method paper")
-    try:
-        return Plan.create(**settings, paper_options=paper_options)
-    except BadInputError as error:
-        raise in_options(error) from None
-
-
-def in_options(error: BadInputError) -> BadInputError:
-    """The same error, with options in place of the arguments of `Plan`."""
-    options = _ALL_OPTIONS | _TARGET_OPTIONS
-    names = "|".join(name for name in options if "_" in name)
-    pattern = rf"^(epsilon|base|delta)\b|\b({names})\b"
-    return BadInputError(re.sub(pattern, lambda match: options[match.group()], str(error)))
-
-
-def coarse_size(records: int) -> int:
-    """The nearest 1, 3, 10, 30...: a plan is public, and a file's size depends on its values."""
-    half_powers = round(2 * math.log10(max(records, _FEWEST_USERS)))
-    return min(int((1, 3)[half_powers % 2] * 10 ** (half_powers // 2)), MAX_USERS)
-
-
-def _given(args: argparse.Namespace, names: dict[str, str]) -> dict[str, Any]:
-    values = {name: getattr(args, name, None) for name in names}
-    return {name: value for name, value in values.items() if value is not None}
+def plan_settings(args: argparse.Namespace) -> PlanSettings:
+    given = {name: value for name, value in vars(args).items() if value is not None}
+    arguments = {name: given[name] for name in _ARGUMENTS if name in given}
+    paper_options = {name: given[name] for name in _PAPER_OPTIONS if name in given}
+    return PlanSettings(args.plan, arguments, paper_options)

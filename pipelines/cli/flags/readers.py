@@ -13,24 +13,32 @@ _DELIMITER_CODE = re.compile(r"\\(?:([0-7]{1,3})|(?:x|u00)([0-9a-fA-F]{2}))")
 
 def add_read_arguments(parser: argparse.ArgumentParser) -> None:
     """Adds one option for each field of ReadOptions that a command line can set."""
-    add = parser.add_argument_group("reading input (detected unless given)").add_argument
+    group = parser.add_argument_group("reading input (detected unless given)")
+    add = group.add_argument
     add("--column", metavar="NAME", help="the column or field with the values; a.b if nested")
     add("--user-column", metavar="NAME", help="the column of user ids: count one record a user")
-    add("--input-format", choices=INPUT_FORMATS, help="text has one value a line")
-    add("--encoding", metavar="NAME", help="for text that is not UTF-8, such as cp1252")
-    add(
-        "--delimiter",
-        metavar="CHAR",
-        help="the separator of CSV cells, such as ';', tab or '\\001'",
-    )
-    add("--header-line", metavar="N", type=int, help="the line that holds the CSV column names")
-    add("--no-header", action="store_true", help="CSV without names: give columns by number")
-    add("--quotes", action=argparse.BooleanOptionalAction, help='whether " encloses CSV cells')
-    add("--ragged-rows", action="store_true", help="accept CSV rows with too few or many cells")
-    add("--keep-spaces", action="store_true", help="keep spaces around values in text and CSV")
-    add("--records", metavar="PATH", help="the list of records inside a JSON object")
-    add("--time-format", metavar="PATTERN", help="for unusual times, such as '%%d.%%m.%%Y %%H:%%M'")
-    add("--skip-bad-records", action="store_true", help='count a broken record as "no value"')
+    add_format_arguments(group)
+
+
+def add_format_arguments(group: argparse._ActionsContainer, prefix: str = "") -> None:
+    """With a `prefix` they are those of a list, which the help does not repeat."""
+
+    def add(name: str, text: str, **settings: Any) -> None:
+        shown = argparse.SUPPRESS if prefix else text
+        group.add_argument(f"--{prefix}{name}", help=shown, **settings)
+
+    add("input-format", "text has one value a line", choices=INPUT_FORMATS)
+    add("encoding", "for text that is not UTF-8, such as cp1252", metavar="NAME")
+    add("delimiter", "the separator of CSV cells, such as ';', tab or '\\001'", metavar="CHAR")
+    add("header-line", "the line that holds the CSV column names", metavar="N", type=int)
+    add("no-header", "CSV without names: give columns by number", action="store_true")
+    quotes = {"dest": f"{prefix}quotes".replace("-", "_"), "action": "store_const"}
+    add("quotes", '" encloses CSV cells', const=True, **quotes)
+    add("no-quotes", '" is plain text in CSV cells', const=False, **quotes)
+    add("ragged-rows", "accept CSV rows with too few or many cells", action="store_true")
+    add("keep-spaces", "keep spaces around values in text and CSV", action="store_true")
+    add("records", "the list of records inside a JSON object", metavar="PATH")
+    add("skip-bad-records", 'count a broken record as "no value"', action="store_true")
 
 
 def add_one_of_argument(parser: argparse.ArgumentParser) -> None:
@@ -41,13 +49,12 @@ def add_one_of_argument(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def read_options(args: argparse.Namespace) -> ReadOptions:
-    """The options that `add_read_arguments` collected."""
-    given: dict[str, Any] = {
-        each.name: getattr(args, each.name, each.default) for each in fields(ReadOptions)
-    }
-    given["key_columns"] = tuple(given["key_columns"])
-    given["delimiter"] = _DELIMITER_NAMES.get(args.delimiter, args.delimiter)
-    if code := _DELIMITER_CODE.fullmatch(args.delimiter or ""):
+def read_options(args: argparse.Namespace, prefix: str = "") -> ReadOptions:
+    """From those of its fields that the command has options for."""
+    names = {prefix + each.name: each.name for each in fields(ReadOptions)}
+    given = {names[name]: value for name, value in vars(args).items() if name in names}
+    given["key_columns"] = tuple(given.get("key_columns", ()))
+    given["delimiter"] = _DELIMITER_NAMES.get(given["delimiter"], given["delimiter"])
+    if code := _DELIMITER_CODE.fullmatch(given["delimiter"] or ""):
         given["delimiter"] = chr(int(code[1], 8) if code[1] else int(code[2], 16))
     return ReadOptions(**given)

@@ -1,36 +1,55 @@
 """The job behind `randomize`: raw values to files of reports."""
 
 import contextlib
-from collections import Counter
-from collections.abc import Sequence
-from typing import Any
 
-from ldp_transforms import Plan
-from ldp_transforms.beam.report_files import WriteCellBlocks
-from ldp_transforms.beam.transforms.block_steps import RandomizeCells
-from ldp_transforms.protocol.values import Value
+from ldp_transforms import filesystem
+from ldp_transforms.protocol.errors import BadInputError
+from ldp_transforms.stored_files import inspect_files
 
-from ...readers.input_file import InputFile
-from ...readers.transform import ReadValueBlocks
-from ..run_pipeline import Job
-
-
-def value_options(job: Job, files: Sequence[InputFile], skip: Sequence[Value]) -> dict[str, Any]:
-    """The options of a transform that randomises the readers' blocks of these files."""
-    column = "one_of" if files[0].has_lists else "value"
-    return {column: "value", "skip": skip, "user_id": job.id_column}
+from ...output.console import say
+from ...output.destination import check_folder, check_output
+from ...output.text import counted
+from ...readers.inspection import inspect_inputs
+from ...readers.metrics import missing_column_notes
+from ..inputs.sources import check_raw
+from ..inputs.value_lists import ValueList
+from ..plans import load_plan
+from ..reader_notes import job_notes
+from ..running import Runner
+from ..settings import JobSettings
 
 
-def store_reports(
-    job: Job, files: Sequence[InputFile], plan: Plan, prefix: str, skip: Sequence[Value]
-) -> Counter[str]:
-    """Writes the files of `prefix`, and returns the job's counters."""
-    read = ReadValueBlocks(job.worker_files(files), plan.value_type, job.progress)
-    randomize = RandomizeCells(plan, **value_options(job, files, skip))
-    write = WriteCellBlocks(job.worker_path(prefix), plan)
-    try:
-        return job.run(lambda pipeline: pipeline | read | randomize | write)
-    except BaseException:
-        with contextlib.suppress(OSError):
-            write.discard_drafts()
-        raise
+def randomize(settings: JobSettings, prefix: str) -> None:
+    plan, runner = load_plan(settings.plan.path or ""), Runner(settings)
+
+    # Only now, since the runner's workers import Beam meanwhile.
+    from ldp_transforms.beam.report_files import WriteCellBlocks, existing_shards
+    from ldp_transforms.beam.transforms.block_steps import RandomizeCells
+
+    from .sketching import read_values
+
+    with filesystem.caching_reads():
+        files = inspect_inputs(settings.inputs, settings.reading)
+        check_raw(files, plan, trusted=settings.holds == "raw")
+    skip_list = ValueList.inspect(settings.skip)
+    if prefix == "-":
+        raise BadInputError.of("{output} must begin the names of files, such as reports/monday")
+    check_folder(f"{prefix}-", may_create=True, shown=prefix)
+    paths = [*(file.path for file in [*files, *skip_list.files]), *settings.paths]
+    check_output(prefix, existing_shards(prefix), paths)
+    skip = skip_list.values({"": plan})[""]
+    with runner.job(sum(file.estimated_records for file in files)) as job:
+        read, options = read_values(job, files, plan, skip)
+        steps = read | RandomizeCells(plan, **options)
+        write = WriteCellBlocks(job.worker_path(prefix), plan)
+        try:
+            counters = job.run(lambda pipeline: pipeline | steps | write)
+        except BaseException:
+            with contextlib.suppress(OSError):
+                write.discard_drafts()
+            raise
+    written = inspect_files(existing_shards(prefix))
+    reports = sum(file.report_count or 0 for file in written)
+    names = written[0].path if len(written) == 1 else f"{prefix}-*-of-{len(written):05}.avro"
+    say(*missing_column_notes(files), *job_notes(counters))
+    say(f"Wrote {counted(reports, 'report')} to {names}.")

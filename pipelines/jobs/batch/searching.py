@@ -6,20 +6,20 @@ import signal
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from ldp_transforms import HeavyHitter, Plan, batch_search
 from ldp_transforms.batch_search import SerializedSketch
-from ldp_transforms.protocol.values import Value
 
-from ...output.result import Key
+from ...output.page.contents import wanted_estimates
+from ...output.result import Answer, ValueId, id_of
 from ...runners.workers import start_method
 from ..grouping import Part
-from .trends import estimate_keys
-
-Sketches = Mapping[Part, SerializedSketch]
-Hitters = dict[Part, list[HeavyHitter]]
+from ..progress_bar import progress_bar
+from .sums import Hitters, Sketches
+from .trends import estimate_ids
 
 # A search takes about as long as its sketch has reports, between these; this many are a second.
 _FEWEST_REPORTS, _MOST_REPORTS, _REPORTS_A_SECOND = 2000, 60_000, 120_000
@@ -28,14 +28,14 @@ _SECONDS_A_PROCESS = 1.5
 _ESTIMATING_PART = 0.2
 
 
-def search_parts(plan: Plan, sketches: Sketches, hints: Sequence[Value], cores: int) -> Hitters:
+def search_parts(plan: Plan, sketches: Sketches, hints: Sequence[Any], cores: int) -> Hitters:
     """Each part's heavy hitters. Parts borrow candidates from the folds that they are not in."""
     with _mapping(_seconds([sketch.reports for sketch in sketches.values()]), cores) as each:
         return batch_search.search_all(plan, sketches, hints, each, cores)
 
 
 def estimate_parts(
-    plan: Plan, sketches: Sketches, wanted: Mapping[Part, Sequence[Key]], cores: int
+    plan: Plan, sketches: Sketches, wanted: Mapping[Part, Sequence[ValueId]], cores: int
 ) -> Hitters:
     """The estimates of what is `wanted` of some parts."""
     parts = sorted(wanted, key=Part.order)
@@ -45,8 +45,22 @@ def estimate_parts(
         return dict(zip(parts, each(partial(_estimate, plan), tasks), strict=True))
 
 
-def _estimate(plan: Plan, task: tuple[SerializedSketch, Sequence[Key]]) -> list[HeavyHitter]:
-    return estimate_keys(task[0].deserialized(plan), task[1]) if task[1] else []
+def compared(answer: Answer, sketches: Sketches, parts: Sequence[Part], cores: int) -> Answer:
+    """For a page, adds estimates of the values that it shows but a part's result lacks."""
+    if len(parts) < 2:
+        return answer
+    wanted, results = wanted_estimates(answer), dict(zip(parts, answer.results, strict=True))
+    missing = {}
+    for part, result in results.items():
+        listed = set(map(id_of, result.hitters))
+        missing[part] = [value for value in wanted[part.key] if value not in listed]
+    with progress_bar("Comparing"):
+        others = estimate_parts(answer.plan, sketches, missing, cores)
+    return replace(answer, results=[replace(results[part], others=others[part]) for part in parts])
+
+
+def _estimate(plan: Plan, task: tuple[SerializedSketch, Sequence[ValueId]]) -> list[HeavyHitter]:
+    return estimate_ids(task[0].deserialized(plan), task[1]) if task[1] else []
 
 
 def _seconds(sizes: Sequence[int]) -> float:
@@ -65,6 +79,6 @@ def _mapping(seconds: float, cores: int) -> Iterator[Callable[..., Iterator[Any]
     try:
         yield pool.map
     except BrokenProcessPool:
-        raise ChildProcessError("a searching process was killed; try fewer --workers") from None
+        raise ChildProcessError("a searching process was killed; try fewer workers") from None
     finally:
         pool.shutdown(cancel_futures=True)

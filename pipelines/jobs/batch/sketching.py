@@ -1,16 +1,13 @@
-"""The job behind `find`, `estimate` and `aggregate`: any sources to a sketch for each part."""
+"""The pipeline of `find`, `estimate` and `aggregate`: from records to a sketch for each part."""
 
-import contextlib
-import json
-import secrets
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import apache_beam as beam
 import pyarrow as pa
 
-from ldp_transforms import Plan, Sketch, filesystem
+from ldp_transforms import Plan
 from ldp_transforms.batch_search import SerializedSketch
 from ldp_transforms.beam.records.bad_reports import report_column
 from ldp_transforms.beam.report_files import ReadReportBlocks
@@ -18,127 +15,78 @@ from ldp_transforms.beam.transforms.block_steps import SketchReportsByKey, Sketc
 from ldp_transforms.protocol.errors import as_flag, spelling_options
 from ldp_transforms.protocol.values import Value
 
+from ...readers.input_file import InputFile
 from ...readers.progress import ReadProgress
 from ...readers.transform import ReadValueBlocks
 from ..grouping import Grouping, Part
 from ..inputs.sources import Sources
 from ..run_pipeline import Job
-from .randomizing import value_options
-
-_FILE_BYTES = 2**24
+from .returning import run_and_return
 
 
 def build_sketches(
-    job: Job, sources: Sources, plan: Plan, grouping: Grouping, skip: Sequence[Value] = ()
-) -> tuple[dict[Part, SerializedSketch], Counter[str]]:
-    """The sums of all the sources, and the job's counters. Stored sketches need no pipeline."""
-    # These first, so that a damaged one is named before the long part.
-    paths: dict[Part, list[str]] = {} if grouping else {Part(): []}
-    for path, row in grouping.rows_of_files(file.path for file in sources.sketches).items():
-        paths.setdefault(grouping.part(row), []).append(path)
-    grouping.check_count(paths)
-    sums = {part: _stored_sum(plan, own) for part, own in paths.items()}
-    counters: Counter[str] = Counter()
-    if branches := _branches(job, sources, plan, grouping, skip):
-        made, counters = run_branches(job, branches)
-        for row, packed in made:
-            part = grouping.part(row)
-            is_first = part not in sums or not sums[part].reports
-            sums[part] = packed if is_first else SerializedSketch.sum(plan, [sums[part], packed])
-        grouping.check_count(sums)
-    return sums, counters
+    job: Job, sources: Sources, grouping: Grouping, skip: Sequence[Value] = ()
+) -> tuple[list[tuple[str, Part, SerializedSketch]], Counter[str]]:
+    """A sketch for each kind of source, plan's name and part; and the job's counters."""
+    branches = sketch_branches(job, sources, grouping, skip)
+
+    def build(pipeline: Any) -> dict[str, Any]:
+        return {
+            label: pipeline | label >> (branch | "Serialize" >> beam.MapTuple(_as_record))
+            for label, branch in branches.items()
+        }
+
+    records, counters = run_and_return(job, build)
+    return [
+        (name, grouping.part(tuple(row)), SerializedSketch(*sketch))
+        for (name, row), *sketch in records
+    ], counters
 
 
-def _stored_sum(plan: Plan, paths: Sequence[str]) -> SerializedSketch:
-    total = Sketch(plan)
-    for path in paths:
-        total.merge(Sketch.load(path))
-    return SerializedSketch.of(total)
+def _as_record(place: Any, sketch: Any) -> Any:
+    return place, *SerializedSketch.of(sketch)
 
 
-def run_branches(
-    job: Job, branches: dict[str, Any]
-) -> tuple[list[tuple[tuple[Any, ...], SerializedSketch]], Counter[str]]:
-    """Runs transforms that each give (row, sketch), and gives all those and the counters.
-
-    The sketches come back through files, since the workers may be on other machines.
-    """
-    with job.scratch_file() as prefix:
-
-        def build(pipeline: Any) -> None:
-            for name, branch in branches.items():
-                _ = pipeline | name >> (branch | "Save" >> beam.ParDo(_Save(prefix, name)))
-
-        try:
-            counters = job.run(build)
-            # A bundle that was tried twice leaves the same sketches twice.
-            made = dict(pair for path in _saved_files(prefix) for pair in _load(path))
-        finally:
-            with contextlib.suppress(OSError):
-                filesystem.delete(_saved_files(prefix))
-    return [(row, packed) for (_, row), packed in made.items()], counters
-
-
-def _saved_files(prefix: str) -> list[str]:
-    return filesystem.list_files("-*", under=prefix)
-
-
-class _Save(beam.DoFn):
-    """A file has a line of JSON that lists its sketches, and then their bytes."""
-
-    def __init__(self, prefix: str, branch: str) -> None:
-        self._prefix, self._branch = prefix, branch
-
-    def start_bundle(self) -> None:
-        self._held: list[tuple[Any, SerializedSketch]] = []
-        self._bytes = 0
-
-    def process(self, element: Any) -> None:
-        self._held.append((element[0], packed := SerializedSketch.of(element[1])))
-        self._bytes += len(packed.data)
-        if self._bytes >= _FILE_BYTES:
-            self.finish_bundle()
-
-    def finish_bundle(self) -> None:
-        if self._held:
-            listed = [(self._branch, row, each.reports, len(each.data)) for row, each in self._held]
-            with filesystem.create_atomically(f"{self._prefix}-{secrets.token_hex(8)}") as file:
-                file.write(json.dumps(listed).encode() + b"\n")
-                for _, packed in self._held:
-                    file.write(packed.data)
-        self.start_bundle()
-
-
-def _load(path: str) -> Iterator[tuple[tuple[str, tuple[Any, ...]], SerializedSketch]]:
-    with filesystem.open_file(path) as file:
-        listed, _, data = file.read().partition(b"\n")
-    start = 0
-    for branch, row, reports, size in json.loads(listed):
-        yield (branch, tuple(row)), SerializedSketch(reports, data[start : start + size])
-        start += size
-
-
-def _branches(
-    job: Job, sources: Sources, plan: Plan, grouping: Grouping, skip: Sequence[Value]
+def sketch_branches(
+    job: Job, sources: Sources, grouping: Grouping, skip: Sequence[Value], is_limited: bool = True
 ) -> dict[str, Any]:
-    """One for each kind of source: a Flatten would make some runners hold every record."""
-    branches = {}
-    keyed: dict[str, Any] = {"key": grouping.columns, "check": _Limit(grouping)}
+    """Transforms that give ((plan's name, row of the grouping's columns), sketch).
+
+    There is one for each kind of source: a Flatten would make some runners hold every record.
+    """
+    branches, plan = {}, sources.plans.get("")
+    check = _Limit(grouping) if is_limited else None
+    keyed: dict[str, Any] = {"key": grouping.columns, "check": check}
     in_windows = "Windows" >> beam.Map(_in_windows, grouping)
-    if sources.values:
-        read = ReadValueBlocks(job.worker_files(sources.values), plan.value_type, job.progress)
-        options = value_options(job, sources.values, skip)
+    if plan and sources.values:
+        read, options = read_values(job, sources.values, plan, skip)
         branches["Values"] = read | in_windows | SketchValuesByKey(plan, **keyed, **options)
+    plans: Any = plan or dict(sources.plans)
     if sources.logs:
         read = ReadValueBlocks(job.worker_files(sources.logs), "bytes", job.progress)
-        add = SketchReportsByKey(plan, **keyed, report="value", report_id=job.id_column)
+        add = SketchReportsByKey(plans, **keyed, report="value", report_id=job.id_column)
         branches["Logs"] = read | beam.Map(_as_text) | in_windows | add
     if sources.reports:
         rows = list(grouping.rows_of_files(file.path for file in sources.reports).values())
         blocks = ReadReportBlocks(job.worker_files(sources.reports), keys=rows)
-        add = SketchReportsByKey(plan, check=_Limit(grouping))
+        add = SketchReportsByKey(plans, check=check)
         branches["Reports"] = blocks | beam.Map(_as_array, job.progress) | add
+    if plan:
+        return {label: each | beam.MapTuple(_unnamed) for label, each in branches.items()}
     return branches
+
+
+def read_values(
+    job: Job, files: Sequence[InputFile], plan: Plan, skip: Sequence[Value]
+) -> tuple[Any, dict[str, Any]]:
+    """A transform that reads raw values, and the options of one that randomises its blocks."""
+    read = ReadValueBlocks(job.worker_files(files), plan.value_type, job.progress)
+    column = "one_of" if files[0].has_lists else "value"
+    return read, {column: "value", "skip": skip, "user_id": job.id_column}
+
+
+def _unnamed(row: Any, sketch: Any) -> Any:
+    return ("", row), sketch
 
 
 class _Limit:
@@ -156,10 +104,10 @@ class _Limit:
 
 
 def _in_windows(block: pa.Table, grouping: Grouping) -> pa.Table:
-    tally: Counter[str] = Counter()
+    counters: Counter[str] = Counter()
     with spelling_options(as_flag):
-        block = grouping.in_windows(block, tally)
-    for name, count in tally.items():
+        block = grouping.in_windows(block, counters)
+    for name, count in counters.items():
         beam.metrics.Metrics.counter("ldp_transforms", name).inc(count)
     return block
 

@@ -6,28 +6,17 @@ from collections.abc import Sequence
 
 from ldp_transforms import HeavyHitter, Sketch
 from ldp_transforms.keys_and_windows.key_folders import keys_of
-from ldp_transforms.protocol.values import Value
+from ldp_transforms.sketch import counted_reports
 
-from ...output.result import Key, Period, key_of
-
-# It never fits into the room that a cut left, so the cut falls in the same place again.
-_WIDEST_LETTER = "\U00010000"
+from ...output.result import Period, ValueId, id_of, uncut
 
 
-def uncut(key: Key) -> Value:
-    """A value that a plan takes for that result: a cut one stands for all that it begins."""
-    value, is_cut = key
-    if not is_cut:
-        return value
-    return value + b"\0" if isinstance(value, bytes) else f"{value}{_WIDEST_LETTER}"
-
-
-def estimate_keys(sketch: Sketch, keys: Sequence[Key]) -> list[HeavyHitter]:
+def estimate_ids(sketch: Sketch, values: Sequence[ValueId]) -> list[HeavyHitter]:
     """Like `Sketch.estimate`, for results."""
-    estimates = sketch.estimate(map(uncut, keys))
+    estimates = sketch.estimate(map(uncut, values))
     return [
         estimate._replace(value=value)  # type: ignore[arg-type]  # Of the plan's type.
-        for estimate, (value, _) in zip(estimates, keys, strict=True)
+        for estimate, (value, _) in zip(estimates, values, strict=True)
     ]
 
 
@@ -54,8 +43,8 @@ def trend_periods(paths: Sequence[str], hitters: Sequence[HeavyHitter]) -> list[
         sketch = Sketch.load(first)
         for path in others:
             sketch.merge(Sketch.load(path))
-        estimates = estimate_keys(sketch, list(map(key_of, hitters)))
-        periods.append(Period(label.removesuffix(".avro"), sketch.report_count, estimates))
+        estimates = estimate_ids(sketch, list(map(id_of, hitters)))
+        periods.append(Period(label.removesuffix(".avro"), counted_reports(sketch), estimates))
     return periods
 
 

@@ -2,21 +2,23 @@
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pyarrow as pa
 
 from ldp_transforms import Plan
-from ldp_transforms.protocol.errors import BadInputError
+from ldp_transforms.keys_and_windows.key_folders import keys_of
+from ldp_transforms.protocol.errors import BadInputError, Message
 from ldp_transforms.storage.header import REPORTS, SKETCH
 from ldp_transforms.stored_files import StoredFile, inspect_files
 
 from ...readers.input_file import InputFile
+from ..plans import Plans
 from .report_logs import Content, content_of
 
-COLUMN_ADVICE = (
-    "give the reports' --column (for lines like `TIME REPORT`: "
-    "--column 2 --delimiter space --no-header)"
+COLUMN_ADVICE = Message.of(
+    "give the reports' {column} (for lines like `TIME REPORT`: "
+    "{column:2} {delimiter:space} {no_header})"
 )
 
 _THREADS = 8
@@ -27,13 +29,19 @@ _MOST_SAMPLED_FILES = 500
 
 @dataclass(frozen=True)
 class Sources:
-    """Raw values never stand beside the other kinds. `plan` is None if nothing names one."""
+    """Raw values never stand beside the other kinds.
 
-    plan: Plan | None
+    Attributes:
+        plans: empty if nothing names one.
+        of_other_plans: how many reports lie in stored files that a folder of plans does not know.
+    """
+
+    plans: Plans
     values: Sequence[InputFile] = ()
     logs: Sequence[InputFile] = ()
     reports: Sequence[StoredFile] = ()
     sketches: Sequence[StoredFile] = ()
+    of_other_plans: int = 0
 
     @property
     def estimated_records(self) -> int:
@@ -41,39 +49,60 @@ class Sources:
         stored = sum(file.report_count or 0 for file in self.reports)
         return stored + sum(file.estimated_records for file in [*self.values, *self.logs])
 
+    def name_of(self, file: StoredFile) -> str:
+        return next(name for name, plan in self.plans.items() if plan == file.plan)
+
+    def of_plan(self, name: str) -> "Sources":
+        """Without the stored files of the other plans."""
+        reports = [file for file in self.reports if file.plan == self.plans[name]]
+        sketches = [file for file in self.sketches if file.plan == self.plans[name]]
+        return replace(self, reports=reports, sketches=sketches)
+
 
 def sort_sources(
-    files: Sequence[InputFile],
-    plan: Plan | None,
-    holds: str | None,
-    *,
-    expects_reports: bool = False,
+    files: Sequence[InputFile], plans: Plans, holds: str | None, *, expects_reports: bool = False
 ) -> Sources:
     """Checks that the files can be counted together.
 
     Args:
         files: the inspected files.
-        plan: the plan that the user gave.
+        plans: those that the user gave, if any.
         holds: "raw" or "reports" if the user said what the files that are not ours hold.
         expects_reports: whether a file that shows no report is a bad log, not raw values.
     """
-    stored = inspect_files([file.path for file in files if file.ldp_metadata], plan=plan)
+    paths = [file.path for file in files if file.ldp_metadata]
     others = [file for file in files if not file.ldp_metadata]
-    plan = stored[0].plan if stored else plan
+    is_folder = bool(plans) and "" not in plans
+    stored = inspect_files(paths, plan=plans.get(""), mixed="" not in plans)
+    plans = plans or _stored_plans(stored)
     if holds is None:
-        holds = _detect(others, plan, [file.path for file in stored], expects_reports)
+        holds = "reports" if is_folder else _detect(others, plans, paths, expects_reports)
     if holds == "raw":
         if stored:
-            raise BadInputError(f"{stored[0].path} holds no raw values; leave out --raw")
-        return Sources(plan, values=others)
-    if plan is None:
-        raise BadInputError("base64 reports do not carry their plan; give it with --plan")
+            raise BadInputError.of("{} holds no raw values; leave out {raw}", paths[0])
+        if is_folder:
+            raise BadInputError.of("raw values need one plan, so {plan} must name a file")
+        return Sources(plans, values=others)
+    if not plans:
+        raise BadInputError.of("base64 reports do not carry their plan; give it with {plan}")
+    known = set(plans.values())
     return Sources(
-        plan,
+        plans,
         logs=others,
-        reports=[file for file in stored if file.kind == REPORTS],
-        sketches=[file for file in stored if file.kind == SKETCH],
+        reports=[file for file in stored if file.kind == REPORTS and file.plan in known],
+        sketches=[file for file in stored if file.kind == SKETCH and file.plan in known],
+        of_other_plans=sum(file.report_count or 0 for file in stored if file.plan not in known),
     )
+
+
+def _stored_plans(stored: Sequence[StoredFile]) -> Plans:
+    """Several plans are told apart if each lies in a `plan=NAME` folder of its own."""
+    if len(plans := {file.plan for file in stored}) < 2:
+        return {"": plan for plan in plans}
+    pairs = {(keys_of(file.path).get("plan") or "", file.plan) for file in stored}
+    if "" in (named := dict(pairs)) or not len(named) == len(pairs) == len(plans):
+        inspect_files(file.path for file in stored)  # Refuses them by name.
+    return dict(sorted(named.items()))
 
 
 def check_raw(files: Sequence[InputFile], plan: Plan | None, *, trusted: bool) -> None:
@@ -81,48 +110,53 @@ def check_raw(files: Sequence[InputFile], plan: Plan | None, *, trusted: bool) -
     for file in files:
         if file.ldp_metadata:
             raise BadInputError(f"{file.path} holds reports or a sketch, not raw values")
-    for path, content in _contents([] if trusted or files[0].has_lists else files, plan).items():
+    doubted = [] if trusted or files[0].has_lists else files
+    for path, content in _contents(doubted, [plan] if plan else []).items():
         if content not in (Content.BLANK, Content.VALUES):
-            raise BadInputError(
-                f"{path} seems to hold base64 reports, not raw values; give --raw if it does not"
+            raise BadInputError.of(
+                "{} seems to hold base64 reports, not raw values; give {raw} if it does not", path
             )
 
 
 def _detect(
-    files: Sequence[InputFile], plan: Plan | None, stored: list[str], expects_reports: bool
+    files: Sequence[InputFile], plans: Plans, stored: list[str], expects_reports: bool
 ) -> str:
-    contents = _contents(files, plan)
+    contents = _contents(files, list(plans.values()))
 
     def first(wanted: Content) -> str | None:
         return next((path for path, content in contents.items() if content is wanted), None)
 
-    if path := first(Content.OTHER_PLAN):
-        raise BadInputError(
-            f"{path} seems to hold base64 reports; give their --plan, or --raw if they are values"
-            if plan is None
-            else f"{path} holds reports of another plan than {plan.fingerprint} (wrong_plan); "
-            "give their --plan, or --reports to skip them, or --raw if they are values"
+    if (path := first(Content.OTHER_PLAN)) and not plans:
+        raise BadInputError.of(
+            "{} seems to hold base64 reports; give their {plan}, or {raw} if they are values", path
+        )
+    if path:
+        raise BadInputError.of(
+            "{} holds reports of another plan than {} (wrong_plan); "
+            "give their {plan}, or {reports} to skip them, or {raw} if they are values",
+            path,
+            " and ".join(plan.fingerprint for plan in plans.values()),
         )
     if expects_reports:
         return "reports"
     if path := first(Content.UNCLEAR):
-        raise BadInputError(
-            f"{path} holds this plan's reports among other text; {COLUMN_ADVICE}, or "
-            "--reports to skip lines that are not just one base64 report, or --raw for values"
+        raise BadInputError.of(
+            "{} holds this plan's reports among other text; {}, or "
+            "{reports} to skip lines that are not just one base64 report, or {raw} for values",
+            path,
+            COLUMN_ADVICE,
         )
     private = first(Content.REPORTS) or next(iter(stored), None)
     if private and (path := first(Content.VALUES)):
-        raise BadInputError(
-            f"{path} seems to hold raw values, and {private} does not; randomize it first, "
-            "or give --reports if it is a log"
-        )
+        advice = Message.of("randomize it first, or give {reports} if it is a log")
+        raise BadInputError(f"{path} seems to hold raw values, and {private} does not; ", advice)
     return "reports" if private else "raw"
 
 
-def _contents(files: Sequence[InputFile], plan: Plan | None) -> dict[str, Content]:
+def _contents(files: Sequence[InputFile], plans: list[Plan]) -> dict[str, Content]:
     filled = [file for file in files if file.size]
     sample = filled[:: max(1, -(-len(filled) // _MOST_SAMPLED_FILES))]
     with ThreadPoolExecutor(_THREADS) as pool:
-        contents = dict(pool.map(lambda file: (file.path, content_of(file, plan)), sample))
+        contents = dict(pool.map(lambda file: (file.path, content_of(file, plans)), sample))
     pa.default_memory_pool().release_unused()  # It has kept what each thread's samples took.
     return contents

@@ -78,8 +78,8 @@ def _inspect(path: str, options: ReadOptions) -> InputFile:
     if file.format == "text":  # It is empty.
         return file
     if file.format != "csv" or file.csv.least_width != 2:
-        raise BadInputError(
-            f"{path}: is not a table of value<TAB>count; give its --column and --count-column"
+        raise BadInputError.of(
+            "{}: is not a table of value<TAB>count; give its {column} and {count_column}", path
         )
     return replace(file, roles=("value", "user"), csv=replace(file.csv, positions=(0, 1)))
 
@@ -185,9 +185,10 @@ def _rows(file: InputFile, numbers: _Numbers, tally: Counter[str]) -> Iterator[_
             if (count := _parse_count(text)) is not None:
                 yield _Row(number, value, count, part)
             elif (value or text) and not (number == 1 and _COLUMN_NAME.fullmatch(text)):
-                raise BadInputError(
-                    f"{file.path}: the count in row {number:,} is not a whole number "
-                    "such as 1200; mend it, or give --column and --count-column"
+                raise BadInputError.of(
+                    "{} is not a whole number such as 1200; mend it, or give {column} and "
+                    "{count_column}",
+                    f"{file.path}: the count in row {number:,}",
                 )
 
 

@@ -2,12 +2,13 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from ldp_transforms import HeavyHitter, Plan, Sketch
-from ldp_transforms.batch_search import SerializedSketch
+from ldp_transforms.batch_search import ReportCounts, SerializedSketch
 from ldp_transforms.kernels.arrays import Indices
 from ldp_transforms.protocol.errors import BadInputError
 from ldp_transforms.protocol.plan import codec_of
@@ -15,8 +16,8 @@ from ldp_transforms.protocol.values import Encoded, Value
 from ldp_transforms.simulation import simulated_sketch
 from ldp_transforms.sketch import Selection
 
-from ...output.result import Key, Result, key_of
-from ..batch.trends import estimate_keys, uncut
+from ...output.result import Result, ValueId, id_of, uncut
+from ..batch.trends import estimate_ids
 from ..grouping import Part
 from .count_tables import CountTable
 
@@ -31,14 +32,14 @@ def draw_users(
     """`users` users in all, each of whom draws a part and a value in proportion to its count."""
     counts = np.concatenate([np.zeros(0, np.int64), *(each.counts for each in tables.values())])
     if not counts.sum():
-        raise BadInputError("the input holds no value to draw --users from")
+        raise BadInputError.of("the input holds no value to draw {users} from")
     ends = np.cumsum([len(table.counts) for table in tables.values()])
     drawn = np.split(generator.multinomial(users, counts / counts.sum()), ends[:-1])
     pairs = zip(tables.items(), drawn, strict=True)
     return {part: CountTable(table.values, own) for (part, table), own in pairs if own.any()}
 
 
-def true_counts(plan: Plan, counts: Iterable[tuple[Value | None, int]]) -> Counter[Key]:
+def true_counts(plan: Plan, counts: Iterable[tuple[Value | None, int]]) -> Counter[ValueId]:
     """The counts of the values as the plan sees them: normalised, folded and cut."""
     totals: Counter[Encoded] = Counter()
     codec = codec_of(plan)
@@ -47,7 +48,7 @@ def true_counts(plan: Plan, counts: Iterable[tuple[Value | None, int]]) -> Count
     return _decoded(plan, totals)
 
 
-def _decoded(plan: Plan, totals: Counter[Encoded]) -> Counter[Key]:
+def _decoded(plan: Plan, totals: Counter[Encoded]) -> Counter[ValueId]:
     codec = codec_of(plan)
     decoded = ((codec.decode(key), key.truncated, count) for key, count in totals.items())
     return Counter({(value, cut): count for value, cut, count in decoded if value is not None})
@@ -59,7 +60,7 @@ class Trial:
 
     plan: Plan
     sketch: SerializedSketch
-    truth: Counter[Key]
+    truth: Counter[ValueId]
 
     @classmethod
     def run(
@@ -93,26 +94,23 @@ class Trial:
 
     def estimate_commonest(self, number: int) -> list[HeavyHitter]:
         keys = [key for key, _ in self.truth.most_common(number)]
-        return estimate_keys(self.sketch.deserialized(self.plan), keys)
+        return estimate_ids(self.sketch.deserialized(self.plan), keys)
 
-    def result(self, hitters: Sequence[HeavyHitter], shown: Sequence[HeavyHitter]) -> Result:
-        """`shown` of the `hitters`, beside their true counts and the commonest missed values."""
-        plan, reports = self.plan, self.sketch.reports
-        keys = list(map(key_of, shown))
-        left_out = len(hitters) - len(shown)
-        if plan.discovery:
+    def result(self, found: Sequence[HeavyHitter], selection: Selection, **facts: Any) -> Result:
+        """What is selected of the `found`, beside true counts and the commonest missed values."""
+        plan, reports = self.plan, ReportCounts(self.sketch.reports)
+        result = Result.of(plan, reports, found, selection, searched=plan.discovery, **facts)
+        values = list(map(id_of, result.hitters))
+        if plan.discovery and result.left_out:
             # Under a list that was cut short, only what would have stood in it is of interest.
-            least = min((hitter.count for hitter in shown), default=reports + 1)
-            keys += (
-                self._missed(hitters, least, 0)
-                if left_out
-                else self._missed(hitters, plan.forecast(reports).short_count, _FEWEST_MISSED)
-            )
-        truth = {key: self.truth[key] for key in keys}
-        return Result(plan, reports, shown, plan.discovery, left_out=left_out, truth=truth)
+            least = min((hitter.count for hitter in result.hitters), default=result.reports + 1)
+            values += self._missed(found, least, 0)
+        elif plan.discovery:
+            values += self._missed(found, result.forecast.short_count, _FEWEST_MISSED)
+        return replace(result, truth={value: self.truth[value] for value in values})
 
-    def _missed(self, hitters: Sequence[HeavyHitter], least: int, fewest: int) -> list[Key]:
-        found = set(map(key_of, hitters))
+    def _missed(self, hitters: Sequence[HeavyHitter], least: int, fewest: int) -> list[ValueId]:
+        found = set(map(id_of, hitters))
         missed = [key for key, _ in self.truth.most_common() if key not in found]
         return missed[: max(fewest, sum(self.truth[key] >= least for key in missed))]
 
@@ -132,17 +130,17 @@ class Rounds:
 
     @property
     def true_count(self) -> int:
-        return sum(self.trial.truth[key_of(hitter)] > 0 for hitter in self.hitters)
+        return sum(self.trial.truth[id_of(hitter)] > 0 for hitter in self.hitters)
 
     def add(
         self,
         table: CountTable,
-        hints: Sequence[Value],
+        hints: Sequence[Any],
         generator: np.random.Generator,
         on_block: Callable[[int], None],
     ) -> None:
         plan, known = self.trial.plan, self.hitters if self._skips else []
-        skipped = Selection([*self._skip, *(uncut(key_of(hitter)) for hitter in known)])
+        skipped = Selection([*self._skip, *(uncut(id_of(hitter)) for hitter in known)])
         self.trial += Trial.run(plan, table, skipped, generator, on_block)
         found = self.trial.sketch.deserialized(plan).heavy_hitters(hints=hints)
         self.hitters = [*known, *skipped.unskipped(plan, found)]

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from ..result import Answer, GroupKey, Key, Result, key_of
+from ..result import Answer, GroupKey, Result, ValueId, id_of
 
 # Up to this many keys are the columns of the comparison; more are its rows.
 FEW_KEYS = 6
@@ -34,12 +34,12 @@ class Group:
         return sum(result.reports for result in self.results)
 
     @cached_property
-    def weights(self) -> dict[Key, float]:
+    def weights(self) -> dict[ValueId, float]:
         """The listed values, the commonest first. A weight only ranks: it lacks some windows."""
-        weights: dict[Key, float] = defaultdict(float)
+        weights: dict[ValueId, float] = defaultdict(float)
         for result in self.results:
             for hitter in result.hitters:
-                weights[key_of(hitter)] += hitter.count / max(self.reports, 1)
+                weights[id_of(hitter)] += hitter.count / max(self.reports, 1)
         return dict(sorted(weights.items(), key=lambda item: -item[1]))
 
 
@@ -56,7 +56,7 @@ class Contents:
 
     groups: Sequence[Group]
     drawn: Sequence[Group]
-    compared: Sequence[Key]
+    compared: Sequence[ValueId]
     row_limit: int
 
     @classmethod
@@ -79,19 +79,19 @@ class Contents:
         return cls(groups, drawn, compared, row_limit)
 
 
-def _commonest(groups: Iterable[Group]) -> list[Key]:
+def _commonest(groups: Iterable[Group]) -> list[ValueId]:
     """Every key has the same say, so that a large one does not choose for all."""
-    weights: dict[Key, float] = defaultdict(float)
+    weights: dict[ValueId, float] = defaultdict(float)
     for group in groups:
         for value, weight in group.weights.items():
             weights[value] += weight
     return sorted(weights, key=lambda value: -weights[value])
 
 
-def wanted_estimates(answer: Answer) -> Mapping[GroupKey, Sequence[Key]]:
+def wanted_estimates(answer: Answer) -> Mapping[GroupKey, Sequence[ValueId]]:
     """For each key, the values that a page compares in every one of its windows; maybe none."""
     contents = Contents.of(answer)
-    wanted: dict[GroupKey, Sequence[Key]] = dict.fromkeys(answer.by_key, ())
+    wanted: dict[GroupKey, Sequence[ValueId]] = dict.fromkeys(answer.by_key, ())
     for group in contents.drawn:
         own = list(group.weights)[: contents.row_limit] if len(group.results) > 1 else []
         wanted[group.key] = list(dict.fromkeys([*contents.compared, *own]))[:_MAX_ESTIMATES]

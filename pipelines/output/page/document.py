@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+from collections.abc import Sequence
 from html import escape
 from importlib import resources
 from string import Template
@@ -20,15 +21,37 @@ from .values import legend, tools, value_table
 _MAX_DOTS = 1000
 
 
-def render_page(answer: Answer, encoding: str) -> str:
-    style, script, timeline = _asset("page.css"), _asset("page.js"), timeline_of(answer)
-    title = "Most common values" if answer.searched else "Estimated counts"
+def render_page(answers: Sequence[Answer], encoding: str) -> str:
+    """Each plan's answer is an article of its own."""
+    style, script = _asset("page.css"), _asset("page.js")
+    links = (f'<a href="#top{each.anchor}">{_name(each)}</a>' for each in answers)
+    menu = f"<nav>Plans: {' '.join(links)}</nav>" if len(answers) > 1 else ""
     page = Template(_asset("page.html")).substitute(
         policy=f"default-src 'none'; style-src {_hash(style)}; script-src {_hash(script)}; "
         "base-uri 'none'; form-action 'none'",
         style=style,
         script=script,
-        title=escape(f"{title} by {show_key(answer.key_names)}" if answer.key_names else title),
+        title=_title(answers[0]),
+        plans=menu + "".join(map(_article, answers)),
+    )
+    # The page declares UTF-8, and ASCII is the part of it that any other encoding shares.
+    return page if encoding == "utf-8" else page.encode("ascii", "xmlcharrefreplace").decode()
+
+
+def _title(answer: Answer) -> str:
+    title = "Most common values" if answer.searched else "Estimated counts"
+    return escape(f"{title} by {show_key(answer.key_names)}" if answer.key_names else title)
+
+
+def _name(answer: Answer) -> str:
+    return f"<bdi>{escape(show_key((answer.plan_name,)))}</bdi>"
+
+
+def _article(answer: Answer) -> str:
+    timeline = timeline_of(answer)
+    return Template(_asset("plan.html")).substitute(
+        anchor=answer.anchor,
+        title=(f"{_name(answer)}: " if answer.plan_name else "") + _title(answer),
         lead=_lead(answer),
         warning=f'<p class="warning">{NOT_PRIVATE}</p>' if answer.is_simulated else "",
         figures=_figures(answer),
@@ -39,8 +62,6 @@ def render_page(answer: Answer, encoding: str) -> str:
         plan=f"Plan {answer.plan.fingerprint}, method {answer.plan.method}, "
         f"values of up to {counted(answer.plan.max_bytes, 'byte')}",
     )
-    # The page declares UTF-8, and ASCII is the part of it that any other encoding shares.
-    return page if encoding == "utf-8" else page.encode("ascii", "xmlcharrefreplace").decode()
 
 
 def _asset(name: str) -> str:
@@ -64,6 +85,8 @@ def _lead(answer: Answer) -> str:
 
 def _figures(answer: Answer) -> str:
     figures = {"Reports": f"{answer.reports:,}"}
+    if flooded := sum(result.flood_reports for result in answer.results):
+        figures["Set aside as floods"] = f"{flooded:,}"
     if answer.key_names:
         figures["Keys"] = f"{len(answer.by_key):,}"
     if len(answer.windows) > 1:
@@ -77,7 +100,7 @@ def _figures(answer: Answer) -> str:
     figures["Privacy per report"] = f"ε = {local}"
     if ends := [epsilon or local for _, epsilon in sum_range(answer)]:
         whose = "a real run’s" if answer.is_simulated else "the" if only else "a"
-        name = f'<a href="#privacy">Privacy of {whose} sum</a>, {notes.DELTA_HTML}'
+        name = f'<a href="#privacy{answer.anchor}">Privacy of {whose} sum</a>, {notes.DELTA_HTML}'
         figures[name] = "ε = " + " to ".join(dict.fromkeys(reversed(ends)))
     if only and only.searched:
         threshold = span(only.forecast.short_count, only.forecast.long_count)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from html import escape
 
 from ..key_labels import show_key, show_key_at_length
-from ..result import Answer, GroupKey, Key
+from ..result import Answer, GroupKey, ValueId
 from ..stated_privacy import smallest_sum, sum_epsilons
 from ..summary import too_small
 from ..text import counted, show_share
@@ -46,7 +46,7 @@ def _side_by_side(answer: Answer, contents: Contents, listings: Sequence[Listing
         for value, peak in zip(contents.compared, peaks, strict=True)
     ]
     across = [
-        f'<a href="#key-{place}">{_key_html(listing.group.key)}</a>'
+        f'<a href="#key-{place}{answer.anchor}">{_key_html(listing.group.key)}</a>'
         f"<small>{counted(listing.group.reports, 'report')}</small>"
         for place, listing in enumerate(listings)
     ]
@@ -64,7 +64,8 @@ def _side_by_side(answer: Answer, contents: Contents, listings: Sequence[Listing
         kind += " long-names"
     note = _caption(answer, contents, listings)
     return (
-        f'<section class="card" id="side-by-side"><h2>Side by side</h2><p class=note>{note}</p>'
+        f'<section class="card" id="side-by-side{answer.anchor}"><h2>Side by side</h2>'
+        f"<p class=note>{note}</p>"
         '<div class="scroll" tabindex="0" role="region" aria-label="Keys side by side">'
         f'<table class="matrix {kind}"><thead><tr>{header}</tr></thead>'
         f"<tbody>\n{body}\n</tbody></table></div></section>"
@@ -86,7 +87,7 @@ def _caption(answer: Answer, contents: Contents, listings: Sequence[Listing]) ->
     return f"{text}."
 
 
-def _peak(listings: Sequence[Listing], value: Key) -> float:
+def _peak(listings: Sequence[Listing], value: ValueId) -> float:
     """The share at the end of a value's scale.
 
     It holds whatever stands out from the noise. The noise of a small key would flatten the rest.
@@ -100,7 +101,7 @@ def _peak(listings: Sequence[Listing], value: Key) -> float:
     return max([*shares, (False, 1e-12)])[1]
 
 
-def _cell(listing: Listing, value: Key, peak: float, *, is_few: bool) -> str:
+def _cell(listing: Listing, value: ValueId, peak: float, *, is_few: bool) -> str:
     row, reports = listing.row(value), listing.group.reports
     is_listed = bool(listing.listed(value))
     if not (row.hitter or is_listed):
@@ -131,7 +132,7 @@ def _one_by_one(answer: Answer, contents: Contents, listings: Sequence[Listing])
         is_small = all((result.key, result.window) in small for result in group.results)
         line = _line(group, "Too small to show anything" if is_small else "Nothing found")
         if place >= len(listings) or not any(result.rows for result in group.results):
-            anchor = f" id=key-{place}" if place < len(listings) else ""
+            anchor = f" id=key-{place}{answer.anchor}" if place < len(listings) else ""
             entries.append(f'<div class="entry line-of-key"{anchor}>{line}</div>')
             continue
         table = value_table(answer, listings[place], contents.row_limit, has_dots=is_few)
@@ -140,30 +141,31 @@ def _one_by_one(answer: Answer, contents: Contents, listings: Sequence[Listing])
             verb = "would have" if answer.is_simulated else "has"
             table += (
                 f"<p class=rest>{subject} {verb} ε ≤ {epsilon} at {DELTA_HTML}, on "
-                '<a href="#privacy">these conditions</a>.</p>'
+                f'<a href="#privacy{answer.anchor}">these conditions</a>.</p>'
             )
         entries.append(
             f"<details class=entry{' open' if len(contents.groups) == 1 else ''}>"
             f"<summary class=line-of-key>{line}</summary>"
-            f"<div class=opened id=key-{place}>{table}</div></details>"
+            f"<div class=opened id=key-{place}{answer.anchor}>{table}</div></details>"
         )
     first, rest = entries[:_FIRST_KEYS], entries[_FIRST_KEYS:]
     if rest:
-        first += [f"<details id=more><summary>{counted(len(rest), 'more key')}</summary>"]
+        more = counted(len(rest), "more key")
+        first += [f"<details id=more{answer.anchor}><summary>{more}</summary>"]
         first += [*rest, "</details>"]
     note = "Open a key for its counts."
     if len(listings) < len(contents.groups):
         note = f"The {len(listings):,} largest keys open. CSV and JSON Lines have every count."
     lines = "\n".join(first)
     return (
-        f'<section class="card" id="keys"><h2>Each key</h2><p class=note>{note}</p>\n'
-        f"{lines}</section>"
+        f'<section class="card" id="keys{answer.anchor}"><h2>Each key</h2>'
+        f"<p class=note>{note}</p>\n{lines}</section>"
     )
 
 
 def _line(group: Group, if_empty: str) -> str:
     if any(result.left_out for result in group.results):
-        if_empty = "Nothing reaches --min-count"
+        if_empty = "Nothing reaches the minimum count"
     values = names(group, list(group.weights), _FIRST_VALUES) or f"<small>{if_empty}</small>"
     reports = counted(group.reports, "report")
     return f"{_key_html(group.key)}<small>{reports}</small><span>{values}</span>"

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ldp_transforms import HeavyHitter
 
-from ..result import Answer, Key, Result, Row, key_of, moment
+from ..result import Answer, Result, Row, ValueId, id_of, moment
 from .contents import Group
 
 # A window and its label. The window is None for a stretch of time that has no result.
@@ -41,8 +41,8 @@ class _Part(NamedTuple):
     """One result, for looking values up."""
 
     result: Result
-    listed: dict[Key, HeavyHitter]
-    known: dict[Key, HeavyHitter]
+    listed: dict[ValueId, HeavyHitter]
+    known: dict[ValueId, HeavyHitter]
 
     @classmethod
     def of(cls, result: Result) -> "_Part":
@@ -50,8 +50,8 @@ class _Part(NamedTuple):
         return cls(result, listed, _by_value(result.others) | listed)
 
 
-def _by_value(hitters: Sequence[HeavyHitter]) -> dict[Key, HeavyHitter]:
-    return {key_of(hitter): hitter for hitter in hitters}
+def _by_value(hitters: Sequence[HeavyHitter]) -> dict[ValueId, HeavyHitter]:
+    return {id_of(hitter): hitter for hitter in hitters}
 
 
 class Listing:
@@ -61,7 +61,7 @@ class Listing:
         # The result whose threshold and true counts apply, unless counts are totals.
         self.only = None if timeline else group.results[0]
 
-    def rows(self, limit: int | None) -> tuple[list[Row], list[Key]]:
+    def rows(self, limit: int | None) -> tuple[list[Row], list[ValueId]]:
         """The largest counts first, and the values beyond `limit` that were listed."""
         rest = list(self.group.weights)[limit:] if limit else []
         if self.only:
@@ -76,7 +76,7 @@ class Listing:
 
         return sorted(map(self.row, values[:limit]), key=size, reverse=True), rest
 
-    def row(self, value: Key) -> Row:
+    def row(self, value: ValueId) -> Row:
         """The value over all windows. A sum that would lack a window is not given at all."""
         parts = [part for part in self._parts.values() if part.result.reports]
         hitters = [part.known[value] for part in parts if value in part.known]
@@ -92,7 +92,7 @@ class Listing:
         true_count = None if None in truths or not truths else sum(filter(None, truths))
         return Row(*value, total, true_count, self._status(value))
 
-    def _status(self, value: Key) -> str | None:
+    def _status(self, value: ValueId) -> str | None:
         first = self.group.results[0]
         if first.truth is None or not first.searched:
             return None
@@ -101,13 +101,13 @@ class Listing:
             return "missed"
         return "found" if any(truth.get(value) for truth in listed) else "invented"
 
-    def listed(self, value: Key) -> list[tuple[Result, HeavyHitter]]:
+    def listed(self, value: ValueId) -> list[tuple[Result, HeavyHitter]]:
         """The results whose own list has the value."""
         parts = self._parts.values()
         return [(part.result, part.listed[value]) for part in parts if value in part.listed]
 
     @cached_property
-    def _periods(self) -> list[tuple[str, int, dict[Key, HeavyHitter]]]:
+    def _periods(self) -> list[tuple[str, int, dict[ValueId, HeavyHitter]]]:
         periods = self.only.periods if self.only else ()
         return [(each.label, each.reports, _by_value(each.hitters)) for each in periods]
 
@@ -116,7 +116,7 @@ class Listing:
         """Those of a trend's points; none if there is no trend."""
         return [label for _, label in self._timeline] or [label for label, _, _ in self._periods]
 
-    def trend(self, value: Key) -> list[Point]:
+    def trend(self, value: ValueId) -> list[Point]:
         points = [Point(label, size, known.get(value)) for label, size, known in self._periods]
         for window, label in self._timeline:
             if part := self._parts.get(window):

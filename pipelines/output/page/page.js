@@ -1,6 +1,4 @@
 "use strict";
-const valueFilter = document.getElementById("filter");
-const keyFilter = document.getElementById("key-filter");
 const all = (selector, root = document) => Array.from(root.querySelectorAll(selector));
 const plain = (text) => text.normalize("NFC").toLowerCase();
 const named = (element) => ({
@@ -9,13 +7,13 @@ const named = (element) => ({
   values: all(".v", element).map((each) => plain(each.textContent)),
 });
 
-// What the filters hide, read from the page when they are first used.
-let parts;
-const readParts = () => ({
-  rows: all(".listing tbody tr, .rest .chip").map(named),
-  entries: all(".entry").map(named),
-  matrixRows: all(".matrix tbody tr").map(named),
-  matrixColumns: all(".matrix thead th").map(named).slice(1),
+// What the filters hide, read from a plan's article when they are first used.
+const parts = new Map();
+const readParts = (article) => ({
+  rows: all(".listing tbody tr, .rest .chip", article).map(named),
+  entries: all(".entry", article).map(named),
+  matrixRows: all(".matrix tbody tr", article).map(named),
+  matrixColumns: all(".matrix thead th", article).map(named).slice(1),
 });
 
 // A filter opens what holds its matches, and closes that again when it is cleared.
@@ -29,8 +27,11 @@ function reveal(details, isWanted) {
   }
 }
 
-function filter() {
-  const { rows, entries, matrixRows, matrixColumns } = (parts ??= readParts());
+function filter(article) {
+  if (!parts.has(article)) parts.set(article, readParts(article));
+  const { rows, entries, matrixRows, matrixColumns } = parts.get(article);
+  const byId = (id) => all(`[id^=${id}]`, article);
+  const [[valueFilter], [keyFilter]] = [byId("filter"), byId("key-filter")];
   const [value, key] = [valueFilter, keyFilter].map((input) => plain(input?.value.trim() ?? ""));
   const has = (texts, wanted) => !wanted || texts.some((text) => text.includes(wanted));
   const keep = (items, test) => items.filter((item) => !(item.element.hidden = !test(item)));
@@ -44,13 +45,13 @@ function filter() {
       element.cells[place + 1].hidden = column.element.hidden;
     });
   }
-  for (const section of all("#side-by-side")) section.hidden = isEmpty.includes(true);
+  for (const section of byId("side-by-side")) section.hidden = isEmpty.includes(true);
   for (const { element } of entries) {
     if (element.matches("details")) {
       reveal(element, !element.hidden && (value || (key && shownEntries.length <= 3)));
     }
   }
-  for (const more of all("#more")) {
+  for (const more of byId("more")) {
     reveal(more, value || key);
     more.firstElementChild.hidden = Boolean(value || key);
   }
@@ -58,10 +59,10 @@ function filter() {
   const matches = keyFilter
     ? `${count(shownEntries)} of ${count(entries)} keys`
     : `${count(shownRows)} of ${count(rows)}`;
-  document.getElementById("matches").value = value || key ? matches : "";
+  byId("matches")[0].value = value || key ? matches : "";
 }
 
 for (const input of all(".tools input")) {
   input.hidden = false;
-  input.addEventListener("input", filter);
+  input.addEventListener("input", () => filter(input.closest("article")));
 }

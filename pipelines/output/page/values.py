@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from html import escape
 
-from ..result import Answer, Key, Row
+from ..result import Answer, Row, ValueId
 from ..text import counted, show_share, show_value
 from . import charts
 from .contents import Group
@@ -29,11 +29,12 @@ def tools(answer: Answer) -> str:
         marks["truth"] = _true_heading(answer)
     filters = {"key-filter": "Filter keys"} if answer.key_names else {}
     inputs = "".join(
-        f'<input id="{name}" type="search" placeholder="{text}" aria-label="{text}"'
-        ' autocomplete="off" spellcheck="false" dir="auto" hidden>'
+        f'<input id="{name}{answer.anchor}" type="search" placeholder="{text}"'
+        f' aria-label="{text}" autocomplete="off" spellcheck="false" dir="auto" hidden>'
         for name, text in (filters | {"filter": "Filter values"}).items()
     )
-    return f'<div class="tools">{inputs}<output id="matches"></output>{legend(marks)}</div>'
+    matches = f'<output id="matches{answer.anchor}"></output>'
+    return f'<div class="tools">{inputs}{matches}{legend(marks)}</div>'
 
 
 def _true_heading(answer: Answer) -> str:
@@ -78,10 +79,10 @@ def value_table(answer: Answer, listing: Listing, limit: int | None, *, has_dots
     )
 
 
-def names(group: Group, values: Sequence[Key], limit: int) -> str:
+def names(group: Group, values: Sequence[ValueId], limit: int) -> str:
     """The first of a key's values, with their shares if it has one result; and how many remain."""
 
-    def chip(value: Key) -> str:
+    def chip(value: ValueId) -> str:
         is_whole = len(group.results) == 1
         share = f" <small>{show_share(group.weights[value], 1)}</small>" if is_whole else ""
         return f"<span class=chip>{value_html(value)}{share}</span>"
@@ -91,12 +92,12 @@ def names(group: Group, values: Sequence[Key], limit: int) -> str:
     return " ".join(chips + rest)
 
 
-def listed_in(listing: Listing, value: Key) -> str:
+def listed_in(listing: Listing, value: ValueId) -> str:
     windows = counted(len(listing.group.results), "window")
     return f"in {len(listing.listed(value)):,} of {windows}"
 
 
-def value_html(value: Key) -> str:
+def value_html(value: ValueId) -> str:
     # A long URL may wrap after its separators, not in the middle of a word.
     pieces = re.split(r"(?<=[/_?&=.])(?=\w)", show_value(value[0]))
     cut = '… <span class="tag" title="The first bytes of longer values">cut</span>'

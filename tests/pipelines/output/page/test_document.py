@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from ldp_pipelines.output.result import Period, key_of
+from ldp_pipelines.output.result import Period, id_of
 from ldp_pipelines.output.text import show_value
 from tests.pipelines.output.results import AWKWARD, PLAN, result_of
 
@@ -20,7 +20,7 @@ TRENDS = replace(
 )
 SIMULATION = replace(
     PLAIN,
-    truth={key_of(hitter): hitter.count for hitter in PLAIN.hitters[1:]} | {("gone", False): 900},
+    truth={id_of(hitter): hitter.count for hitter in PLAIN.hitters[1:]} | {("gone", False): 900},
 )
 VISIBLE_VALUES = """[...document.querySelectorAll("td.value bdi")]
     .filter(each => each.checkVisibility()).map(each => each.textContent)"""

@@ -7,7 +7,7 @@ import pytest
 from ldp_pipelines.output.key_labels import show_key
 from ldp_pipelines.output.page.contents import wanted_estimates
 from ldp_pipelines.output.rendering import render
-from ldp_pipelines.output.result import Withheld, key_of
+from ldp_pipelines.output.result import Withheld, id_of
 from ldp_pipelines.output.text import show_epsilon
 from ldp_transforms import HeavyHitter
 from tests.pipelines.output.results import AWKWARD, AWKWARD_KEYS, PLAN, answer_of, day, result_of
@@ -29,7 +29,7 @@ def with_others(answer):
     wanted = wanted_estimates(answer)
 
     def filled(result):
-        lacking = set(wanted[result.key]) - set(map(key_of, result.hitters))
+        lacking = set(wanted[result.key]) - set(map(id_of, result.hitters))
         others = [HeavyHitter(value, -100, -600, 400, cut) for value, cut in lacking]
         return replace(result, others=others)
 

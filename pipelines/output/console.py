@@ -5,13 +5,16 @@ import sys
 from collections.abc import Callable
 from typing import TextIO
 
-from ..output.text import escape_unsafe
+from ldp_transforms.protocol.errors import Message, as_flag
+
+from .text import escape_unsafe
 
 
-def say(*lines: str) -> None:
+def say(*lines: str | Message, about: str = "") -> None:
     """Writes to standard error. File names and columns may hold anything, so all is escaped."""
     for line in lines:
-        print(escape_unsafe(line, encoding_of(sys.stderr)), file=sys.stderr, flush=True)
+        text = str(Message(about and f"{about}: ", line).spelled(as_flag))
+        print(escape_unsafe(text, encoding_of(sys.stderr)), file=sys.stderr, flush=True)
 
 
 def show(text_in: Callable[[str], str], *, for_people: bool) -> None:

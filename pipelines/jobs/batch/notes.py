@@ -1,0 +1,131 @@
+"""What a command says of the sources and the sums of a job that has run."""
+
+import itertools
+import os
+import shlex
+from collections import Counter
+
+from ldp_transforms import Sketch
+from ldp_transforms.keys_and_windows.key_folders import keys_of, window_of
+from ldp_transforms.protocol.errors import Message, Option
+from ldp_transforms.sketch import counted_reports
+
+from ...output.summary import flood_note
+from ...output.text import counted
+from ..grouping import Grouping
+from ..inputs.sources import Sources
+from .sums import Sums
+
+_NOTABLE_REPEATS = 1.1
+# A sketch this many times fuller than planned is noticeably crowded.
+_MISFIT = 30
+
+
+def source_notes(sources: Sources) -> list[str]:
+    kinds = {
+        "raw values": sources.values,
+        "base64 reports": sources.logs,
+        "stored reports": sources.reports,
+    }
+    parts = [f"{counted(len(files), 'file')} of {kind}" for kind, files in kinds.items() if files]
+    if sources.sketches:
+        parts.append(counted(len(sources.sketches), "sketch file"))
+    return [f"Read {' and '.join(parts)}."]
+
+
+def sum_notes(
+    sums: Sums, sources: Sources, grouping: Grouping
+) -> tuple[list[str | Message], str | None]:
+    """The notes on one plan's sums, and why no ε is stated for them, if there is a reason."""
+    overlaps, shown = _overlap_notes(sources), [sums.counts[part] for part in sums.shown]
+    repeats = [each.repeats for each in shown]
+    notes = [*overlaps, *_key_folder_notes(sources, grouping), *_repeat_notes(repeats)]
+    # The summary of a result names its own floods.
+    if flooded := sum(sums.counts[part].flooded for part in sums.withheld):
+        notes.append(flood_note(flooded))
+    if max((each.counted for each in shown), default=0) > _MISFIT * sums.plan.expected_users:
+        users = counted(sums.plan.expected_users, "user")
+        notes.append(f"The plan expects {users}; one made for this many would see more.")
+    reason = "reports repeat" if overlaps or max(repeats, default=1) > 1 else None
+    if not reason and len(shown) > 1 and sums.total and sums.total.repeats > 1:
+        reason = "reports repeat from one key or window to another"
+        notes.append(
+            f"Warning: {reason}, so the difference of two sketches can show a few users' reports."
+        )
+    if _holds_small_part(sums, sources, grouping):
+        reason = "it holds a smaller key or window, which readers may get by subtraction"
+        warning = (
+            "Warning: this adds up stored keys or windows of which some have fewer than {} "
+            "({min_reports}). Whoever also sees the others can subtract them, and is left with "
+            "what was withheld. For a safe total, first `aggregate` by key and window with the "
+            "same limit, and add up what that writes."
+        )
+        notes.append(Message.of(warning, counted(sums.min_reports, "report")))
+    return notes, reason
+
+
+def _holds_small_part(sums: Sums, sources: Sources, grouping: Grouping) -> bool:
+    """Whether a sum that is shown holds stored reports that a finer view would withhold."""
+    if not sums.min_reports:
+        return False
+    stored, shown = [*sources.sketches, *sources.reports], set(sums.shown)
+    rows = grouping.rows_of_files(file.path for file in stored)
+    sizes: Counter[tuple[object, ...]] = Counter()
+    for number, file in enumerate(stored):
+        if (part := grouping.part(rows[file.path])) in shown:
+            place = part, frozenset(keys_of(file.path).items())
+            if number < len(sources.sketches):
+                # The name holds the window, or else stands for a period.
+                name = os.path.basename(file.path)
+                sizes[(*place, name)] += counted_reports(Sketch.load(file.path))
+            else:
+                sizes[place] += file.report_count or 0
+    pieces = Counter(place[0] for place in sizes)
+    return any(
+        0 < size < sums.min_reports and pieces[place[0]] > 1 for place, size in sizes.items()
+    )
+
+
+def _overlap_notes(sources: Sources) -> list[str]:
+    """Warns of stored files that evidently hold the same reports, or the same records."""
+    notes = []
+    # Each stored file has a random marker, so only a copy has another's.
+    first_paths: dict[bytes, str] = {}
+    for file in [*sources.reports, *sources.sketches]:
+        if (first := first_paths.setdefault(file.sync, file.path)) != file.path:
+            notes.append(f"Warning: {file.path} is a copy of {first}. Its reports count twice.")
+    timed = sorted(
+        (repr(sorted(keys_of(file.path).items())), window, file.path)
+        for file in sources.sketches
+        if (window := window_of(file.path))
+    )
+    for (key, window, path), (next_key, later, next_path) in itertools.pairwise(timed):
+        if key == next_key and window != later and later[0] < window[1]:
+            notes.append(f"Warning: {path} and {next_path} overlap. Records in both count twice.")
+            break
+    return notes
+
+
+def _key_folder_notes(sources: Sources, grouping: Grouping) -> list[str | Message]:
+    """Says how to answer by key, where sketches of different keys are added up."""
+    if grouping.key_names or not sources.sketches:
+        return []
+    first, *others = (keys_of(file.path) for file in sources.sketches)
+    names = [name for name in first if any(keys.get(name) != first[name] for keys in others)]
+    names = [name for name in names if name.casefold() != (grouping.time_name or "").casefold()]
+    options = [Message(Option("key_column", shlex.quote(name)), " ") for name in names]
+    return (
+        [Message("This is the sum of all keys; ", *options, "keeps them apart.")] if names else []
+    )
+
+
+def _repeat_notes(factors: list[float]) -> list[str]:
+    notable = [factor for factor in factors if factor >= _NOTABLE_REPEATS]
+    if not notable:
+        return []
+    where = f"in {len(notable):,} of {len(factors):,} sketches, " * (len(factors) > 1)
+    return [
+        f"Warning: {where}a report comes about {sum(notable) / len(notable):.1f} times on average, "
+        "as with device secrets or overlapping files. Counts include the repeats, intervals are "
+        "wider, and less is found."
+    ]

@@ -1,0 +1,99 @@
+"""From a runner's settings to a job that can run. Beam is imported only once it is needed."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+from ldp_transforms import filesystem
+from ldp_transforms.protocol.errors import BadInputError
+
+from ..readers.progress import ReadProgress
+from ..runners.cores import usable_cores, worker_count
+from ..runners.suppress_output import hushed
+from ..runners.workers import preload
+from .progress_bar import progress_bar
+from .settings import JobSettings, RunnerSettings
+
+if TYPE_CHECKING:
+    from .run_pipeline import Job
+
+_LARGE_BYTES = 16 << 20
+
+
+def beam_options(runner: RunnerSettings) -> Any:
+    """The checked options, which Beam's file systems also get for their credentials."""
+    from ..runners.configs import pipeline_options, runner_name
+
+    flags = list(runner.beam_flags)
+    if (runner.workers or 1) > 1:
+        flags += [f"--direct_num_workers={runner.workers}"]
+        flags += ["--direct_running_mode=multi_processing"]
+    options = pipeline_options(runner.config, flags)
+    if runner.workers and runner_name(options) != "FnApiRunner":
+        raise BadInputError.of(
+            "{workers} is for {runner_config:direct}; use your runner's own option"
+        )
+    filesystem.set_options(options)
+    return options
+
+
+class Runner:
+    """Made before the input is looked at, since Beam's options may hold a bucket's credentials.
+
+    Attributes:
+        is_cluster: whether the pipeline runs on anything but Beam's runners in this process.
+    """
+
+    def __init__(self, settings: JobSettings) -> None:
+        self._settings, runner = settings, settings.runner
+        self.cores = runner.workers or usable_cores()
+        self._options, self.is_cluster, is_parallel = None, False, (runner.workers or 1) > 1
+        if is_parallel or (runner == RunnerSettings(verbose=runner.verbose) and self._is_large()):
+            with hushed(runner.verbose):
+                preload()
+        if runner.config != "direct" or runner.beam_flags:
+            from ..runners.configs import runner_name
+
+            self._options = beam_options(runner)
+            name = runner_name(self._options)
+            self.is_cluster = name != "FnApiRunner" and "Direct" not in name
+            mode = self._options.get_all_options()["direct_running_mode"]
+            is_parallel = name != "FnApiRunner" or mode == "multi_processing"
+        if settings.is_piped and is_parallel:
+            raise BadInputError.of(
+                "only this process can read standard input; leave out {workers} and the runner"
+            )
+
+    def _is_large(self) -> bool:
+        """A guess, made before Beam is imported so that the workers can import it meanwhile."""
+        size = 0
+        # What is wrong with an input is said when it is inspected.
+        with contextlib.suppress(OSError):
+            for pattern in filter(filesystem.is_local, self._settings.inputs):
+                for entry in filesystem.match(pattern):
+                    is_folder = entry.kind == "folder"
+                    for file in filesystem.walk(entry.path, ()) if is_folder else [entry]:
+                        if (size := size + file.size) >= _LARGE_BYTES:
+                            return self.cores > 1
+        return False
+
+    @contextlib.contextmanager
+    def job(self, records: int) -> Iterator["Job"]:
+        """Hushes Beam, and shows how far the job has come with about `records` records.
+
+        Unless the user has chosen, so many records also decide the number of local workers.
+        """
+        from ..runners.configs import default_workers
+        from .run_pipeline import Job
+
+        runner, is_piped = self._settings.runner, self._settings.is_piped
+        options = beam_options(runner) if self._options is None else self._options
+        if not runner.workers and not is_piped:
+            default_workers(options, worker_count(records))
+        ids = "user" if self._settings.reading.user_column else None
+        with (
+            ReadProgress() as done,
+            progress_bar("Reading", done, 0 if is_piped else records, wanted=not runner.verbose),
+            hushed(runner.verbose),
+        ):
+            yield Job(options, ids, done, may_spill=not is_piped)
