@@ -95,9 +95,7 @@ def _run(words: list[str]) -> None:
         command.add_arguments(parser)
         command.run(parse(parser, words[1:]))
     elif name in ("-h", "--help", "help"):
-        _run([words[1], "-h" if name == "-h" else "--help"]) if words[1:] else print(
-            _overview(), end=""
-        )
+        _run([words[1], "--help"]) if words[1:] else print(_overview(), end="")
     elif name == "--version":
         from importlib.metadata import version
 

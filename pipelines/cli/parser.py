@@ -20,29 +20,10 @@ _LONGEST_DAYS = 366
 
 
 # What -h shows, besides what is required.
-_EVERYDAY = set(
-    [
-        "-h",
-        "--help",
-        "--plan",
-        "--epsilon",
-        "--users",
-        "--share",
-        "--max-bytes",
-        "--column",
-        "--user-column",
-        "--key-column",
-        "--time-column",
-        "--window",
-        "--min-reports",
-        "--output",
-        "--format",
-        "--top-k",
-        "--counts",
-        "--once",
-        "--runner-config",
-    ]
-)
+_EVERYDAY = """
+    -h --help --plan --epsilon --users --share --max-bytes --column --user-column --key-column
+    --time-column --window --min-reports --output --format --top-k --counts --once --runner-config
+"""
 # The arguments of `Plan.create` whose options have another name.
 _RENAMED = renamed({"expected_users": "users", "discovery": "counting_only"})
 
@@ -71,7 +52,7 @@ class Parser(argparse.ArgumentParser):
 
     def shorten_help(self) -> None:
         for action in self._get_optional_actions():
-            if not (action.required or _EVERYDAY.intersection(action.option_strings)):
+            if not (action.required or action.option_strings[0] in _EVERYDAY.split()):
                 action.help = argparse.SUPPRESS
 
     def format_help(self) -> str:

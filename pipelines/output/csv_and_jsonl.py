@@ -43,8 +43,8 @@ def _names(answer: Answer) -> list[str]:
 
 
 def _records(answers: Sequence[Answer]) -> Iterator[list[Any]]:
-    for answer, result in ((answer, result) for answer in answers for result in answer.results):
-        lead = [*([answer.plan_name] if answer.plan_name else []), *(result.window or ())]
+    for plan, result in ((each.plan_name, result) for each in answers for result in each.results):
+        lead = [*([plan] if plan else []), *(result.window or ())]
         key = [result.key] if len(result.key) > 1 else result.key
         for row in result.rows:
             hitter = row.hitter

@@ -19,8 +19,9 @@ _MAX_NAMED = 3
 
 def summary_lines(answer: Answer, encoding: str = "utf-8") -> list[str]:
     """What was found, in how many reports, at which ε, and what could have been seen."""
+    plan = f"Plan {show_key((answer.plan_name,), encoding)}: " if answer.plan_name else ""
     lines = [
-        f"{plan_lead(answer, encoding)}{headline(answer)}, at epsilon {show_epsilon(answer.plan.epsilon)}.",
+        f"{plan}{headline(answer)}, at epsilon {show_epsilon(answer.plan.epsilon)}.",
         sensitivity(answer),
         *caveats(answer, encoding),
         sum_statement(answer),
@@ -29,10 +30,6 @@ def summary_lines(answer: Answer, encoding: str = "utf-8") -> list[str]:
     if answer.is_simulated:
         lines += [scorecard(answer), NOT_PRIVATE]
     return [line for line in lines if line]
-
-
-def plan_lead(answer: Answer, encoding: str = "utf-8") -> str:
-    return f"Plan {show_key((answer.plan_name,), encoding)}: " if answer.plan_name else ""
 
 
 def headline(answer: Answer) -> str:

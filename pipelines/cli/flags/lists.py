@@ -28,9 +28,7 @@ def add_list_arguments(
     """Adds --NAME, and each reading option again as --NAME-column and so on."""
     add = parser.add_argument
     add(f"--{name}", metavar="FILE", type=path, required=required, help=text)
-    add(
-        f"--{name}-column", metavar="NAME", help=f"its column; likewise --{name}-encoding and so on"
-    )
+    add(f"--{name}-column", metavar="NAME", help=f"its column; also --{name}-encoding and so on")
     add_format_arguments(parser, f"{name}-")
 
 

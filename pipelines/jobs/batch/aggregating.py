@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 from ldp_transforms import filesystem
 from ldp_transforms.keys_and_windows.key_folders import (
@@ -53,12 +54,12 @@ def aggregate(settings: JobSettings, output: str) -> None:
             say(Message.of("Wrote nothing: the sketch has {}.", fewer))
 
 
-def _check_output(output: str, layout: Grouping, read: list[str]) -> set[str]:
-    """Gives the sketches that earlier runs left in a folder."""
+def _check_output(output: str, layout: Grouping, read: list[str]) -> dict[str, str]:
+    """Gives the sketches that earlier runs left in a folder, with the paths that replace them."""
     if not layout:
         check_output(output, [output], read)
         check_folder(output, may_create=True)
-        return set()
+        return {}
     if output == "-" or output.endswith(".avro") or os.path.isfile(output):
         raise BadInputError.of(
             "with keys, windows or several plans, {output} must be a folder, not {}", output
@@ -69,20 +70,23 @@ def _check_output(output: str, layout: Grouping, read: list[str]) -> set[str]:
 
 
 def _write_folder(
-    output: str, grouping: Grouping, sums: Mapping[str, Sums], earlier: set[str], read: list[str]
+    output: str,
+    grouping: Grouping,
+    sums: Mapping[str, Sums],
+    earlier: Mapping[str, str],
+    read: list[str],
 ) -> None:
     tops = {name: plan_folder(output, name) if name else output for name in sums}
     names, written = grouping.key_names, {}
     for name, own in sums.items():
-        sizes = {
-            sketch_path(tops[name], names, *part): it.reports for part, it in own.sketches.items()
-        }
+        path = partial(sketch_path, tops[name], names)
+        sizes = {path(*part): sketch.reports for part, sketch in own.sketches.items()}
         check_output(output, sizes, read)
-        for file in inspect_files(sorted(earlier.intersection(sizes)), plan=own.plan):
-            if (had := file.report_count or 0) > sizes[file.path]:
+        for file in inspect_files([old for old in earlier if earlier[old] in sizes], plan=own.plan):
+            if (had := file.report_count or 0) > (size := sizes[earlier[file.path]]):
                 raise BadInputError(
                     f"{file.path} has {counted(had, 'report')}, and would be replaced by "
-                    f"{sizes[file.path]:,}; nothing was written. Give each run its own folder, "
+                    f"{size:,}; nothing was written. Give each run its own folder, "
                     "since `find` adds up all below the one that it is given"
                 )
         written |= sizes
@@ -90,10 +94,12 @@ def _write_folder(
         for name, own in sums.items():
             for part, sketch in own.sketches.items():
                 write_keyed(tops[name], names, *part, sketch.deserialized(own.plan))
-    reports, kept = counted(sum(written.values()), "report"), len(earlier.difference(written))
+    replaced = [old for old in earlier if earlier[old] in written]
+    filesystem.delete(old for old in replaced if old not in written)
+    reports, kept = counted(sum(written.values()), "report"), len(earlier) - len(replaced)
     say(f"Wrote {_sketches(len(written))} of {reports} to {output}.")
     if earlier:
-        say(f"Earlier files: {len(earlier) - kept:,} replaced, {kept:,} kept.")
+        say(f"Earlier files: {len(replaced):,} replaced, {kept:,} kept.")
 
 
 def _sketches(count: int) -> str:

@@ -98,7 +98,7 @@ def sort_sources(
 def _stored_plans(stored: Sequence[StoredFile]) -> Plans:
     """Several plans are told apart if each lies in a `plan=NAME` folder of its own."""
     if len(plans := {file.plan for file in stored}) < 2:
-        return {"": plan for plan in plans}
+        return {"": stored[0].plan} if stored else {}
     pairs = {(keys_of(file.path).get("plan") or "", file.plan) for file in stored}
     if "" in (named := dict(pairs)) or not len(named) == len(pairs) == len(plans):
         inspect_files(file.path for file in stored)  # Refuses them by name.

@@ -7,8 +7,8 @@ import pytest
 from apache_beam.options.pipeline_options import SetupOptions
 
 from ldp_pipelines.jobs import run_pipeline
-from ldp_pipelines.jobs.batch import sketching
-from ldp_pipelines.jobs.grouping import Grouping, Part
+from ldp_pipelines.jobs.batch import returning, sketching
+from ldp_pipelines.jobs.grouping import Grouping
 from ldp_pipelines.jobs.inputs.sources import sort_sources
 from ldp_pipelines.jobs.run_pipeline import Job, JobFailedError
 from ldp_pipelines.readers.inspection import inspect_inputs
@@ -47,10 +47,9 @@ def test_the_shuffle_by_user_goes_through_files_that_are_removed(tmp_path, monke
     plan = Plan.create(1, 1000)
     files = inspect_inputs([str(tmp_path)], ReadOptions(user_column="id"))
     job = Job(pipeline_options(), "user", may_spill=may_spill)
-    sums, counters = sketching.build_sketches(
-        job, sort_sources(files, plan, None), plan, Grouping()
-    )
-    assert sums[Part()].reports == counters["repeated_ids"] == 500
+    sources = sort_sources(files, {"": plan}, None)
+    ((_, _, sketch),), counters = sketching.build_sketches(job, sources, Grouping())
+    assert sketch.reports == counters["repeated_ids"] == 500
     assert bool(paths) == may_spill
     assert not any(map(os.path.exists, paths))
 
@@ -58,16 +57,16 @@ def test_the_shuffle_by_user_goes_through_files_that_are_removed(tmp_path, monke
 def test_workers_elsewhere_send_the_sketch_back_through_the_temp_location(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(run_pipeline, "workers_are_local", lambda _: False)
-    read, load = [], sketching._load
-    monkeypatch.setattr(sketching, "_load", lambda path: read.append(path) or load(path))
+    read, load = [], returning._load
+    monkeypatch.setattr(returning, "_load", lambda path: read.append(path) or load(path))
     (tmp_path / "in.txt").write_text("a\nb\n")
     plan = Plan.create(1, 1000)
-    sources = sort_sources(inspect_inputs(["in.txt"], ReadOptions()), plan, None)
+    sources = sort_sources(inspect_inputs(["in.txt"], ReadOptions()), {"": plan}, None)
     with pytest.raises(BadInputError, match="--temp_location"):
-        sketching.build_sketches(Job(pipeline_options()), sources, plan, Grouping())
+        sketching.build_sketches(Job(pipeline_options()), sources, Grouping())
 
     job = Job(pipeline_options(flags=["--temp_location", "shared"]))
-    assert sketching.build_sketches(job, sources, plan, Grouping())[0][Part()].reports == 2
+    assert sketching.build_sketches(job, sources, Grouping())[0][0][2].reports == 2
     assert list(map(os.path.dirname, read)) == [str(tmp_path / "shared")]
     assert os.listdir("shared") == []
 

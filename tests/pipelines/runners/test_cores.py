@@ -1,11 +1,13 @@
 """The number of local workers."""
 
-import argparse
 import os
 
 import pytest
 
-from ldp_pipelines.cli.flags.running import add_runner_arguments, beam_options, running_job
+from ldp_pipelines.cli.commands import find
+from ldp_pipelines.cli.flags.inputs import job_settings
+from ldp_pipelines.cli.parser import Parser, parse
+from ldp_pipelines.jobs.running import Runner
 from ldp_pipelines.runners import cores
 
 
@@ -57,12 +59,9 @@ def test_workers_must_fit_in_memory(machine):
     ],
 )
 def test_a_large_input_gets_the_cores_unless_the_user_has_chosen(words, flags, records, count):
-    parser = argparse.ArgumentParser()
-    parser.add_argument("inputs", nargs="+")
-    parser.set_defaults(beam_flags=flags, user_column=None)
-    add_runner_arguments(parser)
-    args = parser.parse_args(words)
-    with running_job(args, beam_options(args), records) as job:
+    parser = Parser("find", "", "")
+    find.add_arguments(parser)
+    with Runner(job_settings(parse(parser, [*words, *flags, "--users=1"]))).job(records) as job:
         chosen = job.options.get_all_options()
     assert chosen["direct_num_workers"] == count
     assert (chosen["direct_running_mode"] == "multi_processing") == (count > 1)

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from ldp_pipelines.cli.flags.planning import coarse_size
+from ldp_pipelines.jobs.plans import planned_size
 from ldp_transforms import Plan
 
 
@@ -105,7 +105,7 @@ def test_refusals_write_nothing(run, options, message):
 
 def test_the_size_of_an_input_is_rounded_coarsely():
     sizes = [0, 1_700, 1_800, 600_000, 1_700_000, 50_000_000, 10**15]
-    assert list(map(coarse_size, sizes)) == [1000, 1000, 3000, 10**6, 10**6, 3 * 10**7, 10**12]
+    assert list(map(planned_size, sizes)) == [1000, 1000, 3000, 10**6, 10**6, 3 * 10**7, 10**12]
 
 
 def test_a_replaced_plan_is_kept(run, plan):

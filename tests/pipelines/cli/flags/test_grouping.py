@@ -3,16 +3,15 @@
 import csv
 import io
 import os
-from argparse import Namespace
 from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from ldp_pipelines.cli.flags.inputs import planned_size
 from ldp_pipelines.jobs import grouping
 from ldp_pipelines.jobs.batch import searching
+from ldp_pipelines.jobs.plans import planned_size
 from ldp_transforms import Sketch
 from tests.pipelines.cli.invoking import SURE, about, log_lines, reports_of, write_lines
 
@@ -200,8 +199,8 @@ def test_bad_options_are_refused_before_the_job(run, options, cause):
     ("records", "planned"), [(10**5, 10**5), (5 * 10**6, 10**6), (10**9, 10**8)]
 )
 def test_a_large_input_with_keys_gets_a_plan_for_a_part_of_it(records, planned):
-    assert planned_size(Namespace(key_columns=["a"], window=None), records) == planned
-    assert planned_size(Namespace(key_columns=[], window=None), records) > records / 2
+    assert planned_size(records, has_parts=True) == planned
+    assert planned_size(records) > records / 2
 
 
 def test_two_spellings_are_one_key_and_replace_an_earlier_releases_folder(run, plan):

@@ -16,7 +16,7 @@ def test_a_sample_of_many_files_reaches_the_last_and_wastes_nothing_on_empty_one
         (tmp_path / f"a{number:02}.none").touch()
 
     def sort():
-        return sources.sort_sources(inspect_inputs([tmp_path], ReadOptions()), PLAN, None)
+        return sources.sort_sources(inspect_inputs([tmp_path], ReadOptions()), {"": PLAN}, None)
 
     assert len(sort().logs) == 60
     for number in range(10):
