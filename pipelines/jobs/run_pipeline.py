@@ -144,6 +144,5 @@ def explained(error: BaseException) -> BaseException:
     if "KeyboardInterrupt" in text:  # Ctrl-C came while a step of the job was running.
         return KeyboardInterrupt()
     cause = (_ANY_ERROR.findall(text) or text.splitlines())[-1][:_MAX_CAUSE_LETTERS]
-    return JobFailedError(
-        f"the job failed ({cause}); {as_flag(Option('verbose'))} shows Beam's log"
-    )
+    verbose = as_flag(Option("verbose"))
+    return JobFailedError(f"the job failed ({cause}); {verbose} shows Beam's log")

@@ -41,10 +41,8 @@ def _grid(answer: Answer, results: Sequence[Result], encoding: str) -> list[str]
         return [value, *numbers, *truth]
 
     plan = [show_key((answer.plan_name,), encoding)] if answer.plan_name else []
-    names = (
-        ["plan"] * len(plan) + ["window start"] * shows_window
+    names = ["plan"] * len(plan) + ["window start"] * shows_window
     names += ["key"] * bool(answer.key_names)
-    )
     header = [*names, "value", "votes" if answer.is_votes else "count", "share", "95% interval"]
     if answer.is_simulated:
         header += ["true votes" if answer.is_votes else "true count", "status"]

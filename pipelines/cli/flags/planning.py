@@ -2,11 +2,10 @@
 
 import argparse
 import math
-from dataclasses import fields
 from typing import Any
 
 from ldp_transforms.protocol.errors import Option
-from ldp_transforms.protocol.paper import ORACLES, PaperOptions
+from ldp_transforms.protocol.paper import ORACLES
 from ldp_transforms.protocol.parameters import METHODS, PARTITIONINGS
 from ldp_transforms.protocol.shuffling import DEFAULT_DELTA
 from ldp_transforms.protocol.values import VALUE_TYPES
@@ -26,7 +25,14 @@ _ARGUMENTS = (
     "failure_probability",
     "partitioning",
 )
-_PAPER_OPTIONS = [each.name for each in fields(PaperOptions)]
+_PAPER_OPTIONS = (
+    "oracle",
+    "base",
+    "group_constant",
+    "bucket_constant",
+    "threshold_constant",
+    "literal",
+)
 
 
 def add_plan_file_argument(parser: argparse._ActionsContainer, *, required: bool = False) -> None:

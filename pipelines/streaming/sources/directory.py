@@ -163,7 +163,7 @@ class Directory(Source):
     ) -> Iterator[list[tuple[Part, Cells]]]:
         """For each block of the file, the cells of each key and window."""
         plan, grouping, skipped = self.plan, self.grouping, self.skip_list.selection
-        sources = sort_sources(inspect_inputs([path], self.reading), plan, self.holds)
+        sources = sort_sources(inspect_inputs([path], self.reading), {"": plan}, self.holds)
         if sources.sketches:
             raise BadInputError("it is a sketch; merge sketches with `aggregate`")
         for file in [*sources.values, *sources.logs]:

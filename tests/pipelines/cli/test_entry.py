@@ -65,7 +65,7 @@ def test_version(run):
         ("find words.txt --epsilon 4 --id-column a --user-column b", "not both"),
         ("find words.txt --plan nothing.json", "cannot read --plan nothing.json"),
         ("find words.txt --plan words.txt", "words.txt is not a usable plan"),
-        ("find words.txt --plan .", "cannot read --plan"),
+        ("find words.txt --plan .", "holds no plan"),
         ("find words.txt --plan nowhere://plan.json", "cannot read --plan"),
         ("find words.txt --reports", "--plan"),
         ("find nothing.txt --epsilon 4", "nothing.txt: no such file"),

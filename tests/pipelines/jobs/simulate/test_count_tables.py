@@ -53,7 +53,7 @@ def test_named_columns(tmp_path):
         ("secret\tNaN\nb\t1\n", "count in row 1"),
         ("a\t1\nsecret\t9e99\n", "count in row 2"),
         ("a\t9e18\nsecret\t9e18\n", "too large"),
-        ("1\t5\t20\n2\t6\t10\n", "--count-column"),
+        ("1\t5\t20\n2\t6\t10\n", "count_column"),
         (b"a\t1\nsecret\xe9\t2\n", "value in row 2 is not UTF-8"),
     ],
 )
