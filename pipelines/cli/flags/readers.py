@@ -17,6 +17,7 @@ def add_read_arguments(parser: argparse.ArgumentParser) -> None:
     add = group.add_argument
     add("--column", metavar="NAME", help="the column or field with the values; a.b if nested")
     add("--user-column", metavar="NAME", help="the column of user ids: count one record a user")
+    add("--time-format", metavar="PATTERN", help="for unusual times, such as '%%d.%%m.%%Y %%H:%%M'")
     add_format_arguments(group)
 
 

@@ -9,7 +9,7 @@ from ldp_transforms.protocol.errors import BadInputError
 from ldp_transforms.protocol.values import Value
 
 from ...output.console import say
-from ...readers.metrics import missing_column_notes
+from ...readers.metrics import BAD_RECORDS, missing_column_notes
 from ..grouping import Part
 from ..inputs.checked import Inputs
 from ..inputs.sources import COLUMN_ADVICE
@@ -65,7 +65,13 @@ def reviewed(inputs: Inputs, sums: Mapping[str, Sums], counters: Counter[str]) -
             raise BadInputError.of("{}; {}, or {raw} for raw values", problem, COLUMN_ADVICE)
         raise BadInputError(problem)
     if is_empty and counters[NO_TIME]:
-        raise BadInputError.of("no record has a time in {time_column} {}", grouping.time_name)
+        raise BadInputError.of(
+            "no record has a time from 1990 to tomorrow in {time_column} {}; "
+            "for a form such as 20260304 or 04.03.2026, give {time_format}",
+            grouping.time_name,
+        )
+    if 0 < counters["records_read"] <= counters[BAD_RECORDS]:
+        raise BadInputError.of("every record is broken; without {skip_bad_records} you see why")
     say(*source_notes(sources), *missing_column_notes(inputs.files), *job_notes(counters))
     say(*["The input has no records."] * is_empty)
     kept = {}

@@ -32,7 +32,7 @@ def find(settings: JobSettings, hints: ListSettings, result: ResultSettings) -> 
     check_result_output(result, inputs.paths(skip_list, hint_list))
     skips = skip_list.values(inputs.sources.plans)
     hinted = read_hints(hint_list, plans, may_have_secrets=not inputs.sources.values)
-    if inputs.runner.is_cluster:
+    if inputs.runner.is_cluster and (inputs.sources.estimated_records or inputs.sources.sketches):
         from .cluster_search import search_in_job
 
         is_page = result.format_name == "html"

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from ldp_transforms import HeavyHitter, Plan, Sketch
 from ldp_transforms.batch_search import ReportCounts, SerializedSketch, merged
+from ldp_transforms.stored_files import StoredFile
 
 from ..grouping import Grouping, Part
 from ..inputs.sources import Sources
@@ -56,13 +57,15 @@ class Sums:
         return sorted(small, key=Part.order)
 
 
-def stored_sketches(sources: Sources, grouping: Grouping) -> dict[tuple[str, Part], list[str]]:
-    """The files of each plan's name and part."""
+def stored_sketches(
+    sources: Sources, grouping: Grouping, as_seen: Sequence[StoredFile] = ()
+) -> dict[tuple[str, Part], list[str]]:
+    """The files of each plan's name and part, perhaps by their paths `as_seen` elsewhere."""
     paths: dict[tuple[str, Part], list[str]] = {}
     rows = grouping.rows_of_files(file.path for file in sources.sketches)
-    for file in sources.sketches:
+    for file, seen in zip(sources.sketches, as_seen or sources.sketches, strict=True):
         place = sources.name_of(file), grouping.part(rows[file.path])
-        paths.setdefault(place, []).append(file.path)
+        paths.setdefault(place, []).append(seen.path)
     return paths
 
 

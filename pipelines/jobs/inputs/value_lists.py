@@ -38,7 +38,8 @@ class ValueList:
         """`spare` options serve if the list has none of its own."""
         reading, prefix = settings.reading, f"{settings.name}_"
         if spare and reading == ReadOptions():
-            plain = replace(spare, user_column=None, one_of=None, time_column=None, key_columns=())
+            plain = replace(spare, user_column=None, one_of=None, key_columns=())
+            plain = replace(plain, time_column=None, time_format=None)
             reading, prefix = plain, ""
         with with_prefix(prefix):
             return cls(inspect_list(settings.path, reading) if settings.path else (), prefix)
