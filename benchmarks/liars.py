@@ -65,15 +65,14 @@ def hiding(honest: Sketch, generator: np.random.Generator) -> list[Attack]:
     return [partial(hides, copies) for copies in (300, 100, 30)]
 
 
-def fewest(attacks: Sequence[Attack]) -> int:
-    """By bisection, to about 10%, for the best of the attacks. At most as many as honest users."""
-    high = USERS
-    for attack in attacks:
-        low = 50
-        if attack(high):
-            while high > 1.1 * low:
-                middle = round(math.sqrt(low * high))
-                low, high = (low, middle) if attack(middle) else (middle, high)
+def fewest(attacks: Sequence[Attack], low: int) -> int:
+    """For the best of the attacks, to about 10%. Too many liars can fail, so it goes upwards."""
+    while not (working := [attack for attack in attacks if attack(2 * low)]):
+        low *= 2
+    high = 2 * low
+    while high > 1.1 * low:
+        middle = round(math.sqrt(low * high))
+        low, high = (low, middle) if any(each(middle) for each in working) else (middle, high)
     return high
 
 
@@ -81,8 +80,9 @@ def needed(epsilon: float, seed: int) -> list[int]:
     words, generator = real("brown_words"), np.random.default_rng(seed)
     plan = Plan.create(epsilon, USERS, seed=seed)
     honest = sketch_of(plan, words.values, words.draw(USERS, generator), generator)
-    goals = planting(honest, 1, generator), planting(honest, MANY, generator)
-    return [*map(fewest, goals), fewest(hiding(honest, generator))]
+    one = fewest(planting(honest, 1, generator), low=50)
+    many = fewest(planting(honest, MANY, generator), low=one)
+    return [one, many, fewest(hiding(honest, generator), low=5000)]
 
 
 def main() -> None:

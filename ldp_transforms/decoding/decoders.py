@@ -17,11 +17,12 @@ from .oracle.siblings import Mates
 from .oracle.tables import Tables
 from .results import RESULT_TYPES, HeavyHitter
 from .search.borrowing import BorrowedCandidates, row_pattern
-from .search.rounds import Discovery, Found
-from .stats.child_tables import Levels
-from .stats.counts import Counter
+from .search.findings import Found
+from .search.rounds import Discovery
+from .stats.child_tables import ChildTables
+from .stats.counts import CountEstimator
 from .stats.intervals import Bounds, Estimates, plain_bounds
-from .stats.small_sketch import Supports, is_small
+from .stats.small_sketch import SmallSketch, is_small
 
 # Up to this many queries cost less on the fly than one FWHT of every group.
 _QUERIES_ON_THE_FLY = 2
@@ -36,15 +37,15 @@ def heavy_hitters(
     plan: Parameters,
     sketches: Sequence[Counters],
     hints: Iterable[Any],
-    loan: BorrowedCandidates | None = None,
+    borrowed: BorrowedCandidates | None = None,
 ) -> list[list[HeavyHitter]]:
-    """For each sketch, largest first. None of them may be a part of what made `loan`."""
+    """For each sketch, largest first. None of them may be a part of what made `borrowed`."""
     check_discovery(plan)
     hinted = [each for each in dict.fromkeys(map(plan.codec.encode, hints)) if each != NO_VALUE]
     if any(counters.total for counters in sketches):
         _warn_of_limits(plan)
     answers = []
-    for found, bounds in _discover(plan, sketches, hinted, loan):
+    for found, bounds in _discover(plan, sketches, hinted, borrowed):
         hitters = _results(plan, [plan.codec.decode(each) for each in found], found, bounds)
         answers.append(sorted(hitters, key=lambda hitter: (-hitter.count, hitter.value)))
     return answers
@@ -66,14 +67,14 @@ def _discover(
     plan: Parameters,
     sketches: Sequence[Counters],
     hints: Sequence[Encoded],
-    loan: BorrowedCandidates | None,
+    borrowed: BorrowedCandidates | None,
     one_round: bool = False,
 ) -> list[Found]:
     filled = [counters for counters in sketches if counters.total]
     if isinstance(plan.roles, Tree):
         answers = iter([search_tree(Tables(plan, counters), plan.roles) for counters in filled])
     else:
-        answers = iter(Discovery(plan, plan.roles, hints, loan, one_round)(filled))
+        answers = iter(Discovery(plan, plan.roles, hints, borrowed, one_round)(filled))
     nothing: Found = [], Bounds(*np.zeros((3, 0)))
     return [next(answers) if counters.total else nothing for counters in sketches]
 
@@ -110,9 +111,9 @@ class Estimator:
         self._plan, self._counters = plan, counters
         self._queries = 0
         self._tables: Tables | None = None
-        self._counter: Counter | Supports | None = None
+        self._estimator: CountEstimator | SmallSketch | None = None
         if is_small(plan, counters):
-            self._counter = Supports.of(Levels(plan), 0, counters)
+            self._estimator = SmallSketch.of(ChildTables(plan), 0, counters)
 
     def __call__(self, values: Iterable[Any]) -> list[HeavyHitter]:
         values = list(values)
@@ -121,8 +122,8 @@ class Estimator:
         return _results(self._plan, plain, encoded, plain_bounds(self._count(encoded)))
 
     def _count(self, values: Sequence[Encoded]) -> Estimates:
-        if self._counter:
-            return self._counter.count(values)
+        if self._estimator:
+            return self._estimator.count(values)
         self._queries += len(values)
         is_paper = self._plan.method == "paper"
         if is_paper and self._queries <= _QUERIES_ON_THE_FLY:
@@ -130,8 +131,8 @@ class Estimator:
         self._tables = self._tables or Tables(self._plan, self._counters)
         if is_paper:
             return median_counts(self._tables, values)
-        self._counter = Counter(self._tables)
-        return self._counter.count(values)
+        self._estimator = CountEstimator(self._tables)
+        return self._estimator.count(values)
 
 
 def encode_queries(plan: Parameters, values: Sequence[Any]) -> list[Encoded]:

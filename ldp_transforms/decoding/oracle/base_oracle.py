@@ -44,8 +44,8 @@ class BaseOracle:
         estimates: Array = (support - counters.sum(axis=1) / self._symbols) * self.unit
         return estimates
 
-    def remove(self, tables: Array, places: Indices, loads: Array) -> None:
-        """Takes out of `tables` what `loads` users at those flat `places` add on average.
+    def remove(self, tables: Array, indices: Indices, loads: Array) -> None:
+        """Takes out of `tables` what `loads` users at those flat `indices` add on average.
 
         It works in place, and not for HRR's narrow buckets.
         """
@@ -53,13 +53,13 @@ class BaseOracle:
         # in the unmixed bits, and otherwise in none.
         loads = loads * (self._symbols / (self._symbols - 1))
         blocks = tables.reshape(len(tables), -1, self._mixed, self._rows)
-        numbers = places // (self._mixed * self._rows) * self._rows + places % self._rows
+        numbers = indices // (self._mixed * self._rows) * self._rows + indices % self._rows
         columns = np.bincount(numbers, loads, tables.size // self._mixed)
         columns = columns.reshape(len(tables), -1, 1, self._rows)
         totals = columns.sum(axis=3, keepdims=True)
         chance = totals.sum(axis=1, keepdims=True) / self._symbols
         blocks -= ((totals - columns) / self._mixed - chance).astype(np.float32)
-        np.subtract.at(tables.ravel(), places, loads.astype(np.float32))
+        np.subtract.at(tables.ravel(), indices, loads.astype(np.float32))
 
     def _frequencies(self) -> Indices:
         """For each set of symbol bits and each column, where the spectrum holds their parity."""

@@ -13,7 +13,7 @@ from ...kernels.randomize import addresses
 from ...kernels.values import ValueBlock
 from ...protocol.parameters import Parameters
 from ...protocol.values import Encoded
-from .aliasing import NO_PEAKS, Peaks, block_loads, has_echoes, remove_echoes, restore_echoes
+from .aliasing import NO_PEAKS, Peaks, block_loads, has_aliases, remove_aliases, restore_aliases
 from .base_oracle import BaseOracle
 from .repeats import repeat_factor
 
@@ -54,7 +54,7 @@ def _firsts_by_length(plan: Parameters) -> Indices:
 
 
 def runs(plan: Parameters, values: Sequence[Encoded]) -> Iterator[tuple[Indices, Indices]]:
-    """The first whole groups and the places of `values`, a pass at a time."""
+    """The first whole groups and the indices of `values`, a pass at a time."""
     firsts = first_whole_groups(plan, values)
     order = np.argsort(firsts, kind="stable")
     for part in passes(len(values), plan.group_count):
@@ -95,7 +95,7 @@ class Tables:
         self.oracle = BaseOracle(plan.response)
         self.report_count = counters.total
         self.subtracted: dict[Encoded, float] = {}
-        self._echoes: dict[int, tuple[Peaks, Array]] = {}
+        self._aliases: dict[int, tuple[Peaks, Array]] = {}
         by_group = counters.dense().reshape(plan.group_count, -1)
         self.repeats = repeat_factor(plan, counters)
         self.unit = self.oracle.unit * self.repeats
@@ -110,13 +110,13 @@ class Tables:
 
     @property
     def has_peaks(self) -> bool:
-        """Whether some buckets' effects on others were taken out along with their echoes."""
-        return any(len(peaks.places) for peaks, _ in self._echoes.values())
+        """Whether some buckets' effects on others were taken out along with their aliases."""
+        return any(len(peaks.indices) for peaks, _ in self._aliases.values())
 
     def copy(self) -> "Tables":
         tables = copy.copy(self)
         tables.cells, tables.subtracted = self.cells.copy(), dict(self.subtracted)
-        tables._echoes = dict(self._echoes)
+        tables._aliases = dict(self._aliases)
         return tables
 
     def clip_width(self, deviation: Array | float) -> Array:
@@ -162,22 +162,22 @@ class Tables:
         )
         for part in self.group_passes():
             cells = self.cells[part]
-            places = (buckets[:, part] + np.arange(len(cells)) * cells.shape[1]).ravel()
-            self._take_out(part, places, np.outer(changes, self.shares[part]).ravel())
+            indices = (buckets[:, part] + np.arange(len(cells)) * cells.shape[1]).ravel()
+            self._take_out(part, indices, np.outer(changes, self.shares[part]).ravel())
         self._measure()
 
-    def _take_out(self, part: slice, places: Indices, loads: Array) -> None:
+    def _take_out(self, part: slice, indices: Indices, loads: Array) -> None:
         cells, response = self.cells[part], self.plan.response
-        peaks, subtracted = self._echoes.get(part.start, (NO_PEAKS, np.zeros(1)))
-        # The echoes go back in, since some belong to the values that are leaving.
-        restore_echoes(self.oracle, cells, peaks)
-        if len(places):
-            self.oracle.remove(cells, places, loads)
-        if self.plan.method == "paper" or not has_echoes(response):
+        peaks, subtracted = self._aliases.get(part.start, (NO_PEAKS, np.zeros(1)))
+        # The aliases go back in, since some belong to the values that are leaving.
+        restore_aliases(self.oracle, cells, peaks)
+        if len(indices):
+            self.oracle.remove(cells, indices, loads)
+        if self.plan.method == "paper" or not has_aliases(response):
             return
-        subtracted = subtracted + block_loads(response, cells, places, loads)
-        peaks = remove_echoes(self.oracle, cells, subtracted, self._least_peak)
-        self._echoes[part.start] = peaks, subtracted
+        subtracted = subtracted + block_loads(response, cells, indices, loads)
+        peaks = remove_aliases(self.oracle, cells, subtracted, self._least_peak)
+        self._aliases[part.start] = peaks, subtracted
 
     def _least_peak(self, deviation: float, users: Array) -> Array:
         # Well clear of the noise: picking out lucky cells would bias their neighbours.

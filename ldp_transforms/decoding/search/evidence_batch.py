@@ -8,12 +8,12 @@ from ...kernels.arrays import Array, Indices, Words
 from ..stats.null_distribution import Evidence, tail_rows
 
 
-class Panel:
-    """Methods take, for each row, its `owner`: a place among `evidences`, which share levels."""
+class EvidenceBatch:
+    """Methods take, for each row, its `owner`: an index among `evidences`, which share tables."""
 
     def __init__(self, evidences: Sequence[Evidence]) -> None:
         self.evidences, self.plan = evidences, evidences[0].plan
-        self._levels = evidences[0].levels
+        self._child_tables = evidences[0].child_tables
         self._lanes = np.array([evidence.lane for evidence in evidences])
         tails = [evidence.tails for evidence in evidences]
         self._least = np.array([each.least for each in tails])
@@ -25,7 +25,7 @@ class Panel:
         return len(self.evidences)
 
     def child_sums(self, owners: Indices, parents: Words, groups: range) -> Array:
-        return self._levels.child_sums(self._lanes[owners], parents, groups)
+        return self._child_tables.child_sums(self._lanes[owners], parents, groups)
 
     def log_tail(self, owners: Indices, first: int, sums: Array) -> Array:
         """`Evidence.log_tail`, for a row of sums of each owner."""
@@ -37,11 +37,11 @@ class Panel:
 
 
 def best_of_each(owners: Indices, scores: Array, most: Indices) -> tuple[Indices, Indices]:
-    """The places of each owner's `most` highest scores, by owner and best first, and their ranks.
+    """The indices of each owner's `most` highest scores, by owner and best first, and their ranks.
 
     `owners` must be sorted, and under 2,048. Scores count to a thousandth.
     """
-    # Sorting words that end in their own place is several times quicker than `argsort`.
+    # Sorting words that end in their own index is several times quicker than `argsort`.
     steps = np.minimum(np.maximum(2**21 - scores * 2**10, 0), 2**22 - 1).astype(np.int64)
     order = np.sort((owners << 22 | steps) << 30 | np.arange(len(owners))) & 2**30 - 1
     ranks = np.arange(len(owners)) - np.searchsorted(owners, np.arange(len(most)))[owners]

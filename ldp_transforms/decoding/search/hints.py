@@ -10,7 +10,7 @@ from ...protocol.parameters import Parameters
 from ...protocol.roles import LengthClasses
 from ...protocol.values import Encoded
 from ..oracle.tables import first_whole_groups, passes
-from ..stats.child_tables import places_of
+from ..stats.child_tables import indices_of
 from ..stats.null_distribution import Evidence
 from ..stats.significance import MOST_KEPT, Candidates
 from .scores import CHECK_NATS, EXPECTED_FINDABLE
@@ -21,19 +21,19 @@ _LEAST_SHARE = 0.1
 _HIGHEST_LOG_WEIGHT = 1.5
 
 # A list of up to this many hints times groups keeps its hashes from sketch to sketch.
-_KEPT_PLACES = 2**21
+_KEPT_INDICES = 2**21
 
 
 class _Run(NamedTuple):
     """Some hints, a row each.
 
     Attributes:
-        places: in a table, for each group.
+        indices: in a table, for each group.
         ends: for each depth, how many groups have seen it or a shorter prefix.
     """
 
     rows: slice
-    places: Indices
+    indices: Indices
     ends: Indices
 
 
@@ -54,7 +54,7 @@ class Hints:
             self._ends[length] = [first_whole(min(each + 1, length)) for each in range(longest)]
             start, stop = self._lengths.searchsorted([length, length + 1])
             self._log_sharing[length] = _log_sharing(self.values[start:stop])
-        is_short = len(values) * plan.group_count <= _KEPT_PLACES
+        is_short = len(values) * plan.group_count <= _KEPT_INDICES
         self._kept = list(self._runs()) if is_short else None
 
     def offer_beside_search(
@@ -86,11 +86,11 @@ class Hints:
         """The scores from the groups that saw prefixes, and the sums of the other groups."""
         tilts = evidence.tilts(np.array([CHECK_NATS]))
         normalisers = evidence.log_normalisers(tilts)[:, 0]
-        table = evidence.levels.tables[evidence.lane]
+        table = evidence.child_tables.tables[evidence.lane]
         scores, sums = np.zeros((2, len(self.values)))
-        for (rows, places, ends), log_sharing in self._kept or self._runs():
-            totals = np.zeros((len(places), places.shape[1] + 1), np.int32)
-            table.take(places).cumsum(axis=1, dtype=np.int32, out=totals[:, 1:])
+        for (rows, indices, ends), log_sharing in self._kept or self._runs():
+            totals = np.zeros((len(indices), indices.shape[1] + 1), np.int32)
+            table.take(indices).cumsum(axis=1, dtype=np.int32, out=totals[:, 1:])
             before = totals[np.arange(len(ends))[:, None], ends]
             ratios = tilts[0] * before - normalisers[ends]
             # At each depth, the hints under one prefix share what its evidence is worth.
@@ -107,8 +107,8 @@ class Hints:
                 alike = np.flatnonzero(lengths == length)
                 start = self._lengths.searchsorted(length)
                 log_sharing[alike, :length] = self._log_sharing[length][alike + rows.start - start]
-            places = places_of(self._plan, self.values[rows])
-            yield _Run(rows, places, self._ends[lengths, : lengths[-1]]), log_sharing
+            indices = indices_of(self._plan, self.values[rows])
+            yield _Run(rows, indices, self._ends[lengths, : lengths[-1]]), log_sharing
 
 
 def _log_sharing(hints: Sequence[Encoded]) -> Array:

@@ -46,7 +46,7 @@ class Contexts(NamedTuple):
     def keys(self, orders: Words) -> Words:
         """The state, the last `orders` bytes and that order, in one word."""
         last = self.tails & (np.uint64(1) << np.uint64(8) * orders) - np.uint64(1)
-        keys: Words = (last << np.uint64(8) | self.states.view(np.uint64)) << np.uint64(8) | orders
+        keys: Words = (last << np.uint64(12) | self.states.view(np.uint64)) << np.uint64(4) | orders
         return keys
 
 
@@ -58,10 +58,10 @@ class _RowsByKey:
         while len(keys):
             bits = len(keys).bit_length() + (4 if len(keys) > 256 else 7)
             multiplier = np.uint64(GOLDEN_GAMMA ** (len(self._layers) + 1) % 2**64)
-            places = (keys * multiplier >> np.uint64(64 - bits)).view(np.int64)
+            indices = (keys * multiplier >> np.uint64(64 - bits)).view(np.int64)
             held, held_rows = np.zeros(1 << bits, np.uint64), np.zeros(1 << bits, np.int64)
-            _, winners = np.unique(places, return_index=True)
-            held[places[winners]], held_rows[places[winners]] = keys[winners], rows[winners]
+            _, winners = np.unique(indices, return_index=True)
+            held[indices[winners]], held_rows[indices[winners]] = keys[winners], rows[winners]
             self._layers.append((multiplier, np.uint64(64 - bits), held, held_rows))
             keys, rows = np.delete(keys, winners), np.delete(rows, winners)
 
@@ -72,28 +72,37 @@ class _RowsByKey:
         """0 for a key that is not there."""
         rows = np.zeros(keys.shape, np.int64)
         for multiplier, shift, held, held_rows in self._layers:
-            places = (keys * multiplier >> shift).view(np.int64)
-            rows += held_rows.take(places) * (held.take(places) == keys)
+            indices = (keys * multiplier >> shift).view(np.int64)
+            rows += held_rows.take(indices) * (held.take(indices) == keys)
         return rows
 
 
 class Prior:
     """The model after learning from `found`.
 
+    If it `is_hedged`, it is that model or the untaught one, with even chances. The untaught one
+    has the second half of the states.
+
     Attributes:
-        length_chances: the chance of each length, for whole and for truncated values.
+        starts: each model's state before the first byte.
+        length_chances: by model, the chance of each length, for whole and for truncated values.
         log_next: for each row, the log chance of each next byte.
         log_end: for each row, the log of how much likelier than usual a value ends there.
     """
 
-    def __init__(self, plan: Parameters, found: Sequence[Encoded]) -> None:
+    def __init__(self, plan: Parameters, found: Sequence[Encoded], is_hedged: bool = False) -> None:
         self._alphabet = alphabet(plan.value_type)
-        self._learn_lengths(plan, found)
+        lessons = [found, []] if is_hedged else [found]
+        firsts = np.arange(len(lessons)) * len(self._alphabet.following)
+        self.starts = firsts + START
+        self._following = np.vstack([self._alphabet.following + first for first in firsts])
+        self.length_chances = np.stack([_length_chances(plan, each) for each in lessons])
+        self.length_chances /= len(lessons)
         sizes = np.cumsum([len(value.payload) for value in found])
         self._learn_bytes(*self._events(found[: int((sizes <= _MOST_BYTES).sum())]))
 
     def extend(self, contexts: Contexts, next_bytes: Array) -> Contexts:
-        states = self._alphabet.following[contexts.states, next_bytes]
+        states = self._following[contexts.states, next_bytes]
         return Contexts(states, contexts.tails << np.uint64(8) | next_bytes.astype(np.uint64))
 
     def rows(self, contexts: Contexts) -> Indices:
@@ -103,23 +112,6 @@ class Prior:
         # Longer contexts have later rows.
         rows: Indices = self._known.rows(contexts.keys(_KEY_ORDERS)).max(axis=0)
         return np.maximum(rows, contexts.states)
-
-    def _learn_lengths(self, plan: Parameters, found: Sequence[Encoded]) -> None:
-        """The chance of each length, whole and truncated: a smoothed histogram over a long tail."""
-        lengths = np.arange(plan.max_bytes + 1)
-        shape = (lengths > 0) / (lengths + 4.0) ** 2
-        whole = _LENGTHS_WEIGHT * shape / shape.sum()
-        cut = (lengths >= plan.codec.shortest_cut) * _TRUNCATED_CHANCE * _LENGTHS_WEIGHT
-        cut[:-1] *= 0.1
-        seen = np.zeros((2, len(lengths)))
-        for value in found:
-            seen[int(value.truncated), len(value.payload)] += 1
-        # Rarer values tend to be longer than the common ones found so far.
-        centres = 1.1 * lengths[:, None]
-        spread = np.exp(-(((lengths - centres) / (0.5 + 0.15 * centres)) ** 2) / 2) * (lengths > 0)
-        whole += 0.3 * seen[0] + 0.7 * (seen[0] / spread.sum(axis=1)) @ spread
-        self.length_chances = np.stack([whole, cut + seen[1]])
-        self.length_chances /= self.length_chances.sum()
 
     def _events(self, found: Sequence[Encoded]) -> tuple[Contexts, Indices]:
         """Every byte of every value, and every whole value's end, each with its context."""
@@ -155,8 +147,9 @@ class Prior:
                 unigram = np.bincount(symbols, minlength=_END + 1)[:_END]
 
         generic = self._alphabet.chances
-        base = _ALPHABET_WEIGHT * generic + (generic > 0) * (unigram if levels else 0)
-        ends = end_chance * self._alphabet.can_end[:, None]
+        taught = _ALPHABET_WEIGHT * generic + (generic > 0) * (unigram if levels else 0)
+        base = np.vstack([taught, generic][: len(self.starts)])
+        ends = end_chance * np.tile(self._alphabet.can_end, len(self.starts))[:, None]
         base = np.hstack([base / base.sum(axis=1, keepdims=True) * (1 - ends), ends])
         chances = np.empty((len(base) + sum(len(each[0]) for each in levels), _END + 1), np.float32)
         chances[: len(base)] = base
@@ -176,3 +169,22 @@ class Prior:
         with np.errstate(divide="ignore"):
             self.log_end = np.log(chances[:, _END] / np.float32(end_chance))
             self.log_next = np.log(chances[:, :_END] / np.float32(1 - end_chance))
+
+
+def _length_chances(plan: Parameters, found: Sequence[Encoded]) -> Array:
+    """The chance of each length, whole and truncated: a smoothed histogram over a long tail."""
+    lengths = np.arange(plan.max_bytes + 1)
+    shape = (lengths > 0) / (lengths + 4.0) ** 2
+    whole = _LENGTHS_WEIGHT * shape / shape.sum()
+    cut = (lengths >= plan.codec.shortest_cut) * _TRUNCATED_CHANCE * _LENGTHS_WEIGHT
+    cut[:-1] *= 0.1
+    seen = np.zeros((2, len(lengths)))
+    for value in found:
+        seen[int(value.truncated), len(value.payload)] += 1
+    # Rarer values tend to be longer than the common ones found so far.
+    centres = 1.1 * lengths[:, None]
+    spread = np.exp(-(((lengths - centres) / (0.5 + 0.15 * centres)) ** 2) / 2) * (lengths > 0)
+    whole += 0.3 * seen[0] + 0.7 * (seen[0] / spread.sum(axis=1)) @ spread
+    chances = np.stack([whole, cut + seen[1]])
+    chances /= chances.sum()
+    return chances

@@ -21,17 +21,17 @@ def table_shape(plan: Parameters) -> tuple[int, int]:
     return plan.group_count, (1 << plan.response.bucket_bits) + BYTE_VALUES
 
 
-def places_of(plan: Parameters, values: Sequence[Encoded]) -> Indices:
-    """For each value and group, its flat place in a table."""
+def indices_of(plan: Parameters, values: Sequence[Encoded]) -> Indices:
+    """For each value and group, its flat index in a table."""
     group_count, stride = table_shape(plan)
     groups = np.tile(np.arange(group_count), len(values))
     block = ValueBlock.of(values)[np.repeat(np.arange(len(values)), group_count)]
-    parents, places = addresses(plan).messages(block, groups)
-    places += addresses(plan).hashes.first_slots(parents, groups) + groups * stride
-    return places.reshape(len(values), group_count)
+    parents, indices = addresses(plan).messages(block, groups)
+    indices += addresses(plan).hashes.first_slots(parents, groups) + groups * stride
+    return indices.reshape(len(values), group_count)
 
 
-class Levels:
+class ChildTables:
     """The tables of `count` sketches of one plan, each in a lane, so that one pass reads all.
 
     Attributes:
@@ -45,7 +45,7 @@ class Levels:
         group_count, self._stride = table_shape(plan)
         flat = np.zeros(count * group_count * self._stride + BYTE_VALUES, np.uint8)
         self.tables = flat[:-BYTE_VALUES].reshape(count, group_count, self._stride)
-        # One item for the 256 bytes from each place on: NumPy gathers items faster than rows.
+        # One item for the 256 bytes from each index on: NumPy gathers items faster than rows.
         # The last item is all zeros.
         self._slices: Array = np.ndarray(
             len(flat) - BYTE_VALUES + 1, f"V{BYTE_VALUES}", flat, strides=1
@@ -65,16 +65,16 @@ class Levels:
         # Runs of groups are added up in single bytes, which is the quickest.
         runs = -(-len(groups) // (255 // self.highest))
         numbers = np.arange(groups.start, groups.stop)[:, None]
-        places = np.full((len(groups) + -len(groups) % runs, len(parents)), -1)
-        used = places[: len(groups)]
+        indices = np.full((len(groups) + -len(groups) % runs, len(parents)), -1)
+        used = indices[: len(groups)]
         np.add(self._hashes.first_slots(parents, numbers), numbers * self._stride, out=used)
         if len(self.tables) > 1:
             used += lanes * self.tables[0].size
         if firsts is not None:
             used[numbers < firsts] = -1
-        for part in passes(len(parents), len(places) * BYTE_VALUES // 4):
-            slices = self._slices[places[:, part].ravel()].view(np.uint8)
-            by_run = np.add.reduce(slices.reshape(len(places) // runs, -1), 0, np.uint8)
+        for part in passes(len(parents), len(indices) * BYTE_VALUES // 4):
+            slices = self._slices[indices[:, part].ravel()].view(np.uint8)
+            by_run = np.add.reduce(slices.reshape(len(indices) // runs, -1), 0, np.uint8)
             wide = by_run.astype(sums.dtype, copy=False).reshape(runs, -1, BYTE_VALUES)
             sums[part] = np.add.reduce(wide, 0, sums.dtype) if runs > 1 else wide[0]
         return sums

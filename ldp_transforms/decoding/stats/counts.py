@@ -37,7 +37,7 @@ class Solution(NamedTuple):
     biases: Array
 
 
-class Counter:
+class CountEstimator:
     """Counts from one state of the tables. A count never depends on what else is asked."""
 
     def __init__(self, tables: Tables) -> None:
@@ -116,40 +116,40 @@ class Subtraction:
     """Tables from which a search's shortlisted values are taken out, round by round."""
 
     def __init__(self, tables: Tables) -> None:
-        self._tables, self._counter = tables, Counter(tables)
+        self._tables, self._estimator = tables, CountEstimator(tables)
 
     @property
     def evidence(self) -> Evidence:
-        return self._counter.evidence
+        return self._estimator.evidence
 
     def count(self, values: Sequence[Encoded]) -> Estimates:
-        return self._counter.count(values)
+        return self._estimator.count(values)
 
     def settle(self, values: Sequence[Encoded]) -> Retest:
         """Subtracts them, and sums each with its own users put back and its mates' solved for."""
         # "No value" is counted and subtracted like a found value, but is never a result.
         tables, all_values = self._tables, [*values, NO_VALUE]
-        self._counter, solution = _settle(tables, all_values, self._counter.solve(all_values))
-        evidence, sums = self._counter.evidence, np.zeros(len(values))
+        self._estimator, solution = _settle(tables, all_values, self._estimator.solve(all_values))
+        evidence, sums = self._estimator.evidence, np.zeros(len(values))
         own = tables.subtracted_of(values) + solution.corrections[:-1]
         for firsts, rows in runs(tables.plan, values):
             cells, is_whole = tables.read([values[row] for row in rows], own[rows], firsts)
             means = evidence.mean_sums[firsts]
             excess = (evidence.levels_of(cells) * is_whole).sum(axis=1) - means
-            sums[rows] = np.round(means + excess / self._counter.widening**0.5)
+            sums[rows] = np.round(means + excess / self._estimator.widening**0.5)
         return Retest(evidence, values, sums)
 
 
 def _settle(
     tables: Tables, values: Sequence[Encoded], solution: Solution
-) -> tuple[Counter, Solution]:
+) -> tuple[CountEstimator, Solution]:
     """Subtracts `values` from `tables` and counts them again, until the counts stay put."""
     for _ in range(_MOST_SUBTRACTIONS):
         counts = solution.estimates.counts
         tables.subtract(values, counts)
-        counter = Counter(tables)
-        solution = counter.solve(values)
+        estimator = CountEstimator(tables)
+        solution = estimator.solve(values)
         moves = np.abs(solution.estimates.counts - counts)
         if (moves <= _SETTLED * solution.estimates.deviation(counts)).all():
             break
-    return counter, solution
+    return estimator, solution

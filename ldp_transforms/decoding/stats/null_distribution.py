@@ -16,7 +16,7 @@ from ...protocol.parameters import Parameters
 from ...protocol.values import Encoded
 from ..oracle.siblings import BYTE_VALUES
 from ..oracle.tables import Tables, whole_messages
-from .child_tables import LEVELS, Levels
+from .child_tables import LEVELS, ChildTables
 
 _LOWEST_DEVIATIONS = 3.2
 
@@ -50,7 +50,7 @@ def tail_rows(plan: Parameters) -> Indices:
 
 
 class Evidence:
-    """One lane of some `levels`.
+    """One lane of some `child_tables`.
 
     Args:
         histograms: for each group, the part of its cells at each level.
@@ -60,18 +60,18 @@ class Evidence:
 
     def __init__(
         self,
-        levels: Levels,
+        child_tables: ChildTables,
         lane: int,
         histograms: Array,
         step: float,
         shares: Array,
         report_count: int,
     ) -> None:
-        self.plan, self.levels, self.lane = levels.plan, levels, lane
+        self.plan, self.child_tables, self.lane = child_tables.plan, child_tables, lane
         self.report_count = report_count
         self._histograms, self._step = histograms, step
         self._heights = np.arange(histograms.shape[1])
-        levels.highest = max(levels.highest, len(self._heights) - 1)
+        child_tables.highest = max(child_tables.highest, len(self._heights) - 1)
         means = histograms @ self._heights
         # Each is over the groups from its index on.
         self.mean_sums = from_each(means)
@@ -87,7 +87,7 @@ class Evidence:
         """The sums of each value's 256 siblings, over the groups from its first on."""
         parents, _ = whole_messages(self.plan, values)
         groups = range(int(firsts.min()), self.plan.group_count)
-        return self.levels.child_sums(self.lane, parents, groups, firsts)
+        return self.child_tables.child_sums(self.lane, parents, groups, firsts)
 
     def rough_counts(self, sums: Array, firsts: Indices) -> Array:
         """The counts behind `family_sums`, where they are too small to be clipped."""
@@ -160,13 +160,15 @@ class TableEvidence(Evidence):
         self._lowest = tables.centre - _LOWEST_DEVIATIONS * tables.deviation
         highest = tables.centre + float(tables.clip_width(tables.deviation))
         self._step = (highest - self._lowest) / (LEVELS - 1)
-        levels, counts = Levels(tables.plan), np.empty((len(tables.cells), LEVELS))
+        child_tables, counts = ChildTables(tables.plan), np.empty((len(tables.cells), LEVELS))
         for part in tables.group_passes():
             rounded = self.levels_of(tables.cells[part])
-            levels.tables[0, part] = tables.in_slot_order(part, rounded, BYTE_VALUES)
+            child_tables.tables[0, part] = tables.in_slot_order(part, rounded, BYTE_VALUES)
             counts[part] = [np.bincount(row, minlength=LEVELS) for row in rounded]
         histograms = counts / tables.cells.shape[1]
-        super().__init__(levels, 0, histograms, self._step, tables.shares, tables.report_count)
+        super().__init__(
+            child_tables, 0, histograms, self._step, tables.shares, tables.report_count
+        )
 
     def levels_of(self, cells: Array) -> Array:
         levels = cells * np.float32(1 / self._step)

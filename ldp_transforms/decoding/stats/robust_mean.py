@@ -76,10 +76,10 @@ class RobustMeans:
 
     def _moments_at(self, firsts: Indices, widths: Array) -> Array:
         """A random bucket's clipped sum from those groups on: its mean, variance and gain."""
-        places = np.interp(widths, self._widths, np.arange(_WIDTH_DOUBLINGS))
-        below = np.minimum(places.astype(np.int64), _WIDTH_DOUBLINGS - 2)
+        indices = np.interp(widths, self._widths, np.arange(_WIDTH_DOUBLINGS))
+        below = np.minimum(indices.astype(np.int64), _WIDTH_DOUBLINGS - 2)
         low, high = self._moments[firsts, below].T, self._moments[firsts, below + 1].T
-        moments: Array = low + (high - low) * (places - below)
+        moments: Array = low + (high - low) * (indices - below)
         return moments
 
 

@@ -51,6 +51,12 @@ class Shortlist(NamedTuple):
     def only(self, values: Collection[Encoded]) -> "Shortlist":
         return Shortlist({value: self.log_weights[value] for value in values}, self.total_weight)
 
+    def without(self, values: Collection[Encoded]) -> "Shortlist":
+        """Those values will not be tested, so their weight goes back to the others."""
+        kept = {value: each for value, each in self.log_weights.items() if value not in values}
+        freed = sum(math.exp(each) for value, each in self.log_weights.items() if value in values)
+        return Shortlist(kept, self.total_weight - freed)
+
 
 class Candidates:
     """The few candidates that could pass.

@@ -19,7 +19,7 @@ from ...protocol.values import Encoded
 from ..oracle.base_oracle import BaseOracle
 from ..oracle.siblings import BYTE_VALUES, Mates, family_of
 from ..oracle.tables import first_whole_groups, passes, runs
-from .child_tables import LEVELS, Levels, table_shape
+from .child_tables import LEVELS, ChildTables, table_shape
 from .intervals import Estimates, variance_slope
 from .null_distribution import Evidence
 from .significance import Retest
@@ -40,7 +40,7 @@ _KEPT_FAMILIES = 256
 
 
 def is_small(plan: Parameters, counters: Counters) -> bool:
-    """Whether `Supports` can stand in for the full tables."""
+    """Whether `SmallSketch` can stand in for the full tables."""
     response, reports = plan.response, counters.total
     most = _MOST_SUPPORTS * plan.group_count << response.symbol_bits
     if plan.method != "tuned" or not 0 < reports <= most:
@@ -53,8 +53,8 @@ def is_small(plan: Parameters, counters: Counters) -> bool:
     return bool(pairs <= reports / 2 * min(harmless, _HARMLESS_PAIRS) + _CHANCE_PAIRS)
 
 
-class Supports:
-    """Answers as a `Counter` and `Subtraction` do. Make one with `of`."""
+class SmallSketch:
+    """Answers as a `CountEstimator` and `Subtraction` do. Make one with `of`."""
 
     def __init__(self, evidence: Evidence) -> None:
         self.evidence = evidence
@@ -64,20 +64,20 @@ class Supports:
         self._counts: dict[Encoded, Array] = {}
 
     @classmethod
-    def of(cls, levels: Levels, lane: int, counters: Counters) -> "Supports | None":
+    def of(cls, child_tables: ChildTables, lane: int, counters: Counters) -> "SmallSketch | None":
         """Fills that lane. None if reports flood a bucket, which only clipping can deal with."""
-        plan, cells = levels.plan, counters.cells()
-        table, response = levels.tables[lane], plan.response
+        plan, cells = child_tables.plan, counters.cells()
+        table, response = child_tables.tables[lane], plan.response
         sizes = np.bincount(cells >> response.cell_bits, minlength=plan.group_count)
         ends = np.append(0, sizes.cumsum())
         counts = np.zeros((plan.group_count, LEVELS + 1))
         for part in passes(plan.group_count, int(sizes.max()) << response.row_bits):
             own = cells[ends[part.start] : ends[part.stop]]
-            places = _supported(plan, own)
-            np.add.at(table.reshape(-1), places.ravel(), np.uint8(1))
+            indices = _supported(plan, own)
+            np.add.at(table.reshape(-1), indices.ravel(), np.uint8(1))
             # A bucket at some level is listed that many times.
             groups = (own >> response.cell_bits).astype(np.int64) - part.start
-            seen = groups[:, None] * (LEVELS + 1) + np.minimum(table.take(places), LEVELS)
+            seen = groups[:, None] * (LEVELS + 1) + np.minimum(table.take(indices), LEVELS)
             listed = np.bincount(seen.ravel(), minlength=counts[part].size)
             counts[part] = listed.reshape(-1, LEVELS + 1)
         highest = int(np.flatnonzero(counts.any(axis=0))[-1])
@@ -90,7 +90,7 @@ class Supports:
         histograms[:, 1:] /= np.arange(1, highest + 1) * 2.0**response.bucket_bits
         histograms[:, 0] = np.maximum(1 - histograms.sum(axis=1), 0)
         unit = BaseOracle(response).unit
-        return cls(Evidence(levels, lane, histograms, unit, sizes / len(cells), len(cells)))
+        return cls(Evidence(child_tables, lane, histograms, unit, sizes / len(cells), len(cells)))
 
     def settle(self, values: Sequence[Encoded]) -> Retest:
         sums = [self._sums[family][byte] for family, byte in self._read(values)]
@@ -142,20 +142,20 @@ class Supports:
 
 
 def _supported(plan: Parameters, cells: Cells) -> Array:
-    """For each report and column, the flat place of the slot that it supports."""
+    """For each report and column, the flat index of the slot that it supports."""
     response = plan.response
     columns = np.arange(1 << response.row_bits)
-    rows, places = np.unique(cells & len(columns) - 1, return_inverse=True)
+    rows, indices = np.unique(cells & len(columns) - 1, return_inverse=True)
     # A bucket's true symbol is its high bits, XOR what its column and the row give.
     mixed = true_symbols(response)(np.tile(columns, len(rows)), np.repeat(rows, len(columns)))
     buckets = (mixed.reshape(-1, len(columns)) << response.row_bits | columns).astype(np.uint32)
-    slots = buckets.take(places, axis=0)
+    slots = buckets.take(indices, axis=0)
     mask, groups = np.uint32(2**response.bucket_bits - 1), cells >> response.cell_bits
     slots ^= (cells & mask & ~np.uint32(len(columns) - 1))[:, None]
     slots *= _inverse_steps(plan)[groups, None]
     slots &= mask
-    places = slots + (groups.astype(np.int64) * table_shape(plan)[1])[:, None]
-    return places
+    indices = slots + (groups.astype(np.int64) * table_shape(plan)[1])[:, None]
+    return indices
 
 
 @lru_cache(maxsize=4)

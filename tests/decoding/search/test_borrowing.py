@@ -25,35 +25,35 @@ def counters(counts, seed):
     return sketch_of(PLAN, list(counts), list(counts.values()), generator)._counters
 
 
-def found(sketches, loan):
-    return decoders.heavy_hitters(PARAMETERS, sketches, [], loan)
+def found(sketches, borrowed):
+    return decoders.heavy_hitters(PARAMETERS, sketches, [], borrowed)
 
 
 @pytest.fixture(scope="module")
-def loan():
+def borrowed():
     made = decoders.lend(PARAMETERS, counters(dict.fromkeys(SHARED, 3000), 99))
     assert len(made.shares) == len(SHARED)
     return made
 
 
-def test_borrowing_finds_far_more_and_its_intervals_hold(loan):
+def test_borrowing_finds_far_more_and_its_intervals_hold(borrowed):
     sketches = [counters(dict.fromkeys(SHARED, 80) | TAIL, seed) for seed in range(12)]
-    alone, hitters = (sum(found(sketches, each), []) for each in (None, loan))  # noqa: RUF017
+    alone, hitters = (sum(found(sketches, each), []) for each in (None, borrowed))  # noqa: RUF017
     assert len(hitters) > max(3 * len(alone), 100)
     assert np.mean([each.low <= 80 <= each.high for each in hitters]) > 0.92
 
 
-def test_what_is_common_everywhere_else_is_not_invented_here(loan):
+def test_what_is_common_everywhere_else_is_not_invented_here(borrowed):
     # At the bound of 5%, 10 are expected.
-    results = found([counters(TAIL, seed) for seed in range(200)], loan)
+    results = found([counters(TAIL, seed) for seed in range(200)], borrowed)
     assert sum(any(each.value not in TAIL for each in result) for result in results) <= 12
 
 
-def test_a_value_of_one_key_alone_is_found_as_often(loan):
+def test_a_value_of_one_key_alone_is_found_as_often(borrowed):
     sketches = [counters(TAIL | {"Zq7x": 105}, seed) for seed in range(16)]
     alone, borrowing_too = (
         sum("Zq7x" in [each.value for each in result] for result in found(sketches, each))
-        for each in (None, loan)
+        for each in (None, borrowed)
     )
     assert 4 <= alone <= borrowing_too < 16
 
@@ -65,10 +65,10 @@ def test_noise_that_a_lender_shares_does_not_confirm_itself(monkeypatch):
     luckiest = sorted(decoders.Estimator(PARAMETERS, own)(absent), key=lambda each: -each.count)[:5]
     lender = Counters.of(own.size, np.concatenate([own.cells(), counters({"new": 200}, 1).cells()]))
     values = [PARAMETERS.codec.encode(each.value) for each in luckiest]
-    loan = BorrowedCandidates(dict.fromkeys(values, 0.05), [row_pattern(PARAMETERS, lender)])
-    assert found([own], loan) == [[]]
+    borrowed = BorrowedCandidates(dict.fromkeys(values, 0.05), [row_pattern(PARAMETERS, lender)])
+    assert found([own], borrowed) == [[]]
     monkeypatch.setattr(borrowing, "_LENDER_DEVIATIONS", 0)
-    assert found([own], loan) != [[]]
+    assert found([own], borrowed) != [[]]
 
 
 def test_folds_come_out_about_equally_large():

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from ldp_transforms.decoding.oracle.tables import Tables
-from ldp_transforms.decoding.stats.child_tables import Levels
+from ldp_transforms.decoding.stats.child_tables import ChildTables
 from ldp_transforms.decoding.stats.null_distribution import TableEvidence
-from ldp_transforms.decoding.stats.small_sketch import Supports
+from ldp_transforms.decoding.stats.small_sketch import SmallSketch
 from ldp_transforms.protocol.plan import parameters_of
 from tests.populations import rare, sketched, words
 
@@ -26,13 +26,13 @@ def evidence(request):
     sketch = sketched(counts, epsilon=epsilon)
     plan = parameters_of(sketch.plan)
     if request.param.startswith("supports"):
-        return Supports.of(Levels(plan, 2), 1, sketch._counters).evidence
+        return SmallSketch.of(ChildTables(plan, 2), 1, sketch._counters).evidence
     return TableEvidence(Tables(plan, sketch._counters))
 
 
 def absent_sums(evidence, groups):
     parents = np.random.default_rng(0).integers(0, 2**64, 4000, np.uint64)
-    return evidence.levels.child_sums(evidence.lane, parents, groups).ravel()
+    return evidence.child_tables.child_sums(evidence.lane, parents, groups).ravel()
 
 
 def test_absent_values_pass_as_often_as_the_law_says(evidence):

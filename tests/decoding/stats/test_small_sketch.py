@@ -6,8 +6,8 @@ import pytest
 from benchmarks.data import sketch_of
 from ldp_transforms.decoding import decoders
 from ldp_transforms.decoding.oracle.tables import Tables
-from ldp_transforms.decoding.stats.child_tables import Levels
-from ldp_transforms.decoding.stats.small_sketch import Supports, is_small
+from ldp_transforms.decoding.stats.child_tables import ChildTables
+from ldp_transforms.decoding.stats.small_sketch import SmallSketch, is_small
 from ldp_transforms.kernels.counters import Counters
 from ldp_transforms.kernels.response import true_symbols
 from ldp_transforms.protocol.plan import parameters_of
@@ -26,8 +26,8 @@ def counters_of(plan, counts, seed):
 def test_supports_are_the_tables_that_the_fwht_gives(kind):
     plan = plan_of(kind)
     parameters, counters = parameters_of(plan), counters_of(plan, {"a": 20, "b": 40}, 0)
-    levels, tables = Levels(parameters), Tables(parameters, counters)
-    Supports.of(levels, 0, counters)
+    levels, tables = ChildTables(parameters), Tables(parameters, counters)
+    SmallSketch.of(levels, 0, counters)
     estimates = tables.oracle.tables(counters.dense().reshape(plan.group_count, -1))
     chance = tables.shares[:, None] * counters.total / 2**parameters.response.symbol_bits
     supports = np.round(estimates / tables.oracle.unit + chance)
@@ -77,7 +77,7 @@ def test_a_flooded_bucket_goes_to_the_full_tables(liars):
     cells = (symbols << parameters.response.row_bits | rows).astype(np.uint32)
     counters = Counters.of(parameters.counter_count, cells)
     assert is_small(parameters, counters)
-    assert Supports.of(Levels(parameters), 0, counters) is None
+    assert SmallSketch.of(ChildTables(parameters), 0, counters) is None
 
 
 @pytest.mark.parametrize("seed", range(3))
