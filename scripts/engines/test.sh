@@ -13,6 +13,7 @@ shift
 scripts=scripts/engines
 # Several parts wait for streams much of the time, so one more runs than two cores could serve.
 AT_ONCE=3
+PROCESSES=${LDP_TEST_PROCESSES:-2}
 
 # Names each engine's path in LDP_TEST_NAME. Downloads and compilers work side by side.
 fetch() {
@@ -31,7 +32,7 @@ part_oldest() {
   oldest=$(sed -n '/install_requires/,/\]/s/.*"\(.*\)>=\(.*\)".*/\1==\2/p' setup.py)
   # shellcheck disable=SC2086  # One word for each requirement.
   own=$($scripts/environment.sh "$python" oldest $oldest 'apache-beam[dataframe]')
-  pytest "$own" --numprocesses 2 --disable-warnings --ignore tests/pipelines/runners/test_wheel.py \
+  pytest "$own" --numprocesses "$PROCESSES" --disable-warnings --ignore tests/pipelines/runners/test_wheel.py \
     tests/{beam,kernels,keys_and_windows,storage,filesystem} \
     tests/pipelines/{readers,jobs,runners,streaming/test_run.py}
 }
@@ -39,7 +40,7 @@ part_oldest() {
 part_engines() {
   fetch flink spark kafka prism s3
   # A file's tests share their servers.
-  pytest "$python" --numprocesses 2 --dist loadfile tests/engines
+  pytest "$python" --numprocesses "$PROCESSES" --dist loadfile tests/engines
 }
 
 part_prism() {
