@@ -34,8 +34,7 @@ def key_text(key: Any) -> str | None:
             return str(int(key))
         return str(pa.scalar(key).cast(pa.string()))
     if isinstance(key, decimal.Decimal):
-        digits = f"{key.copy_abs() if key.is_zero() else key:f}"
-        return digits.rstrip("0").rstrip(".") if "." in digits else digits
+        return f"{key:f}"
     if isinstance(key, datetime.datetime) and key.tzinfo is not None:
         key = key.astimezone(datetime.timezone.utc)
     if isinstance(key, datetime.date | datetime.time):
@@ -60,14 +59,13 @@ def key_texts(column: Any) -> Any:
 def retyped(text: str | None) -> str | None:
     """The key's text, if `text` is how an earlier release spelt a number or a time, else `text`.
 
-    Folders were named 1.0 or 1.000 for the key that is 1, and nan for None.
+    Folders were named 1.0 for the key that is 1, and nan for None.
     """
     if text is None or text in ("NaT", "<NA>"):
         return None
     if re.fullmatch(r"(\d{4}-\d\d-\d\dT)?\d\d:\d\d:\d\d\.\d{6}Z?", text):
         return _without_trailing_zeros(text)
-    # One zero at the end is more likely a version, as in 1.10.
-    if re.fullmatch(r"-?\d+\.\d*00|0E-\d\d?", text):
+    if re.fullmatch(r"\d(\.\d+)?E-\d\d?", text):
         return key_text(decimal.Decimal(text))
     try:
         return key_text(number) if repr(number := float(text)) == text else text

@@ -20,6 +20,8 @@ TEXTS = [
     (np.float32(0.1), "0.1"),
     (float("inf"), "inf"),
     (float("nan"), None),
+    (decimal.Decimal("1.50"), "1.50"),
+    (decimal.Decimal("0E-9"), "0.000000000"),
     (True, "true"),
     ("1.0", "1.0"),
     ("e\u0301", "é"),
@@ -38,13 +40,8 @@ def test_a_key_has_the_same_text_in_a_pipeline_and_in_a_file(key, text):
     assert key_texts(as_key(pa.array([key]))).to_pylist() == [text]
 
 
-def test_a_decimals_text_does_not_depend_on_its_scale():
-    assert [key_text(decimal.Decimal(each)) for each in ("1.50", "-0E-9", "100")] == [
-        "1.5",
-        "0",
-        "100",
-    ]
-    assert [retyped(each) for each in ("7.000", "0E-9", "1.10", "100")] == ["7", "0", "1.10", "100"]
+def test_a_decimal_was_once_spelt_with_an_exponent():
+    assert [retyped(each) for each in ("0E-3", "1.10", "100")] == ["0.000", "1.10", "100"]
 
 
 def test_other_objects_need_a_text_of_their_own():
