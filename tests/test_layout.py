@@ -34,7 +34,7 @@ LAYERS = {
 NUMBERS = {"numpy", "pyarrow"}
 PROJECTS = {
     # Only for an address; tests/clients shows that they are not loaded.
-    "filesystem": {"apache_beam", "botocore", "google"},
+    "filesystem": {"apache_beam", "boto3", "botocore", "google", "urllib3"},
     "protocol": set(),
     "storage": NUMBERS | {"fastavro"},
     "beam": NUMBERS | {"apache_beam"},

@@ -10,14 +10,17 @@ import errno
 import glob
 import io
 import os
-import posixpath
+import re
 import stat
 import tempfile
 from collections.abc import Iterable, Iterator
 from typing import IO, Any
 
+from . import globs
 from .buckets import caching_reads as caching_reads
 from .buckets import would_cache
+from .globs import WILDCARD as WILDCARD
+from .globs import caching_listings as caching_listings
 from .names import beside as beside
 from .names import drafts_of, is_bucket
 from .names import extra_for as extra_for
@@ -50,39 +53,42 @@ def exists(path: str) -> bool:
     if is_local(path):
         return os.path.exists(path)
     with _remote(path) as store:
-        return store.exists(path)
+        return store.entry(path) is not None
 
 
 def match(pattern: str, *, under: str = "") -> list[Entry]:
-    """What a name or glob matches, in order. `under` goes before it, and is no glob.
+    """The files and folders that a name or glob matches, in order. `under` goes before it as it is.
 
-    Wildcards leave out hidden files, which is what unfinished output is.
+    Wildcards leave out hidden names, which is what unfinished output has. `**` crosses folders.
     """
     whole = under + pattern
+    if not under or under.endswith("/"):
+        pattern = re.sub(r"(^|/)\*\*(?=[^/*])", r"\1**/*", pattern)
     if is_local(whole):
         is_name = os.path.exists(whole)
         paths = [whole] if is_name else glob.glob(glob.escape(under) + pattern, recursive=True)
-        return sorted(filter(None, map(_local_entry, paths)))
-    left_out = ("",) if posixpath.basename(whole).startswith(".") else ("", ".")
+        return sorted(filter(None, map(_local_entry, set(paths))))
     with _remote(whole) as store:
-        files = store.match(under, pattern)
-        return sorted(file for file in files if posixpath.basename(file.path)[:1] not in left_out)
+        return sorted(globs.match(store, under, pattern))
 
 
 def list_files(pattern: str, *, under: str = "") -> list[str]:
     return [entry.path for entry in match(pattern, under=under) if entry.kind == "file"]
 
 
-def walk(folder: str, skipped: tuple[str, ...]) -> Iterator[Entry]:
-    """The files at any depth, but not in or of a name that begins with one of `skipped`."""
+def walk(folder: str, skipped: tuple[str, ...] | re.Pattern[str]) -> Iterator[Entry]:
+    """The files at any depth, but not in or of a name that begins as `skipped` says."""
+
+    def is_kept(name: str) -> bool:
+        return not (name.startswith(skipped) if isinstance(skipped, tuple) else skipped.match(name))
+
     if not is_local(folder):
-        top = join(folder, "")
-        for file in match("**", under=top):
-            if not any(name.startswith(skipped) for name in file.path[len(top) :].split("/")):
-                yield file
+        with _remote(top := join(folder, "")) as store:
+            files = globs.entries(store, top)
+        yield from (it for it in files if all(map(is_kept, it.path[len(top) :].split("/"))))
         return
     # Not a glob, which would pass over a folder that cannot be read without a word.
-    paths = (join(folder, name) for name in os.listdir(folder) if not name.startswith(skipped))
+    paths = (os.path.join(folder, name) for name in filter(is_kept, os.listdir(folder)))
     for entry in filter(None, map(_local_entry, paths)):
         if entry.kind != "other":
             yield from walk(entry.path, skipped) if entry.kind == "folder" else [entry]

@@ -8,16 +8,17 @@ import contextlib
 import errno
 import io
 import os
-import re
+import time
 from abc import abstractmethod
 from collections.abc import Iterator
 from typing import IO, Any, NamedTuple
 
-from .store import Entry, Store
+from .store import Store
 
 # One request holds all of a small file. Reading straight on asks for more each time.
 _FIRST_BYTES, _MOST_BYTES = 2**18, 2**22
 _MOST_CACHED_BYTES = 2**28
+_PAUSES = (0, 0.1, 0.5, 2, 0)  # Seconds after each try of a read.
 
 _ERRNO_BY_STATUS = {401: errno.EACCES, 403: errno.EACCES, 404: errno.ENOENT, 412: errno.ESTALE}
 
@@ -28,6 +29,10 @@ class Piece(NamedTuple):
     data: bytes
     size: int
     version: Any
+
+
+class CutResponseError(Exception):
+    """A response ended early. The stores' clients mostly try again only if it failed to begin."""
 
 
 def split(path: str) -> tuple[str, str]:
@@ -72,38 +77,22 @@ def would_cache(size: int) -> bool:
 
 class Buckets(Store):
     @abstractmethod
-    def entries(self, prefix: str) -> Iterator[Entry]:
-        """All objects whose address begins so."""
-
-    @abstractmethod
-    def entry(self, path: str) -> Entry | None: ...
-
-    @abstractmethod
     def read(self, path: str, start: int, stop: int, first: Piece | None) -> Piece:
         """Fails unless the object still is the one that `first` came from."""
 
-    def match(self, under: str, pattern: str) -> Iterator[Entry]:
-        from apache_beam.io.filesystem import FileSystem
-
-        plain = re.split(r"[*?\[]", pattern)[0]
-        # As on a disk, a file that really has a name like a[1] comes first.
-        is_name = "*" not in pattern and split(under + pattern)[1]
-        if entry := is_name and self.entry(under + pattern):
-            yield entry
-        elif plain != pattern:
-            glob = re.compile(FileSystem.translate_pattern(pattern))
-            # MinIO takes a prefix that ends in "/." for a path.
-            entries = self.entries(re.sub(r"/\.+$", "/", under + plain))
-            whole = (each for each in entries if each.path.startswith(under))
-            yield from (each for each in whole if glob.match(each.path[len(under) :]))
-
-    def exists(self, path: str) -> bool:
-        return bool(split(path)[1]) and self.entry(path) is not None
+    def fetch(self, path: str, start: int, stop: int, first: Piece | None) -> Piece:
+        for pause in _PAUSES:
+            with contextlib.suppress(CutResponseError):
+                piece = self.read(path, start, stop, first)
+                if len(piece.data) >= min(stop, piece.size) - start:
+                    return piece
+            time.sleep(pause)
+        raise OSError(errno.ECONNRESET, f"{len(_PAUSES)} responses in a row were cut off", path)
 
     def open(self, path: str) -> IO[bytes]:
         first = _cache.pieces.get(path)
         if first is None:
-            first = self.read(path, 0, _FIRST_BYTES, None)
+            first = self.fetch(path, 0, _FIRST_BYTES, None)
             if len(first.data) < _cache.room:
                 _cache.pieces[path] = first
                 _cache.room -= len(first.data)
@@ -114,6 +103,14 @@ class _Reader(io.RawIOBase):
     def __init__(self, store: Buckets, path: str, first: Piece) -> None:
         self._store, self._path, self._first = store, path, first
         self._place, self._start, self._held = 0, 0, first.data
+        self._lost: ConnectionError | None = None
+
+    def close(self) -> None:
+        """Raises a lost connection again, which a library such as ORC's reports as damage."""
+        lost, self._lost = self._lost, None
+        super().close()
+        if lost:
+            raise lost from None
 
     def readable(self) -> bool:
         return True
@@ -144,5 +141,9 @@ class _Reader(io.RawIOBase):
         goes_on = self._place == self._start + len(self._held)
         count = max(wanted, _FIRST_BYTES, goes_on * min(2 * len(self._held), _MOST_BYTES))
         stop = min(self._place + count, self._first.size)
-        with self._store.failing_as_os(self._path):
-            return self._store.read(self._path, self._place, stop, self._first).data
+        try:
+            with self._store.failing_as_os(self._path):
+                return self._store.fetch(self._path, self._place, stop, self._first).data
+        except ConnectionError as error:
+            self._lost = error
+            raise

@@ -6,11 +6,12 @@ import os
 from collections.abc import Iterator, Sequence
 from typing import IO, Any
 
-from apache_beam.io.gcp.gcsio import create_storage_client
 from google.api_core import exceptions
 from google.cloud.storage.retry import DEFAULT_RETRY
+from urllib3.exceptions import HTTPError
 
-from .buckets import Buckets, Piece, explain_status, split
+from .beam_internals import gcs_client
+from .buckets import Buckets, CutResponseError, Piece, explain_status, split
 from .store import Entry, cause_of
 
 # Every request here can be repeated safely. By default that would go on for two minutes.
@@ -19,14 +20,16 @@ _RETRY = DEFAULT_RETRY.with_timeout(15)
 
 class CloudStorage(Buckets):
     def __init__(self, options: Any) -> None:
-        # Made by Beam, so that its options for credentials apply. An emulator needs none.
-        self._client = create_storage_client(options, "STORAGE_EMULATOR_HOST" not in os.environ)
+        # An emulator needs no credentials.
+        self._client = gcs_client(options, "STORAGE_EMULATOR_HOST" not in os.environ)
 
     def entries(self, prefix: str) -> Iterator[Entry]:
         bucket, key = split(prefix)
         return map(_entry, self._client.list_blobs(bucket, prefix=key, retry=_RETRY))
 
     def entry(self, path: str) -> Entry | None:
+        if not split(path)[1]:
+            return None
         blob = self._blob(path)
         try:
             blob.reload(retry=_RETRY)
@@ -41,6 +44,8 @@ class CloudStorage(Buckets):
             data = blob.download_as_bytes(
                 start=start, end=stop - 1, raw_download=True, checksum=None, **version
             )
+        except HTTPError:
+            raise CutResponseError from None
         except exceptions.RequestRangeNotSatisfiable:
             if first:
                 raise

@@ -1,34 +1,22 @@
 """`s3://`, by boto3."""
 
-import contextlib
 import errno
 from collections.abc import Iterator, Sequence
-from datetime import datetime
-from email.utils import parsedate_to_datetime
 from typing import IO, Any
 
-from apache_beam.io.aws.clients.s3.boto3_client import Client
-from botocore import exceptions, utils
+from botocore import exceptions
+from urllib3.exceptions import HTTPError
 
-from .buckets import Buckets, Piece, explain_status, split
-from .s3_shortcut import Shortcut
+from .beam_internals import s3_client
+from .buckets import Buckets, CutResponseError, Piece, explain_status, split
 from .store import Entry, cause_of
 
-_OUT_OF_REACH = (
-    exceptions.ConnectionError,
-    exceptions.HTTPClientError,
-    exceptions.IncompleteReadError,
-)
+_OUT_OF_REACH = (exceptions.ConnectionError, exceptions.HTTPClientError)
 
 
 class S3(Buckets):
     def __init__(self, options: Any) -> None:
-        # Made by Beam, so that its --s3_* options apply as well as the environment.
-        self._client = Client(options).client
-        self._shortcut = Shortcut(self._client)
-        with contextlib.suppress(AttributeError):
-            parsers = self._client._endpoint._response_parser_factory
-            parsers.set_parser_defaults(timestamp_parser=_parse_time)
+        self._client = s3_client(options)
 
     def entries(self, prefix: str) -> Iterator[Entry]:
         bucket, key = split(prefix)
@@ -38,6 +26,8 @@ class S3(Buckets):
             yield Entry(path, each["Size"], each["LastModified"].timestamp())
 
     def entry(self, path: str) -> Entry | None:
+        if not split(path)[1]:
+            return None
         try:
             head = self._client.head_object(**_address(path))
         except exceptions.ClientError as error:
@@ -47,8 +37,6 @@ class S3(Buckets):
         return Entry(path, head["ContentLength"], head["LastModified"].timestamp())
 
     def read(self, path: str, start: int, stop: int, first: Piece | None) -> Piece:
-        if not (first or start) and (piece := self._shortcut.read(*split(path), stop)):
-            return piece
         request = _address(path) | ({"IfMatch": first.version} if first else {})
         try:
             answer = self._client.get_object(Range=f"bytes={start}-{stop - 1}", **request)
@@ -56,7 +44,10 @@ class S3(Buckets):
             if _status(error) == 416 and not first:  # An empty object has no first byte.
                 return Piece(b"", 0, None)
             raise
-        data = answer["Body"].read()
+        try:
+            data = answer["Body"].read()
+        except (exceptions.BotoCoreError, HTTPError):
+            raise CutResponseError from None
         size = answer.get("ContentRange", "").rpartition("/")[2]
         return Piece(data, int(size or len(data)), answer["ETag"])
 
@@ -82,16 +73,6 @@ class S3(Buckets):
         if isinstance(error, exceptions.NoCredentialsError):
             return errno.EACCES, "no AWS credentials were found; set AWS_PROFILE or the keys"
         return errno.EIO, cause_of(error)
-
-
-def _parse_time(text: str) -> Any:
-    """boto3's own parser, which knows every form, is most of the cost of a listing."""
-    with contextlib.suppress(ValueError, AttributeError):
-        if text.endswith("Z"):
-            return datetime.fromisoformat(f"{text[:-1]}+00:00")
-        if text.endswith(" GMT"):
-            return parsedate_to_datetime(text)
-    return utils.parse_timestamp(text)
 
 
 def _address(path: str) -> dict[str, str]:

@@ -13,6 +13,8 @@ from apache_beam.io.filesystems import FileSystems
 from apache_beam.options.pipeline_options import PipelineOptions
 from apache_beam.options.value_provider import RuntimeValueProvider
 
+from .beam_internals import options_of_file_systems
+from .globs import WILDCARD
 from .names import extra_for, is_bucket, new_draft
 from .store import AddressError, Entry, Store, cause_of
 
@@ -36,7 +38,7 @@ def store_of(path: str) -> Store:
             cause = "Beam has no file system for this address; install its extra for that"
             raise AddressError(errno.EINVAL, cause, path) from None
     # Where Beam's own file systems look for them.
-    options = FileSystems._pipeline_options or RuntimeValueProvider.runtime_options or _NO_OPTIONS
+    options = options_of_file_systems() or RuntimeValueProvider.runtime_options or _NO_OPTIONS
     scheme = path.partition("://")[0]
     with _lock:
         if scheme not in _clients or _clients[scheme][0] is not options:
@@ -63,12 +65,15 @@ class _BeamStore(Store):
     def __init__(self, system: Any) -> None:
         self._system = system
 
-    def match(self, under: str, pattern: str) -> Iterator[Entry]:
-        for file in self._system.match([under + pattern])[0].metadata_list:
-            yield Entry(file.path, file.size_in_bytes, file.last_updated_in_seconds)
+    def entries(self, prefix: str) -> Iterator[Entry]:
+        return self._match(prefix, "**")
 
-    def exists(self, path: str) -> bool:
-        return bool(self._system.exists(path))
+    def entry(self, path: str) -> Entry | None:
+        return next((file for file in self._match(path, "") if file.path == path), None)
+
+    def _match(self, start: str, rest: str) -> Iterator[Entry]:
+        for file in self._system.match([WILDCARD.sub("?", start) + rest])[0].metadata_list:
+            yield Entry(file.path, file.size_in_bytes, file.last_updated_in_seconds)
 
     def open(self, path: str) -> IO[bytes]:
         return cast(IO[bytes], self._system.open(path, *_AS_STORED))
@@ -90,7 +95,7 @@ class _BeamStore(Store):
             self._system.rename([source], [target])
         except OSError:
             # Object stores replace a file; HDFS alone must have it removed first.
-            if self._system.scheme() != "hdfs" or not self.exists(source):
+            if self._system.scheme() != "hdfs" or not self.entry(source):
                 raise
             self.delete([target])
             self._system.rename([source], [target])

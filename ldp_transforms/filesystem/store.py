@@ -8,7 +8,7 @@ from typing import IO, Literal, NamedTuple
 
 
 class Entry(NamedTuple):
-    """What a listing shows. Object stores have only files; "other" is a pipe or the like."""
+    """What a listing shows. "other" is a pipe or the like."""
 
     path: str
     size: int
@@ -31,11 +31,11 @@ class Store(ABC):
     """Its methods may raise anything; `explain` makes an OSError of that."""
 
     @abstractmethod
-    def match(self, under: str, pattern: str) -> Iterator[Entry]:
-        """The files that a name or glob matches. `under` goes before it."""
+    def entries(self, prefix: str) -> Iterator[Entry]:
+        """All files whose address begins so."""
 
     @abstractmethod
-    def exists(self, path: str) -> bool: ...
+    def entry(self, path: str) -> Entry | None: ...
 
     @abstractmethod
     def open(self, path: str) -> IO[bytes]: ...

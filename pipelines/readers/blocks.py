@@ -16,11 +16,10 @@ from .errors import FileError, naming_file
 from .files.compression import PIECE_BYTES, utf8_pieces
 from .files.standard_input import begin_last_pass
 from .formats.avro import read_avro
+from .formats.columnar import read_columnar
 from .formats.csv_blocks import join_csv, read_csv
 from .formats.json_records import join_json_lines, read_json_document, read_json_lines
 from .formats.lines import numbering_lines
-from .formats.orc_and_arrow import read_batches
-from .formats.parquet import read_parquet
 from .formats.text import join_text, read_text
 from .input_file import InputFile
 
@@ -33,11 +32,8 @@ _READERS = {
     "csv": read_csv,
     "jsonl": read_json_lines,
     "json": read_json_document,
-    "orc": read_batches,
-    "arrow": read_batches,
-    "arrow stream": read_batches,
     "avro": read_avro,
-    "parquet": read_parquet,
+    **dict.fromkeys(["parquet", "orc", "arrow", "arrow stream"], read_columnar),
 }
 _JOINERS = {"text": join_text, "csv": join_csv, "jsonl": join_json_lines}
 

@@ -1,13 +1,14 @@
 """All that a worker must know to read a file. It travels with the job, so it holds no value."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ldp_transforms.protocol.errors import Message
 
 from .options import ReadOptions
 
 FieldPath = tuple[str, ...]
+Partitions = dict[str, str | None]
 
 STANDARD_INPUT = "-"
 
@@ -27,6 +28,14 @@ class CsvLayout:
     header: tuple[bytes, ...] = ()  # Only if it is known to hold names.
     comment: bytes = b""  # How the lines begin that are no rows.
     may_end_in_totals: bool = True
+
+
+class Found(NamedTuple):
+    """A file's size, the columns that its folders give, and the Arrow schema of its Delta table."""
+
+    size: int
+    partitions: Partitions
+    schema: Any = None
 
 
 class Survey(NamedTuple):
@@ -51,6 +60,7 @@ class InputFile:
             to which time0 and so on are joined.
         has_lists: whether each record has a list of values.
         fields: the wanted columns of a format that names them; None for one that the file lacks.
+        stated_types: their Arrow types, where Arrow's reader would give others; or None.
         parts: the number of row groups, stripes or batches, which cannot be cut further.
         constants: by place among the wanted columns, what the file's folders say.
         missing_columns: the names of the wanted columns that only other files were seen to have.
@@ -73,6 +83,7 @@ class InputFile:
     roles: tuple[str, ...] = ("value",)
     has_lists: bool = False
     fields: tuple[FieldPath | None, ...] = ()
+    stated_types: tuple[Any, ...] = ()
     parts: int = 0
     constants: dict[int, str | None] = field(default_factory=dict, hash=False)
     missing_columns: tuple[str, ...] = ()

@@ -23,12 +23,11 @@ from .files.compression import (
 from .files.detection import binary_format, format_title, named_format, text_format
 from .files.finding import find_files
 from .formats.avro import inspect_avro
+from .formats.columnar import inspect_columnar
 from .formats.csv_layout import inspect_csv
 from .formats.json_records import inspect_json
 from .formats.lines import count_line_ends, line_chunks, numbering_lines
-from .formats.orc_and_arrow import inspect_batches
-from .formats.parquet import inspect_parquet
-from .input_file import InputFile, Survey
+from .input_file import Found, InputFile, Survey
 from .options import TIME_COLUMN, ReadOptions
 
 _HEAD_BYTES = 4096
@@ -37,7 +36,6 @@ _SAMPLE_BYTES = 1 << 16
 _MAX_SAMPLE_PIECES = 256
 _THREADS = 10
 _FEW_FILES = 200
-_INSPECTORS = {"avro": inspect_avro, "parquet": inspect_parquet}
 
 
 def inspect_inputs(patterns: Iterable[str], options: ReadOptions) -> list[InputFile]:
@@ -47,9 +45,8 @@ def inspect_inputs(patterns: Iterable[str], options: ReadOptions) -> list[InputF
     """
 
     def inspect(path: str) -> InputFile:
-        size, partitions = found[path]
-        file = InputFile.to_read(path, size, options)
-        return naming_file(path, lambda: _inspect(file, options, list(partitions)))
+        file = InputFile.to_read(path, found[path].size, options)
+        return naming_file(path, lambda: _inspect(file, options, found[path]))
 
     def fetch_or_inspect(path: str) -> InputFile | None:
         is_fetched = naming_file(path, lambda: filesystem.fetch_ahead(path, found[path].size))
@@ -80,7 +77,9 @@ def natural_value_type(files: Sequence[InputFile], place: int = 0) -> str:
     return "bytes" if "bytes" in types else "int" if types == {"int"} else "str"
 
 
-def _inspect(file: InputFile, options: ReadOptions, folders: list[str]) -> InputFile:
+def _inspect(file: InputFile, options: ReadOptions, found: Found) -> InputFile:
+    if found.schema is not None:
+        return inspect_columnar(replace(file, format="parquet"), options, found.schema)
     with open_stored(file) as stored:
         head = stored.read(_HEAD_BYTES)
         compression = detect_compression(file.path, head)
@@ -93,11 +92,13 @@ def _inspect(file: InputFile, options: ReadOptions, folders: list[str]) -> Input
             raise FileError(f"is {format_title(binary)} inside {compression}; unpack it first")
         if binary != "arrow stream" and file.is_piped:
             raise FileError(f"is {format_title(binary)}, which cannot be piped; name the file")
-        return _INSPECTORS.get(binary, inspect_batches)(replace(file, format=binary), options)
+        return (inspect_avro if binary == "avro" else inspect_columnar)(
+            replace(file, format=binary), options
+        )
     encoding = detect_encoding(head, options.encoding)
     file = replace(file, encoding=encoding)
     with numbering_lines(file):
-        file = _inspect_lines(file, options, folders)
+        file = _inspect_lines(file, options, list(found.partitions))
     return replace(file, estimated_records=_estimate_lines(file))
 
 

@@ -7,8 +7,7 @@ from functools import partial
 from ldp_transforms.protocol.errors import BadInputError, Message, Option
 
 from ..errors import naming_file, printable
-from ..files.partitions import Partitions
-from ..input_file import InputFile
+from ..input_file import InputFile, Partitions
 from ..options import NO_HEADER, ReadOptions
 from .names import matching
 from .overlaps import check_apart

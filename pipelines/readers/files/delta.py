@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import tempfile
 from collections.abc import Iterable
 from typing import Any
@@ -11,17 +12,19 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ldp_transforms import filesystem
+from ldp_transforms.keys_and_windows.key_folders import partitions_of
 
 from ..columns.conversion import convert, from_python
 from ..errors import FileError, printable
+from ..input_file import Found
 
-_LOG = "_delta_log"
-# These change nothing in how the rows of a listed file are read.
-_HARMLESS_FEATURES = {"timestampNtz", "typeWidening", "vacuumProtocolCheck", "columnMapping"}
+LOG = "_delta_log"
+# Column mapping is harmless while its mode is "none".
+_APPLIED_FEATURES = {"timestampNtz", "typeWidening", "vacuumProtocolCheck", "columnMapping"}
 _HOLDING_VALUES = ("stats", "stats_parsed", "commitInfo")
 
 
-def live_files(folder: str) -> dict[str, dict[str, str | None]]:
+def live_files(folder: str) -> dict[str, Found]:
     """The files of a table's latest version, by their real paths."""
     try:
         import deltalake
@@ -32,29 +35,43 @@ def live_files(folder: str) -> dict[str, dict[str, str | None]]:
             _copy_log(folder, copy)
         try:
             table = deltalake.DeltaTable(folder if filesystem.is_local(folder) else copy)
-            unread = _unread_features(table.protocol(), table.metadata().configuration)
+            metadata, features = table.metadata(), table.protocol().reader_features or ()
+            unread = set(map(str, features)) - _APPLIED_FEATURES
+            if metadata.configuration.get("delta.columnMapping.mode", "none").lower() != "none":
+                unread.add("columnMapping")
             actions = [] if unread else pa.table(table.get_add_actions()).to_pylist()
+            fields = [] if unread else pa.schema(table.schema().to_arrow())
         except Exception:  # Its errors are of many kinds, and may quote the log's statistics.
-            unread, actions = None, []
-    if unread is None:
-        raise FileError("the log of its Delta table is damaged, or too new for `deltalake`")
+            actions, unread = None, _features_named(folder) - _APPLIED_FEATURES
+    if any(re.match(r"/|\w+:/|\.\./", action["path"]) for action in actions or ()):
+        unread.add("files outside its folder, as a shallow clone has")
     if unread:
         raise FileError(
-            f"its Delta table uses {printable(' and '.join(unread))}, which cannot be read; "
-            "export the table, or pipe a query's result to -"
+            f"its Delta table uses {printable(' and '.join(sorted(unread)))}, which cannot be "
+            "read; export the table, or pipe a query's result to -"
         )
+    if actions is None:
+        raise FileError("the log of its Delta table is damaged, or too new for `deltalake`")
+    schema = pa.schema([it for it in fields if it.name not in metadata.partition_columns])
+    around = partitions_of(f"{folder}/")
     return {
-        filesystem.real_path(filesystem.join(folder, unquote(action["path"]))): {
-            key: _partition_text(value) for key, value in (action.get("partition") or {}).items()
-        }
+        filesystem.real_path(filesystem.join(folder, unquote(action["path"]))): Found(
+            action["size_bytes"],
+            around | {k: _partition_text(v) for k, v in (action.get("partition") or {}).items()},
+            schema,
+        )
         for action in actions
     }
 
 
-def _unread_features(protocol: Any, settings: dict[str, str]) -> list[str]:
-    features = sorted(set(map(str, protocol.reader_features or ())) - _HARMLESS_FEATURES)
-    is_mapped = settings.get("delta.columnMapping.mode", "none") != "none"
-    return features + ["columnMapping"] * is_mapped
+def _features_named(folder: str) -> set[str]:
+    """Those in a log that `deltalake` cannot open."""
+    named = set()
+    for path in filesystem.list_files("*.json", under=filesystem.join(folder, LOG, "")):
+        with filesystem.open_file(path) as log:
+            lists = b"".join(re.findall(rb'"readerFeatures"\s*:\s*\[(.*?)\]', log.read()))
+        named |= set(re.findall(r"[\w-]+", lists.decode(errors="replace")))
+    return named
 
 
 def _partition_text(value: Any) -> str | None:
@@ -78,14 +95,14 @@ def _copy_log(folder: str, target: str) -> None:
         children = [column.field(field.name) for field in fields]
         return pa.StructArray.from_arrays(children, fields=fields, mask=column.is_null())
 
-    paths = filesystem.list_files("[0-9]*", under=filesystem.join(folder, _LOG, ""))
+    paths = filesystem.list_files("[0-9]*", under=filesystem.join(folder, LOG, ""))
     names = {os.path.basename(path): path for path in paths}
     newest = max((name[:20] for name in names if name[20:] == ".checkpoint.parquet"), default="")
-    os.mkdir(os.path.join(target, _LOG))
+    os.mkdir(os.path.join(target, LOG))
     for name, path in names.items():
         if name < newest or not name.endswith((".json", ".parquet")):
             continue
-        copy = os.path.join(target, _LOG, name)
+        copy = os.path.join(target, LOG, name)
         with filesystem.open_file(path) as source, filesystem.create(copy) as out:
             if name.endswith(".parquet"):
                 table = pq.ParquetFile(source).read()

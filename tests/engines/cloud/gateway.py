@@ -1,4 +1,4 @@
-"""A proxy before the tests' S3 server. It counts requests, and plays faults that MinIO lacks."""
+"""A proxy before one of the tests' stores. It counts requests, and plays faults that they lack."""
 
 import http.client
 import os
@@ -21,7 +21,10 @@ class _Handler(BaseHTTPRequestHandler):
         store.request(self.command, self.path, body, dict(self.headers))
         answer = store.getresponse()
         headers = [each for each in answer.getheaders() if each[0] != "Transfer-Encoding"]
-        self.answer(answer.status, headers, answer.read())
+        body = answer.read()
+        if answer.status == 206 and next(self.server.cuts, False):
+            body = body[: len(body) // 2]
+        self.answer(answer.status, headers, body)
         store.close()
 
     do_GET = do_HEAD = do_PUT = do_DELETE = forward
@@ -35,13 +38,13 @@ class _Handler(BaseHTTPRequestHandler):
 
 
 class Gateway(ThreadingHTTPServer):
-    """GETs of a name with `failing` in it get status 503."""
+    """GETs of a name with `failing` in it get status 503. `cuts` says which reads end early."""
 
-    def __init__(self):
+    def __init__(self, variable="AWS_ENDPOINT_URL"):
         super().__init__(("127.0.0.1", 0), _Handler)
-        self.target = os.environ["AWS_ENDPOINT_URL"].removeprefix("http://")
+        self.target = os.environ[variable].removeprefix("http://")
         self.url = f"http://127.0.0.1:{self.server_port}"
-        self.requests, self.failing = [], None
+        self.requests, self.failing, self.cuts = [], None, iter(())
         threading.Thread(target=self.serve_forever, daemon=True).start()
 
     def __exit__(self, *_):

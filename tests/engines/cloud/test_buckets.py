@@ -1,5 +1,6 @@
 """The commands and the library on a real S3 server, and on an emulator of Cloud Storage."""
 
+import itertools
 import json
 import os
 import shlex
@@ -117,6 +118,20 @@ def test_the_library_needs_no_pipeline_and_gives_true_times_in_any_zone(bucket):
     for zone in ("AEST-10AEDT,M10.1.0,M4.1.0", "CET-1CEST,M3.5.0,M10.5.0"):
         command = [sys.executable, "-c", program, f"{bucket}/a.avro"]
         assert abs(float(subprocess.check_output(command, env=os.environ | {"TZ": zone}))) < 1800
+
+
+def test_a_response_that_is_cut_off_is_fetched_again(bucket):
+    put(f"{bucket}/file", data := os.urandom(2**20))
+    program = "import sys; from ldp_transforms.filesystem import open_file\n"
+    program += "sys.stdout.buffer.write(open_file(sys.argv[1]).read())"
+    variable = "AWS_ENDPOINT_URL" if bucket.startswith("s3") else "STORAGE_EMULATOR_HOST"
+    with Gateway(variable) as proxy:
+        command, env = [sys.executable, "-c", program, f"{bucket}/file"], {variable: proxy.url}
+        proxy.cuts = itertools.cycle([True, True, False])
+        assert subprocess.check_output(command, env=os.environ | env) == data
+        proxy.cuts = itertools.repeat(True)
+        done = subprocess.run(command, env=os.environ | env, capture_output=True, text=True)
+    assert done.stderr.splitlines()[-1].startswith("Connection")
 
 
 def test_a_file_that_is_replaced_while_it_is_read_is_not_mixed(s3):

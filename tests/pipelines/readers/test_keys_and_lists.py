@@ -179,7 +179,7 @@ def test_a_key_that_no_map_has_is_noted_but_a_null_is_not(tmp_path, kind):
 
 
 def test_a_dictionary_reaches_the_randomiser_whole(tmp_path):
-    file = inspect(saved(tmp_path, "parquet", url=["u", None, "u"]))
+    file = inspect(saved(tmp_path, "parquet", url=["u", None, "u"] * 20_000))
     (block,) = read_blocks(file, "str", coded=True)
     assert pa.types.is_dictionary(block["value"].type)
-    assert block["value"].to_pylist() == ["u", None, "u"]
+    assert block["value"].to_pylist() == ["u", None, "u"] * 20_000

@@ -111,3 +111,20 @@ def test_damage_is_refused(tmp_path):
     data = parquet({"v": [SECRET]}, write_page_checksum=True, compression=None)
     assert "cut off" in refusal(write(tmp_path, "a", data[:-5]))
     assert "damaged" in refusal(write(tmp_path, "a", data.replace(b"s3", b"s4", 1)))
+
+
+@pytest.mark.parametrize("stated", [0, 3, 50])
+def test_rows_are_counted_by_their_groups_and_not_by_the_footer(tmp_path, stated):
+    data = parquet({"v": ["a"] * 37}, row_group_size=20)
+    # In the footer's Thrift: field 3 (a long), and then the list of row groups.
+    assert data.count(b"\x16\x4a\x19") == 1
+    path = write(tmp_path, "a", data.replace(b"\x16\x4a\x19", bytes([0x16, 2 * stated, 0x19])))
+    assert pq.ParquetFile(path).metadata.num_rows == stated
+    assert read_in_ranges(inspect(path), cuts=[0.5]) == ["a"] * 37
+
+
+@pytest.mark.parametrize("kind", [pa.decimal128(38, 9), pa.decimal256(76, 60), pa.decimal128(9, 0)])
+def test_a_whole_decimal_of_any_scale_is_an_integer(tmp_path, kind):
+    path = write(tmp_path, "a", parquet({"v": pa.array([7, 0, None, -100], kind)}))
+    assert read(path, "int") == [7, 0, None, -100]
+    assert read(path)[1] == f"{0:.{kind.scale}f}"

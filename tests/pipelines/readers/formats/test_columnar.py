@@ -1,5 +1,6 @@
 """ORC and Arrow files, and what must hold in every format with types and nesting."""
 
+import contextlib
 import datetime
 import decimal
 import io
@@ -13,6 +14,7 @@ import pytest
 from pyarrow import orc
 
 from ldp_transforms import filesystem
+from ldp_transforms.filesystem import buckets
 from tests.pipelines.readers.read_back import (
     inspect,
     json_lines,
@@ -72,12 +74,12 @@ def test_a_file_that_is_cut_off_is_refused(tmp_path, name):
 
 @pytest.mark.parametrize("name", SAVERS)
 def test_a_lost_connection_is_not_taken_for_damage(tmp_path, name):
-    class Lost(io.BytesIO):
-        def read(self, count=-1):
-            raise ConnectionError
-
-    file = inspect(path := saved(tmp_path, name, w=["a"]))
-    opening = mock.patch.object(filesystem, "open_file", return_value=Lost(path.read_bytes()))
+    store = mock.Mock(
+        failing_as_os=contextlib.nullcontext, **{"fetch.side_effect": ConnectionError}
+    )
+    file = inspect(saved(tmp_path, name, w=["a"]))
+    lost = io.BufferedReader(buckets._Reader(store, "a", buckets.Piece(b"", file.size, 1)))
+    opening = mock.patch.object(filesystem, "open_file", return_value=lost)
     with opening, pytest.raises(ConnectionError):
         read_in_ranges(file)
 

@@ -1,5 +1,6 @@
 import json
 import sys
+from datetime import datetime
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -7,7 +8,7 @@ import pytest
 
 from ldp_pipelines.readers.files import delta
 from ldp_transforms.protocol.errors import BadInputError
-from tests.pipelines.readers.read_back import SECRET, read_all, refusal, write
+from tests.pipelines.readers.read_back import SECRET, json_lines, read_all, refusal, write
 from tests.pipelines.readers.stand_in_bucket import SCHEME
 
 
@@ -121,3 +122,69 @@ def test_other_table_formats_are_refused_by_name(tmp_path, top, inner, mark, nam
 def test_a_transactional_hive_table_is_refused_by_name(tmp_path):
     write(tmp_path, "delete_delta_0000002_0000002_0000/bucket_00000", "ORC")
     assert "in Hive ACID format" in refusal(tmp_path)
+
+
+def by_hand(folder, types, files, removed=(), partitioned=(), features=None):
+    """A table as other engines write it. `files` gives each one's columns and partition values."""
+    pytest.importorskip("deltalake")
+    fields = [{"name": n, "type": t, "nullable": True, "metadata": {}} for n, t in types.items()]
+    metadata = {
+        "id": "00000000-0000-0000-0000-000000000001",
+        "format": {"provider": "parquet", "options": {}},
+        "schemaString": json.dumps({"type": "struct", "fields": fields}),
+        "partitionColumns": partitioned,
+        "configuration": {},
+    }
+    protocol = {"minReaderVersion": 1, "minWriterVersion": 2}
+    if features:
+        protocol = {"minReaderVersion": 3, "minWriterVersion": 7}
+        protocol |= dict.fromkeys(["readerFeatures", "writerFeatures"], features)
+    log = [{"protocol": protocol}, {"metaData": metadata}]
+    for name, (columns, partitions) in files.items():
+        (path := folder / name).parent.mkdir(parents=True, exist_ok=True)
+        pq.write_table(
+            pa.table(columns), path, use_deprecated_int96_timestamps=True, store_schema=False
+        )
+        facts = {"size": path.stat().st_size, "modificationTime": 1, "dataChange": True}
+        log.append({"add": {"path": name, "partitionValues": partitions, **facts}})
+    write(folder, f"_delta_log/{0:020}.json", json_lines(log))
+    removals = [{"remove": {"path": name, "dataChange": True}} for name in removed]
+    write(folder, f"_delta_log/{1:020}.json", json_lines([{"commitInfo": {}}, *removals]))
+
+
+def test_the_log_names_the_files_whatever_they_are_called(tmp_path, top):
+    names = ["q1", "_a=1/_b", "xy/manifest", "xy/c.csv", "xy/old"]
+    by_hand(tmp_path / "t", {"w": "string"}, {n: ({"w": [n]}, {}) for n in names}, ["xy/old"])
+    for pattern in ("", "/t", "/t/", "/*", "/t/*"):
+        assert values(top + pattern) == sorted(names[:-1])
+    assert values(f"{top}/t/xy") == values(f"{top}/t/xy/*") == ["xy/c.csv", "xy/manifest"]
+
+
+def test_the_logs_schema_gives_the_columns_and_their_types(tmp_path, top):
+    time = datetime(2026, 3, 4, 23, 30)
+    stored = {
+        "AT": [time],
+        "wall": [time],
+        "x": pa.array([0.1], pa.float32()),
+        "gone": [1],
+        "p": [1],
+    }
+    types = {"at": "timestamp", "wall": "timestamp_ntz", "x": "double", "new": "long", "p": "long"}
+    features = ["timestampNtz", "typeWidening"]
+    by_hand(tmp_path, types, {"p=9/a": (stored, {"p": "7"})}, (), ["p"], features)
+    right = {"at": "2026-03-04T23:30:00Z", "wall": "2026-03-04T23:30:00", "new": None, "p": "7"}
+    for name, text in (right | {"x": "0.10000000149011612"}).items():
+        assert values(top, column=name) == [text]
+    with pytest.raises(BadInputError, match="no column 'gone'"):
+        values(top, column="gone")
+
+
+@pytest.mark.parametrize("feature", ["v2Checkpoint", "variantType", "catalogManaged", "new-thing"])
+def test_any_feature_that_is_not_applied_is_named(tmp_path, top, feature):
+    by_hand(tmp_path, {"w": "string"}, {"a": ({"w": ["a"]}, {})}, features=[feature])
+    assert f"uses {feature}" in refusal(top)
+
+
+def test_a_shallow_clone_is_named(tmp_path):
+    by_hand(tmp_path / "t", {"w": "string"}, {str(tmp_path / "a"): ({"w": ["a"]}, {})})
+    assert "outside its folder" in refusal(tmp_path / "t")

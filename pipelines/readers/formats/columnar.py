@@ -1,0 +1,180 @@
+"""Formats with an Arrow schema: Parquet, ORC, and Arrow's files and streams."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import IO, Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ldp_transforms.beam.records.nesting import (
+    child_column,
+    dotted_path,
+    map_value_type,
+    pair_names,
+)
+
+from ..assembly import Assembler
+from ..columns.conversion import natural_type
+from ..columns.lists import is_list, items_of
+from ..columns.names import ANY_KEY, check_depth, pattern_of, with_fields, with_unseen
+from ..errors import FileError, RecordError, printable
+from ..files.compression import open_stored, unpack
+from ..input_file import FieldPath, InputFile
+from ..options import ReadOptions
+from .parquet import Parquet
+
+_SLICE_ROWS, _SAMPLE_ROWS = 1 << 17, 1 << 14
+_MAX_PART_ROWS = 1 << 28
+
+# The rows before it in the file, if that is known, and a batch with the wanted fields.
+_Batches = Iterator[tuple[int | None, pa.RecordBatch]]
+
+
+def inspect_columnar(file: InputFile, options: ReadOptions, table: Any = None) -> InputFile:
+    """Adds the wanted fields, their types and the number of rows. `table` is a log's schema."""
+    with open_stored(file) as stored:
+        reader = _reader_of(file, stored)
+        leaves = dict(_leaves(pa.struct(reader.schema if table is None else table)))
+        file, types = with_fields(file, list(leaves), options), []
+        for (option, _), path in zip(options.wanted, file.fields, strict=True):
+            types.append(kind := leaves[pattern_of(path, list(leaves))] if path else pa.null())
+            if path and kind != pa.null():
+                item = kind.value_type if is_list(kind) else kind
+                check_depth(options, option, path, is_list(kind) + 2 * pa.types.is_nested(item))
+        if table is not None:
+            fields = tuple(path and _stored_path(reader.schema, path) for path in file.fields)
+            file = replace(file, fields=fields, stated_types=tuple(types))
+        elif isinstance(reader, Parquet) and "fixed_size_binary[16]" in str(types):
+            pairs = zip(file.fields, types, strict=True)
+            uuids = (_as_uuids(it) if at and reader.holds_uuids(at) else None for at, it in pairs)
+            file = replace(file, stated_types=tuple(uuids))
+        samples, rows = [pa.nulls(0, kind) for kind in types], reader.rows
+        batches = (it for _, it in reader.batches(file.fields, 0, file.size, _SAMPLE_ROWS))
+        if batch := next(filter(len, batches), None):
+            samples = _columns(batch[:_SLICE_ROWS], file)
+            rows = rows or max(1, len(batch) * (reader.parts or file.size // stored.tell()))
+            file = with_unseen(file, partial(_has_keys, batch[:_SLICE_ROWS]))
+        kinds = tuple(natural_type(items_of(sample)) for sample in samples)
+        return replace(file, value_types=kinds, estimated_records=rows, parts=reader.parts)
+
+
+def read_columnar(assembler: Assembler, start: int, stop: int) -> Iterator[pa.Table]:
+    """Blocks of the row groups, stripes or batches that belong to a range of bytes."""
+    file, row = assembler.file, 0
+    most_rows = _SAMPLE_ROWS if assembler.is_sample else _SLICE_ROWS
+    with open_stored(file) as stored:
+        reader = _reader_of(file, stored)
+        for before, batch in reader.batches(file.fields, start, stop, most_rows):
+            origin = f" from about byte {start:,}" if start and before is None else ""
+            row = row if before is None else before
+            for first in range(0, len(batch), most_rows):
+                try:
+                    yield assembler.block(_columns(batch.slice(first, most_rows), file))
+                except RecordError as error:
+                    place = f"row {row + first + error.index + 1:,}{origin} "
+                    raise FileError(place, error.message) from None
+            row += len(batch)
+
+
+def _leaves(kind: pa.DataType, path: FieldPath = ()) -> Iterator[tuple[FieldPath, pa.DataType]]:
+    if pa.types.is_struct(kind):
+        for field in kind:
+            yield from _leaves(field.type, (*path, field.name))
+    elif (values := map_value_type(kind)) is not None:
+        yield from _leaves(values, (*path, ANY_KEY))
+    else:
+        yield path, kind
+
+
+def _as_uuids(kind: pa.DataType) -> pa.DataType:
+    return pa.list_(pa.uuid()) if is_list(kind) else pa.uuid()
+
+
+def _stored_path(schema: pa.Schema, path: FieldPath) -> FieldPath | None:
+    """A table's field in one of its files, which may be older. Delta's names have no case."""
+    own = {".".join(leaf).lower(): leaf for leaf, _ in _leaves(pa.struct(schema))}
+    return dotted_path(pa.struct(schema), ".".join(path)) or own.get(".".join(path).lower())
+
+
+def _columns(batch: pa.RecordBatch, file: InputFile) -> list[pa.Array]:
+    """The wanted columns; one that the file lacks is all null."""
+    columns = []
+    for path in file.fields:
+        if path and batch.schema.names.count(path[0]) > 1:
+            raise FileError(f"has several columns named '{printable(path[0])}'")
+        column = batch.column(path[0]) if path else pa.nulls(batch.num_rows)
+        for name in (path or ())[1:]:
+            column = child_column(column, name)
+        columns.append(column)
+    for place, kind in enumerate(file.stated_types):
+        if kind is not None and "string" not in str(kind) and "binary" not in str(kind):
+            columns[place] = columns[place].cast(kind, safe=False)
+    return columns
+
+
+def _has_keys(batch: pa.RecordBatch, path: FieldPath) -> bool:
+    """Whether each key on the way to a field is in some map, with whatever value."""
+    column = batch.column(path[0])
+    for name in path[1:]:
+        if not pa.types.is_struct(column.type):
+            names = [field.name for field in column.values.type]
+            keys = child_column(column.values, (pair_names(names) or names)[0])
+            if not pc.any(pc.equal(keys.cast(pa.large_string()), name)).as_py():
+                return False
+        column = child_column(column, name)
+    return True
+
+
+class _Whole:
+    """An ORC or Arrow file, whose parts are read whole. `rows` is 0 unless it states them."""
+
+    def __init__(self, file: InputFile, stored: IO[bytes]) -> None:
+        self._file, self._stored, self.rows, self.parts = file, stored, 0, 0
+        if file.format == "orc":
+            from pyarrow import orc
+
+            self._opened = orc.ORCFile(stored)
+            self.rows, self.parts = self._opened.nrows, self._opened.nstripes
+            _check_rows(self.rows // max(1, self.parts))
+        elif file.format == "arrow":
+            self._opened = pa.ipc.open_file(stored)
+            self.parts = self._opened.num_record_batches
+        else:
+            self._opened = pa.ipc.open_stream(unpack(stored, file.compression))
+        self.schema = self._opened.schema
+
+    def batches(
+        self, fields: Sequence[FieldPath | None], start: int, stop: int, _: int
+    ) -> _Batches:
+        """Those that begin in a range of bytes, if all were of one size."""
+        names, parts = list(dict.fromkeys(path[0] for path in fields if path)), self.parts
+        mine = (index for index in range(parts) if start <= index * self._file.size // parts < stop)
+        if self._file.format == "orc":
+            # Its library takes a dot in a name for a step into a struct.
+            read = None if "." in "".join(names) else names or self.schema.names[:1]
+            batches = map(partial(self._opened.read_stripe, columns=read), mine)
+        elif self._file.format == "arrow":
+            places = [i for i, name in enumerate(self.schema.names) if name in names]
+            only = pa.ipc.IpcReadOptions(included_fields=places or [0], use_threads=False)
+            batches = map(pa.ipc.open_file(self._stored, options=only).get_batch, mine)
+        else:
+            batches = self._opened if start == 0 < stop else ()
+        for batch in batches:
+            _check_rows(len(batch))
+            # Arrow maps these formats into memory on trust, so damage could crash the process.
+            for name, it in zip(batch.schema.names, batch.columns, strict=True):
+                if name in names:
+                    (it.view(pa.binary()) if it.type == pa.string() else it).validate(full=True)
+                    _check_rows(len(it.values) if is_list(it.type) else 0)
+            yield None, batch
+
+
+def _check_rows(rows: int) -> None:
+    if rows > _MAX_PART_ROWS:
+        raise FileError(f"has a stripe or batch over the limit of {_MAX_PART_ROWS:,} values")
+
+
+def _reader_of(file: InputFile, stored: IO[bytes]) -> Parquet | _Whole:
+    return Parquet(stored, file.size) if file.format == "parquet" else _Whole(file, stored)
