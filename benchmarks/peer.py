@@ -5,20 +5,16 @@ The peer needs older packages than ours, so the first run installs it in an envi
 
 import argparse
 import itertools
-import json
-import os
-import subprocess
 import sys
 import time
-import zlib
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from benchmarks.accuracy import optimal_deviation
 from benchmarks.data import real, sketch_of, zipf
+from benchmarks.environments import ask_worker
 from benchmarks.tables import Rows, print_table
 from ldp_transforms import Plan, Sketch
 from ldp_transforms.kernels.arrays import Array
@@ -57,32 +53,11 @@ _ORACLES = [
 ]
 
 
-def peer_python() -> Path:
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "ldp-transforms"
-    folder = cache / f"venv-pure-ldp-{zlib.crc32(' '.join(_REQUIREMENTS).encode())}"
-    python, finished = folder / "bin" / "python", folder / "installed"
-    if not (finished.exists() and python.exists()):
-        if sys.version_info >= (3, 13):
-            sys.exit("the packages that pure-ldp works with need Python 3.12 or older")
-        print(f"Installing pure-ldp in {folder}", file=sys.stderr)
-        subprocess.run([sys.executable, "-m", "venv", "--clear", folder], check=True)
-        pip = [python, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
-        subprocess.run([*pip, *_REQUIREMENTS], check=True)
-        finished.touch()
-    return python
-
-
 def ask_peer(task: str, seed: int, **request: Any) -> Any:
     """Runs a task of peer_worker.py in a new process."""
-    answer = subprocess.run(
-        [peer_python(), "-I", Path(__file__).with_name("peer_worker.py")],
-        input=json.dumps({"task": task, "seed": seed} | request, default=np.ndarray.tolist),
-        stdout=subprocess.PIPE,
-        env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
-        text=True,
-        check=True,
-    )
-    return json.loads(answer.stdout)
+    if sys.version_info >= (3, 13):
+        sys.exit("the packages that pure-ldp works with need Python 3.12 or older")
+    return ask_worker("peer_worker.py", _REQUIREMENTS, {"task": task, "seed": seed} | request)
 
 
 def _ours(
