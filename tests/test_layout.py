@@ -37,7 +37,7 @@ PROJECTS = {
     "filesystem": {"apache_beam", "boto3", "botocore", "google", "urllib3"},
     "protocol": set(),
     "storage": NUMBERS | {"fastavro"},
-    "beam": NUMBERS | {"apache_beam"},
+    "beam": NUMBERS | {"apache_beam", "google"},
 }
 
 

@@ -1,7 +1,6 @@
-"""What all the transforms share: labels, keyed twins, packed cells, and a PCollection's plan."""
+"""What all the transforms share: labels, keyed twins, packed cells, and a PCollection's plans."""
 
-import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import apache_beam as beam
@@ -9,7 +8,12 @@ import numpy as np
 from apache_beam import typehints
 
 from ..kernels.arrays import Cells
+from ..protocol.errors import BadInputError
 from ..protocol.plan import Plan, parameters_of
+from .internals import for_own_classes, inputs_of, number_label
+
+# One plan, or several by their names.
+Plans = Plan | Mapping[str, Plan]
 
 # Inside the transforms every element has a key; this is the one key of unkeyed input.
 NO_KEY = 0
@@ -24,27 +28,17 @@ class Transform(beam.PTransform):
 
     def expand(self, elements: Any) -> Any:
         if self.label == self.default_label():
-            _number_label(elements.pipeline)
+            number_label(elements.pipeline)
+        if self._keyed:
+            elements.element_type = for_own_classes(elements.element_type)
         return self._expand(elements)
 
     def _expand(self, elements: Any) -> Any:
         raise NotImplementedError
 
-    def _with_key(self, key_type: Any, value_type: Any) -> Any:
-        return typehints.Tuple[key_type, value_type] if self._keyed else value_type
 
-
-def _number_label(pipeline: Any) -> None:
-    # Beam refuses a label that is taken before a transform can see its pipeline, so each use
-    # frees the plain label for the next. The numbers follow the order of use: they are the same
-    # in every run, as updating a streaming job needs.
-    applied = pipeline.transforms_stack[-1]
-    plain = applied.full_label
-    taken = {part.full_label for part in applied.parent.parts if part is not applied}
-    labels = itertools.chain([plain], (f"{plain}_{number}" for number in itertools.count(2)))
-    applied.full_label = next(label for label in labels if label not in taken)
-    pipeline.applied_labels.add(applied.full_label)
-    pipeline.applied_labels.discard(plain)
+def with_key(keyed: bool, key_type: Any, value_type: Any) -> Any:
+    return for_own_classes(typehints.Tuple[key_type, value_type]) if keyed else value_type
 
 
 def pack_cells(cells: Cells) -> bytes:
@@ -60,14 +54,33 @@ def checked_plan(plan: Plan) -> Plan:
     return plan
 
 
-def plan_display_data(plan: Plan) -> dict[str, Any]:
+def checked_plans(plans: Plans) -> Plans:
+    if not isinstance(plans, Mapping):
+        return checked_plan(plans)
+    if not plans or not all(isinstance(name, str) for name in plans):
+        raise BadInputError("several plans are a dict from names to plans, such as {'a': plan}")
+    if len(set(map(checked_plan, plans.values()))) < len(plans):
+        raise BadInputError("two names have the same plan, so their reports cannot be told apart")
+    return dict(plans)
+
+
+def each_plan(plans: Plans) -> list[Plan]:
+    return [plans] if isinstance(plans, Plan) else list(plans.values())
+
+
+def fingerprints(plans: Plans) -> str:
+    return " or ".join(plan.fingerprint for plan in each_plan(plans))
+
+
+def plan_display_data(plan: Plans) -> dict[str, Any]:
     names = ("epsilon", "expected_users", "method", "value_type", "max_bytes")
-    return {"plan": plan.fingerprint} | {name: getattr(plan, name) for name in names}
+    shown = {name: getattr(plan, name) for name in names if isinstance(plan, Plan)}
+    return {"plan": fingerprints(plan)} | shown
 
 
-def mark_plan(elements: Any, plan: Plan) -> Any:
-    """Notes, for the transforms downstream, that these reports or sketches are of `plan`."""
-    elements._ldp_plan = plan
+def mark_plan(elements: Any, plans: Plans) -> Any:
+    """Notes, for the transforms downstream, which plans these reports or sketches are of."""
+    elements._ldp_plans = each_plan(plans)
     return elements
 
 
@@ -77,9 +90,8 @@ def lineage(elements: Any, *, past_plans: bool = False) -> Iterator[tuple[Any, A
     while pending:
         if id(current := pending.pop()) not in seen:
             seen.add(id(current))
-            is_marked = hasattr(current, "_ldp_plan") and not past_plans
-            is_first = is_marked or current.producer is None
-            inputs = () if is_first else current.producer.inputs
+            is_marked = hasattr(current, "_ldp_plans") and not past_plans
+            inputs = () if is_marked else inputs_of(current)
             pending.extend(inputs)
             yield current, inputs
 
@@ -87,5 +99,14 @@ def lineage(elements: Any, *, past_plans: bool = False) -> Iterator[tuple[Any, A
 def upstream_plans(elements: Any) -> set[Plan]:
     """The plans that `elements` descend from; empty unless every source of theirs is marked."""
     firsts = [each for each, inputs in lineage(elements) if not inputs]
-    is_known = all(hasattr(each, "_ldp_plan") for each in firsts)
-    return {each._ldp_plan for each in firsts} if is_known else set()
+    is_known = all(hasattr(each, "_ldp_plans") for each in firsts)
+    return {plan for each in firsts for plan in each._ldp_plans} if is_known else set()
+
+
+def check_same_plan(reports: Any, plans: Plans, transform: str) -> None:
+    if (sources := upstream_plans(reports)) and sources.isdisjoint(each_plan(plans)):
+        others = " and ".join(sorted(plan.fingerprint for plan in sources))
+        raise BadInputError(
+            f"these reports are of plan {others}, but {transform} has plan "
+            f"{fingerprints(plans)}; create a plan once and give it to both steps"
+        )

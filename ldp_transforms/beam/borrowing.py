@@ -1,6 +1,6 @@
 """Lets the keys and windows of bounded input borrow candidates from each other.
 
-The sketches are dealt into folds, and each fold borrows what a search of all the others finds.
+The sketches are divided into folds, and each fold borrows what a search of all the others finds.
 """
 
 import hashlib
@@ -8,7 +8,6 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 import apache_beam as beam
-from apache_beam.options.pipeline_options import StandardOptions
 from apache_beam.transforms.window import GlobalWindows
 from apache_beam.typehints import Tuple
 from apache_beam.utils.windowed_value import WindowedValue
@@ -16,16 +15,15 @@ from apache_beam.utils.windowed_value import WindowedValue
 from .. import batch_search
 from ..decoding.search.borrowing import FOLDS, BorrowedCandidates
 from ..sketch import Sketch
-from .base import lineage
 from .summing.combiners import MergeSketches
-from .windowing import has_one_pane, overlaps
+from .windowing import has_one_pane, is_batch, overlaps
 from .withholding import sketch_of
 
 # A plan's fingerprint, and a number.
 Fold = tuple[str, int]
 # The fold of each sketch, by its digest, and what each fold borrows.
 Folds = dict[bytes, Fold]
-Loans = dict[Fold, BorrowedCandidates]
+Borrowed = dict[Fold, BorrowedCandidates]
 
 _SUM_TYPE = Tuple[Tuple[str, int], Sketch]
 
@@ -33,19 +31,16 @@ _SUM_TYPE = Tuple[Tuple[str, int], Sketch]
 def may_borrow(sketches: Any, keyed: bool) -> bool:
     """Whether there can be several sketches, all at hand together, with no report in two."""
     windowing = sketches.windowing
-    # Beam marks some steps after an unbounded source as bounded.
-    is_bounded = all(each.is_bounded for each, _ in lineage(sketches, past_plans=True))
     return (
         (keyed or not isinstance(windowing.windowfn, GlobalWindows))
-        and is_bounded
-        and not sketches.pipeline.options.view_as(StandardOptions).streaming
+        and is_batch(sketches)
         and has_one_pane(windowing)
         and not overlaps(sketches)
     )
 
 
 def side_inputs(sketches: Any, keyed: bool) -> list[Any]:
-    """The `Folds` and the `Loans`."""
+    """The `Folds` and the `Borrowed`."""
     sizes = (
         sketches
         | "Sizes" >> beam.FlatMap(_size, keyed)
@@ -53,15 +48,16 @@ def side_inputs(sketches: Any, keyed: bool) -> list[Any]:
     )
     sizes = beam.pvalue.AsIter(sizes)
     once = sketches.pipeline | "Once" >> beam.Impulse()
-    folds = beam.pvalue.AsSingleton(once | "Deal" >> beam.Map(_deal, sizes).with_output_types(Any))
-    loans = (
+    assign = beam.Map(_assign_folds, sizes).with_output_types(Any)
+    folds = beam.pvalue.AsSingleton(once | "AssignFolds" >> assign)
+    borrowed = (
         sketches
         | "ToLenders" >> beam.ParDo(_ToLenders(), keyed, folds).with_output_types(_SUM_TYPE)
         | "AllSums" >> beam.WindowInto(GlobalWindows())
         | "SumLenders" >> beam.CombinePerKey(MergeSketches()).with_output_types(_SUM_TYPE)
         | "Lend" >> beam.Map(_lend, sizes).with_output_types(Any)
     )
-    return [folds, beam.pvalue.AsDict(loans)]
+    return [folds, beam.pvalue.AsDict(borrowed)]
 
 
 def fold_of(sketch: Sketch, folds: Folds) -> Fold | None:
@@ -78,7 +74,7 @@ def _size(element: Any, keyed: bool) -> Any:
     return [(sketch.plan, sketch.report_count, _digest(sketch))] if sketch.report_count else []
 
 
-def _deal(_: Any, sizes: Any) -> Any:
+def _assign_folds(_: Any, sizes: Any) -> Any:
     by_plan: dict[Any, dict[bytes, int]] = {}
     for plan, size, digest in sorted(sizes, key=lambda each: each[1:]):
         by_plan.setdefault(plan, {})[digest] = size
@@ -103,14 +99,14 @@ class _ToLenders(beam.DoFn):
         if fold := fold_of(sketch, folds):
             self._sums.setdefault(fold, Sketch(sketch.plan)).merge(sketch)
             # Any window will do, since the sums then leave it.
-            self._folds, self._place = folds.values(), WindowedValue(None, time, (window,))
+            self._folds, self._windowed = folds.values(), WindowedValue(None, time, (window,))
 
     def finish_bundle(self) -> Iterator[Any]:
         used = set(self._folds)
         for (plan, number), total in self._sums.items():
             for other in range(FOLDS):
                 if other != number and (plan, other) in used:
-                    yield self._place.with_value(((plan, other), total))
+                    yield self._windowed.with_value(((plan, other), total))
         self.start_bundle()
 
 

@@ -1,7 +1,7 @@
-"""Puts one question to each sketch of a PCollection."""
+"""The last step of a job: searches each sketch of a PCollection, or estimates counts in it."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import apache_beam as beam
@@ -9,31 +9,45 @@ from apache_beam.utils.windowed_value import WindowedValue
 
 from .. import batch_search
 from ..decoding.results import HeavyHitter
-from ..decoding.search.borrowing import BorrowedCandidates
 from ..protocol.plan import Plan
-from ..sketch import Selection, Sketch, several
+from ..sketch import Sketch, several
 from . import borrowing
-from .withholding import sketch_of
+from .base import with_key
+from .records.type_hints import split_pair
+from .withholding import count_floods, sketch_of
+
+# What to give out for a sketch and its heavy hitters or estimates.
+Outputs = Callable[[Sketch, list[HeavyHitter]], Iterable[Any]]
 
 
-class AskFn(beam.DoFn):
-    """Searches with a `selection`, and else estimates. Its side inputs are the hints or the values,
-    the folds and the loans.
+def search_sketches(pairs: Any, hints: Any = ()) -> Any:
+    """Takes (key, sketch), and gives (key, (sketch, heavy hitters)), also where there are none."""
+    return decode(pairs, True, "hints", hints, lambda *both: [both], Any)
 
-    It holds small sketches back until enough of one plan and fold can be searched together.
-    """
 
-    def __init__(
-        self, name: str, selection: Selection | None, result_type: Any, keyed: bool
-    ) -> None:
-        self._name, self._selection = name, selection
-        self._result_type, self._keyed = result_type, keyed
+def decode(
+    sketches: Any, keyed: bool, option: str, values: Any, outputs: Outputs, output_type: Any
+) -> Any:
+    """Searches with `values` as hints if `option` is "hints", and else estimates their counts."""
+    borrowed: list[Any] = [{}, {}]
+    if option == "hints" and borrowing.may_borrow(sketches, keyed):
+        borrowed = borrowing.side_inputs(sketches, keyed)
+    step = beam.ParDo(_DecodeFn(keyed, option, outputs), values, *borrowed)
+    output_type = with_key(keyed, keyed and split_pair(sketches.element_type)[0], output_type)
+    return sketches | "Decode" >> step.with_output_types(output_type)
+
+
+class _DecodeFn(beam.DoFn):
+    """Holds small sketches back until enough of one plan and fold can be searched together."""
+
+    def __init__(self, keyed: bool, option: str, outputs: Outputs) -> None:
+        self._keyed, self._option, self._outputs = keyed, option, outputs
 
     def start_bundle(self) -> None:
         self._held: dict[tuple[Plan, borrowing.Fold | None], list[Any]] = defaultdict(list)
         self._given: Any = None
         self._values: list[Any] = []
-        self._loans: borrowing.Loans = {}
+        self._borrowed: borrowing.Borrowed = {}
 
     def process(  # type: ignore[no-untyped-def]  # Beam would read a hint.
         self,
@@ -45,39 +59,32 @@ class AskFn(beam.DoFn):
         window=beam.DoFn.WindowParam,
         pane=beam.DoFn.PaneInfoParam,
     ):
-        sketch = sketch_of(element, self._keyed)
+        count_floods(sketch := sketch_of(element, self._keyed))
+        key = element[0] if self._keyed else None
         if values is not self._given:
             # A side input can differ from window to window.
-            listed = list(several(self._name, values))
+            listed = list(several(self._option, values))
             if listed != self._values:
-                yield from self._flush_all()
+                yield from self.finish_bundle()
             self._given, self._values = values, listed
-        self._loans = borrowed
+        self._borrowed = borrowed
         held = self._held[group := (sketch.plan, borrowing.fold_of(sketch, folds))]
-        key = element[0] if self._keyed else None
         held.append(WindowedValue((key, sketch), timestamp, (window,), pane))
-        reports = sum(place.value[1].report_count for place in held)
-        if not self._selection or batch_search.is_full(len(held), reports):
+        reports = sum(windowed.value[1].report_count for windowed in held)
+        if self._option != "hints" or batch_search.is_full(len(held), reports):
             yield from self._flush(group)
 
     def finish_bundle(self) -> Iterator[Any]:
-        yield from self._flush_all()
-
-    def _flush_all(self) -> Iterator[Any]:
         for group in list(self._held):
             yield from self._flush(group)
 
     def _flush(self, group: tuple[Plan, borrowing.Fold | None]) -> Iterator[Any]:
-        places, (_, fold) = self._held.pop(group), group
-        answers = self._ask([place.value[1] for place in places], fold and self._loans.get(fold))
-        for place, hitters in zip(places, answers, strict=True):
-            for result in map(self._result_type._make, hitters):
-                yield place.with_value((place.value[0], result) if self._keyed else result)
-
-    def _ask(
-        self, sketches: Sequence[Sketch], loan: BorrowedCandidates | None
-    ) -> list[list[HeavyHitter]]:
-        if self._selection is None:
-            return [sketch.estimate(self._values) for sketch in sketches]
-        found = batch_search.search(sketches, self._values, loan)
-        return [self._selection.of(sketch.plan, hitters) for sketch, hitters in found]
+        held, (_, fold) = self._held.pop(group), group
+        sketches = [windowed.value[1] for windowed in held]
+        if self._option == "hints":
+            found = batch_search.search(sketches, self._values, fold and self._borrowed.get(fold))
+        else:
+            found = ((sketch, sketch.estimate(self._values)) for sketch in sketches)
+        for windowed, (sketch, hitters) in zip(held, found, strict=True):
+            for output in self._outputs(sketch, hitters):
+                yield windowed.with_value((windowed.value[0], output) if self._keyed else output)

@@ -5,11 +5,19 @@ from collections.abc import Iterable
 from typing import Any
 
 import apache_beam as beam
-from apache_beam.runners.common import DoFnSignature
+from apache_beam.options.pipeline_options import StandardOptions
 from apache_beam.transforms.trigger import DefaultTrigger
-from apache_beam.transforms.window import GlobalWindows, SlidingWindows, TimestampCombiner
+from apache_beam.transforms.window import SlidingWindows, TimestampCombiner
 
 from .base import lineage
+from .internals import splitting_step
+
+
+def is_batch(elements: Any) -> bool:
+    """Whether all the elements can be at hand together."""
+    # Beam marks some steps after an unbounded source as bounded.
+    is_bounded = all(each.is_bounded for each, _ in lineage(elements, past_plans=True))
+    return is_bounded and not elements.pipeline.options.view_as(StandardOptions).streaming
 
 
 def has_one_pane(windowing: Any) -> bool:
@@ -26,8 +34,8 @@ def fewest_windows(windowing: Any) -> int:
 def warn_of_copies(values: Any) -> None:
     """Warns if the graph shows a step before `values` that makes a record of each window."""
     for output, inputs in lineage(values):
-        if any(map(overlaps, inputs)) and _splits_windows(output.producer.transform):
-            warn_of_split(f'After the step "{output.producer.full_label}", records')
+        if any(map(overlaps, inputs)) and (label := splitting_step(output)) is not None:
+            warn_of_split(f'After the step "{label}", records')
             return
 
 
@@ -44,37 +52,7 @@ def overlaps(elements: Any) -> bool:
     return isinstance(windows, SlidingWindows) and windows.size > windows.period
 
 
-def _splits_windows(step: Any) -> bool:
-    if not isinstance(step, beam.ParDo):
-        return not isinstance(step, beam.Flatten)
-    # Beam calls a DoFn once for each window if it can tell them apart, as WindowInto's can.
-    signature = DoFnSignature(step.fn)
-    return (
-        signature.is_stateful_dofn()
-        or any(each is beam.DoFn.WindowParam for each in signature.process_method.defaults)
-        or any(
-            not isinstance(each.pvalue.windowing.windowfn, GlobalWindows)
-            for each in step.side_inputs
-        )
-    )
-
-
-def counts_elements(windowing: Any) -> bool:
-    """Whether the trigger would fire at other times if a block stood for many reports."""
-    return _waits_for_several(windowing.triggerfn.to_runner_api(None))
-
-
-def _waits_for_several(trigger: Any) -> bool:
-    for field, value in trigger.ListFields():
-        if field.message_type is None:
-            if field.name == "element_count" and value > 1:
-                return True
-        elif any(map(_waits_for_several, [value] if hasattr(value, "ListFields") else value)):
-            return True
-    return False
-
-
-def representative(timestamp_combiner: int, places: Iterable[Any]) -> Any:
+def representative(timestamp_combiner: int, windowed_values: Iterable[Any]) -> Any:
     """The windowed value whose timestamp gives a block the effect of all its records."""
     choose = max if timestamp_combiner == TimestampCombiner.OUTPUT_AT_LATEST else min
-    return choose(places, key=lambda place: place.timestamp_micros)
+    return choose(windowed_values, key=lambda windowed: windowed.timestamp_micros)

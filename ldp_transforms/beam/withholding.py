@@ -8,7 +8,7 @@ from apache_beam.transforms.trigger import AccumulationMode
 
 from ..protocol import checks
 from ..protocol.errors import BadInputError
-from ..sketch import Sketch
+from ..sketch import Sketch, counted_reports
 from .records.fields import not_pairs
 from .records.type_hints import check_sketches, not_sketches, split_pair
 from .windowing import has_one_pane
@@ -29,7 +29,7 @@ def checked_min_reports(min_reports: int) -> int:
 
 
 def large_enough(sketches: Any, keyed: bool, min_reports: int) -> Any:
-    """Checks the type hint, and withholds each sketch of fewer reports."""
+    """Checks the type hint, and withholds each sketch of fewer reports. Floods do not count."""
     hint, windowing = sketches.element_type, sketches.windowing
     check_sketches(split_pair(hint)[1] if keyed else hint)
     if not min_reports:
@@ -43,8 +43,15 @@ def large_enough(sketches: Any, keyed: bool, min_reports: int) -> Any:
     return sketches | "Withhold" >> withhold
 
 
+def count_floods(sketch: Sketch) -> None:
+    """For the step that withholds a sketch or answers from it, so that each counts once."""
+    if floods := sketch.flood_report_count:
+        Metrics.counter("ldp_transforms", "flood_reports").inc(floods)
+
+
 def _unless_small(element: Any, keyed: bool, min_reports: int) -> Any:
-    if sketch_of(element, keyed).report_count >= min_reports:
+    if counted_reports(sketch := sketch_of(element, keyed)) >= min_reports:
         return [element]
     Metrics.counter("ldp_transforms", "withheld_sketches").inc()
+    count_floods(sketch)
     return []

@@ -1,22 +1,37 @@
 """Tells usable reports from the others, in whichever form they come."""
 
 import logging
+from collections import Counter
 from collections.abc import Iterator
 from functools import cache
 from typing import Any, NamedTuple
 
+import apache_beam as beam
 import pyarrow as pa
 from apache_beam.metrics import Metrics
 
 from ...kernels.arrays import Indices
 from ...kernels.base64 import BLANK_LINE
-from ...kernels.reports import ParsedReports
-from ...kernels.routing import route_reports
-from ...protocol.plan import Plan, parameters_of
+from ...kernels.routing import RoutedReports, route_reports
+from ...protocol.plan import parameters_of
 from ...protocol.reports import REPORT_BYTES
+from ..base import Plans, each_plan, fingerprints
+from ..windowing import is_batch
 from .fields import ARROW_COLUMNS
 
 _REPORT_TYPE = pa.binary(REPORT_BYTES)
+
+_USABLE = "usable"
+# A stream has no end, so a worker judges by so many of its first reports.
+_FIRST_REPORTS = 100
+_LIKELY_CAUSES = {
+    "wrong_plan": "The devices have another plan. Load their plan's file, and create no new one.",
+    "wrong_type": "They are not bytes or text. Name the field that holds the report with report=.",
+}
+_OTHER_CAUSE = (
+    "A report is 12 bytes, or their base64 in 16 characters. If these are records, name the "
+    "field that holds the report with report=. If they are raw values, apply Randomize first."
+)
 
 
 class BadReport(NamedTuple):
@@ -43,16 +58,15 @@ def report_column(packed: bytes) -> Any:
     )
 
 
-def parse_any(plan: Plan, reports: Any) -> ParsedReports:
-    """Parses a list or an Arrow array of bytes or base64 text, and counts both outcomes."""
-    routed = route_reports([parameters_of(plan)], reports)
-    parsed = ParsedReports(routed.cells, routed.rejected)
-    Metrics.counter("ldp_transforms", "usable_reports").inc(len(parsed.cells))
-    for reason, rows in parsed.rejected.items():
+def parse_any(plans: Plans, reports: Any) -> RoutedReports:
+    """Parses a list or an Arrow array of reports or their base64, and counts both outcomes."""
+    routed = route_reports(list(map(parameters_of, each_plan(plans))), reports)
+    Metrics.counter("ldp_transforms", "usable_reports").inc(len(routed.cells))
+    for reason, rows in routed.rejected.items():
         Metrics.counter("ldp_transforms", f"bad_reports_{reason}").inc(len(rows))
         if reason != BLANK_LINE:
-            _warn_once(plan.fingerprint, reason)
-    return parsed
+            _warn_once(fingerprints(plans), reason)
+    return routed
 
 
 @cache
@@ -64,6 +78,37 @@ def _warn_once(fingerprint: str, reason: str) -> None:
         reason,
         reason,
     )
+
+
+def outcomes(routed: RoutedReports) -> Counter[str]:
+    rejected = {reason: len(rows) for reason, rows in routed.rejected.items()}
+    return Counter(rejected | {_USABLE: len(routed.cells)})
+
+
+def log_if_all_bad(counts: Any, plans: Plans) -> None:
+    """Takes the `outcomes` of every batch."""
+    if is_whole := is_batch(counts):
+        total = beam.CombineGlobally(lambda each: sum(each, Counter())).without_defaults()
+        everywhere = counts | "AllOutcomes" >> beam.WindowInto(beam.window.GlobalWindows())
+        counts = everywhere | "SumOutcomes" >> total.with_output_types(Any)
+    _ = counts | "LogIfAllBad" >> beam.ParDo(_LogIfAllBad(fingerprints(plans), is_whole))
+
+
+class _LogIfAllBad(beam.DoFn):
+    def __init__(self, fingerprint: str, is_whole: bool) -> None:
+        self._fingerprint, self._least = fingerprint, 1 if is_whole else _FIRST_REPORTS
+        self._subject = "No report" if is_whole else "None of this worker's first reports"
+        self._seen: Counter[str] = Counter()
+
+    def process(self, counts: Any) -> None:
+        is_judged = self._seen.total() >= self._least
+        self._seen += counts
+        if not is_judged and self._seen.total() >= self._least and not self._seen[_USABLE]:
+            ((reason, _),) = self._seen.most_common(1)
+            logging.getLogger(__name__).error(
+                f"{self._subject} was usable under plan {self._fingerprint}, and the usual "
+                f"reason was {reason}. {_LIKELY_CAUSES.get(reason, _OTHER_CAUSE)}"
+            )
 
 
 def bad_reports(reports: Any, rejected: dict[str, Indices]) -> Iterator[tuple[int, BadReport]]:

@@ -8,7 +8,6 @@ from typing import Any
 import apache_beam as beam
 import numpy as np
 import pyarrow as pa
-from apache_beam.pvalue import TaggedOutput
 from apache_beam.transforms.window import GlobalWindow
 from apache_beam.utils.windowed_value import WindowedValue
 
@@ -17,6 +16,7 @@ from ...kernels.choosing import RecordRandomizer
 from ...kernels.grouping import distinct_rows, numbered, rows_of_each
 from ...protocol.errors import BadInputError
 from ..base import NO_KEY
+from ..internals import with_own_windows
 from ..windowing import representative, warn_of_split
 from .fields import ARROW_BLOCKS, ARROW_COLUMNS, Fields
 from .keys import distinct_keys
@@ -30,7 +30,7 @@ _ARROW_ROWS = 2**18
 _RECORDS_A_KEY = 256
 _MOST_GROWTH = 8
 
-_GLOBAL_PLACE = WindowedValue(None, GlobalWindow().max_timestamp(), (GlobalWindow(),))
+_GLOBAL = WindowedValue(None, GlobalWindow().max_timestamp(), (GlobalWindow(),))
 
 
 @dataclass(frozen=True, repr=False)
@@ -41,52 +41,51 @@ class Batch:
         values: the cells of randomised values; or reports, as a list or an Arrow array.
         ids: a list or an Arrow array; empty if the records have no ids.
         keys: each of the records' keys, once.
-        key_places: where each record's key is among those; not needed for a single key.
-        places: windowed values that hold the timestamps, windows and panes; one a record, or one
-            for all.
+        key_indices: where each record's key is among those; not needed for a single key.
+        windowed: holds the timestamps, windows and panes; one a record, or one for all.
     """
 
     values: Any
     ids: Any
     keys: list[Any]
-    key_places: Indices
-    places: list[Any]
+    key_indices: Indices
+    windowed: list[Any]
 
     def each_key(self) -> list[Any]:
         if len(self.keys) == 1:
             return self.keys * len(self.values)
-        return list(map(self.keys.__getitem__, self.key_places.tolist()))
+        return list(map(self.keys.__getitem__, self.key_indices.tolist()))
 
-    def each_place(self) -> list[Any]:
-        return self.places * len(self.values) if len(self.places) == 1 else self.places
+    def each_windowed(self) -> list[Any]:
+        return self.windowed * len(self.values) if len(self.windowed) == 1 else self.windowed
 
     def groups(self, timestamp_combiner: int) -> Iterator[tuple[Any, Any, Indices | slice]]:
-        """The key, a place and the rows of each set of records that share key and windows."""
-        keys, places = self.keys, self.places
-        if len(keys) == len(places) == 1:
-            yield keys[0], places[0], slice(None)
-        elif len(places) == 1:
-            for key, rows in zip(keys, rows_of_each(self.key_places, len(keys)), strict=True):
-                yield key, places[0], rows
+        """The key, a windowed value and the rows of the records of each key and set of windows."""
+        keys, windowed = self.keys, self.windowed
+        if len(keys) == len(windowed) == 1:
+            yield keys[0], windowed[0], slice(None)
+        elif len(windowed) == 1:
+            for key, rows in zip(keys, rows_of_each(self.key_indices, len(keys)), strict=True):
+                yield key, windowed[0], rows
         else:
-            numbers = self.key_places.tolist() if len(keys) > 1 else [0] * len(places)
-            windows = (tuple(place.windows) for place in places)
+            numbers = self.key_indices.tolist() if len(keys) > 1 else [0] * len(windowed)
+            windows = (tuple(each.windows) for each in windowed)
             examples, groups = numbered(list(zip(numbers, windows, strict=True)))
             for rows in rows_of_each(groups, len(examples)):
-                place = representative(timestamp_combiner, map(places.__getitem__, rows.tolist()))
-                yield keys[numbers[rows[0]]], place, rows
+                alike = map(windowed.__getitem__, rows.tolist())
+                yield keys[numbers[rows[0]]], representative(timestamp_combiner, alike), rows
 
 
 # Gives windowed values, tagged or not.
 Handler = Callable[[Batch], Iterable[Any]]
 
-_NO_PLACES = np.zeros(0, np.int64)
+_NO_INDICES = np.zeros(0, np.int64)
 
 
 class BatchFn(beam.DoFn):
     """Hands batches of records to `handler`. For the global window, without timestamps.
 
-    With a `randomizer`, it is the last place that sees raw values: batches hold their cells.
+    With a `randomizer`, it is the last step that sees raw values: batches hold their cells.
     A record that comes in under `fewest_windows` windows was split, which is warned of once.
     """
 
@@ -111,7 +110,7 @@ class BatchFn(beam.DoFn):
         self._values: list[Any] = []
         self._ids: list[Any] = []
         self._keys: list[Any] = []
-        self._places: list[Any] = []
+        self._windowed: list[Any] = []
         self._cells: list[Cells] = []
         self._left, self._room = self._wanted(_BUFFER_RECORDS, _BUFFER_RECORDS), _BUFFER_BYTES
 
@@ -123,23 +122,23 @@ class BatchFn(beam.DoFn):
 
     def finish_bundle(self) -> Iterator[Any]:
         yield from self._flush()
-        yield from self._flush_tables(_GLOBAL_PLACE)
+        yield from self._flush_tables(_GLOBAL)
 
-    def _add(self, value: Any, place: Any) -> Iterable[Any] | None:
+    def _add(self, value: Any, windowed: Any) -> Iterable[Any] | None:
         if self._is_pairs and type(value) is tuple and len(value) == 2 and type(value[1]) is str:
             key, value = value  # As `pick` would, in half the time.
             self._keys.append(key)
         elif not self._is_plain or (type(value) is not str and isinstance(value, ARROW_BLOCKS)):
             key, value, identity = self._fields.pick(value)
             if type(value) is not str and isinstance(value, ARROW_COLUMNS):
-                return self._add_columns(key, value, identity, place)
+                return self._add_columns(key, value, identity, windowed)
             if self._fields.key is not None:
                 self._keys.append(key)
             if self._fields.identity.selector is not None:
                 self._ids.append(identity)
         self._values.append(value)
-        if place is not None:
-            self._places.append(place.with_value(None))
+        if windowed is not None:
+            self._windowed.append(windowed.with_value(None))
         self._left -= 1
         self._room -= getsizeof(value)
         if self._room < 0:
@@ -156,13 +155,13 @@ class BatchFn(beam.DoFn):
         column: Any = self._values
         if self._randomizer:
             column = np.concatenate([*self._cells, self._randomizer.cells(column)])
-        keys, key_places = distinct_keys(self._keys) if self._keys else ([NO_KEY], _NO_PLACES)
-        batch = Batch(column, self._ids, keys, key_places, self._places or [_GLOBAL_PLACE])
+        keys, key_indices = distinct_keys(self._keys) if self._keys else ([NO_KEY], _NO_INDICES)
+        batch = Batch(column, self._ids, keys, key_indices, self._windowed or [_GLOBAL])
         self._key_count = len(keys)
         self._clear()
         return self._handler(batch)
 
-    def _add_columns(self, key: Any, values: Any, identity: Any, place: Any) -> Iterator[Any]:
+    def _add_columns(self, key: Any, values: Any, identity: Any, windowed: Any) -> Iterator[Any]:
         parts = key if type(key) is tuple else (key,)
         has_columns = any(isinstance(part, ARROW_COLUMNS) for part in parts)
         columns = (part for part in (*parts, identity) if isinstance(part, ARROW_COLUMNS))
@@ -176,7 +175,7 @@ class BatchFn(beam.DoFn):
                 ids = [identity] * len(values[rows]) if self._fields.identity else []
             column = self._randomizer.cells(values[rows]) if self._randomizer else values[rows]
             if not has_columns:
-                batch = Batch(column, ids, [key], _NO_PLACES, [place or _GLOBAL_PLACE])
+                batch = Batch(column, ids, [key], _NO_INDICES, [windowed or _GLOBAL])
                 yield from self._handler(batch)
                 continue
             own = [
@@ -185,21 +184,21 @@ class BatchFn(beam.DoFn):
             ]
             table = _Columns(column, ids, own, type(key) is tuple)
             if self._tables and table.types != self._tables[0].types:
-                yield from self._flush_tables(_GLOBAL_PLACE)
+                yield from self._flush_tables(_GLOBAL)
             self._tables.append(table)
             held = sum(len(each.values) for each in self._tables)
-            if place is not None or held >= self._wanted(_ARROW_ROWS // 4, _ARROW_ROWS):
-                yield from self._flush_tables(place or _GLOBAL_PLACE)
+            if windowed is not None or held >= self._wanted(_ARROW_ROWS // 4, _ARROW_ROWS):
+                yield from self._flush_tables(windowed or _GLOBAL)
 
-    def _flush_tables(self, place: Any) -> Iterable[Any]:
+    def _flush_tables(self, windowed: Any) -> Iterable[Any]:
         tables, self._tables = self._tables, []
         if not tables:
             return ()
-        rows, key_places = distinct_rows(list(map(_joined, zip(*(each.keys for each in tables)))))  # noqa: B905
+        rows, key_indices = distinct_rows(list(map(_joined, zip(*(each.keys for each in tables)))))  # noqa: B905
         keys = rows if tables[0].is_tuple else [key for (key,) in rows]
         values, ids = _joined([t.values for t in tables]), _joined([t.ids for t in tables])
         self._key_count = len(keys)
-        return self._handler(Batch(values, ids, keys, key_places, [place]))
+        return self._handler(Batch(values, ids, keys, key_indices, [windowed]))
 
 
 @dataclass(frozen=True, repr=False)
@@ -233,24 +232,11 @@ class WindowedBatchFn(BatchFn):
 
     # Asking for WindowParam would make Beam call this once for each window of a record. The
     # record would then be randomised several times, and lose that many times the privacy.
-    def process(self, element, place=beam.DoFn.WindowedValueParam):  # type: ignore[no-untyped-def]
-        if len(place.windows) < self._fewest_windows:
+    def process(self, element, windowed=beam.DoFn.WindowedValueParam):  # type: ignore[no-untyped-def]
+        if len(windowed.windows) < self._fewest_windows:
             self._fewest_windows = 0
             warn_of_split("Records")
-        outputs = self._add(element, place)
-        if outputs is None or len(place.windows) == 1:
+        outputs = self._add(element, windowed)
+        if outputs is None or len(windowed.windows) == 1:
             return outputs
-        return map(_with_own_windows, outputs)
-
-
-class _OwnWindows(tuple[Any, ...]):
-    """Beam repeats an output's windows once for each window of the input. These stay single."""
-
-    def __mul__(self, _: object) -> tuple[Any, ...]:
-        return tuple(self)
-
-
-def _with_own_windows(output: Any) -> Any:
-    windowed = output.value if isinstance(output, TaggedOutput) else output
-    windowed.windows = _OwnWindows(windowed.windows)
-    return output
+        return map(with_own_windows, outputs)

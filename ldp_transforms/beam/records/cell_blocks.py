@@ -1,34 +1,36 @@
 """From users' values or reports to blocks of cells: the first step of every transform."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import apache_beam as beam
 import numpy as np
+import pyarrow as pa
 from apache_beam.options.pipeline_options import DebugOptions
 from apache_beam.pvalue import TaggedOutput
 from apache_beam.typehints import Tuple
 
 from ...kernels.arrays import Array, Cells
 from ...kernels.choosing import RecordRandomizer
+from ...kernels.grouping import distinct_rows
 from ...protocol.errors import BadInputError
 from ...protocol.plan import Plan
-from ..base import pack_cells, unpack_cells
+from ..base import Plans, each_plan, pack_cells, unpack_cells, with_key
 from ..windowing import fewest_windows, warn_of_copies
 from . import type_hints
-from .bad_reports import BadReport, bad_reports, parse_any
+from .bad_reports import BadReport, bad_reports, log_if_all_bad, outcomes, parse_any
 from .batching import Batch, BatchFn, WindowedBatchFn
 from .fields import Fields
 from .ids import candidates
 from .keys import Keys
 from .one_per_id import OnePerId
 
-_BAD = "bad_reports"
+_BAD, _OUTCOMES = "bad_reports", "outcomes"
 
 
-def checked_key_type(values: Any, plan: Plan, fields: Fields) -> Any:
-    """The hint of the keys, once `values` are found fit to be randomised."""
+def check_raw_values(values: Any, plan: Plan, fields: Fields) -> Any:
+    """Gives the hint of the keys, once `values` are found fit to be randomised."""
     if plan.partitioning == "permutation" and not values.is_bounded:
         raise BadInputError(
             'a plan with partitioning="permutation" needs bounded input; create the plan with '
@@ -36,10 +38,7 @@ def checked_key_type(values: Any, plan: Plan, fields: Fields) -> Any:
         )
     warn_of_copies(values)
     _forbid_sampling(values.pipeline.options.view_as(DebugOptions))
-    key_type, value_type = type_hints.field_hints(fields, values.element_type)
-    if not fields.has_lists:
-        type_hints.check_values(value_type, plan.value_type)
-    return key_type
+    return type_hints.checked_key_type(fields, values.element_type, plan)
 
 
 def _forbid_sampling(options: Any) -> None:
@@ -55,7 +54,7 @@ def value_cells(
     values: Any, plan: Plan, fields: Fields, randomizer: RecordRandomizer
 ) -> tuple[Any, Keys]:
     """Randomises, and gives (encoded key, packed cells)."""
-    keys = Keys(checked_key_type(values, plan, fields))
+    keys = Keys(check_raw_values(values, plan, fields))
     packer = _Packer(plan, fields, keys, values.windowing.timestamp_combiner)
     batch_fn = BatchFn if values.windowing.is_default() else WindowedBatchFn
     windows = fewest_windows(values.windowing)
@@ -64,22 +63,28 @@ def value_cells(
     return packer.one_per_id(blocks), keys
 
 
-def report_cells(reports: Any, plan: Plan, fields: Fields, keep_bad: bool) -> tuple[Any, Keys, Any]:
-    """Gives (encoded key, packed cells) of the usable reports, and the others if `keep_bad`."""
+def report_cells(
+    reports: Any, plans: Plans, fields: Fields, keep_bad: bool = False, *, watch: bool = True
+) -> tuple[Any, Keys, Any]:
+    """Gives (encoded key, packed cells) of the usable reports, and the others if `keep_bad`.
+
+    With several plans, a key is the plan's name, or (name, key). `watch` logs if all are bad.
+    """
     key_type, report_type = type_hints.field_hints(fields, reports.element_type)
     type_hints.check_reports(report_type)
-    keys = Keys(key_type)
-    packer = _Packer(plan, fields, keys, reports.windowing.timestamp_combiner, keep_bad)
+    keyed = fields.key is not None
+    keys = Keys(key_type if isinstance(plans, Plan) else Tuple[str, key_type] if keyed else str)
+    packer = _Packer(plans, fields, keys, reports.windowing.timestamp_combiner, keep_bad)
     batch_fn = BatchFn if reports.windowing.is_default() and not keep_bad else WindowedBatchFn
-    block_type = Tuple[keys.shuffled, bytes]
-    parse = beam.ParDo(batch_fn(fields, packer.parse)).with_output_types(block_type)
-    if not keep_bad:
-        return packer.one_per_id(reports | "Parse" >> parse), keys, None
-    blocks, bad = reports | "Parse" >> parse.with_outputs(_BAD, main="cells")
-    blocks.element_type = block_type
-    bad.element_type = BadReport if fields.key is None else Tuple[key_type, BadReport]
+    # Beam's run-time type check takes a tagged windowed value for the main output.
+    parse = beam.ParDo(batch_fn(fields, packer.parse)).with_output_types(Any)
+    blocks, bad, counts = reports | "Parse" >> parse.with_outputs(_BAD, _OUTCOMES, main="cells")
+    blocks.element_type = Tuple[keys.shuffled, bytes]
+    bad.element_type = with_key(keyed, key_type, BadReport)
     # Beam leaves the outputs of a ParDo with tags marked as bounded.
-    blocks.is_bounded = bad.is_bounded = reports.is_bounded
+    blocks.is_bounded = bad.is_bounded = counts.is_bounded = reports.is_bounded
+    if watch:
+        log_if_all_bad(counts, plans)
     return packer.one_per_id(blocks), keys, bad
 
 
@@ -90,7 +95,7 @@ def cell_arrays(blocks: Any) -> Any:
 
 @dataclass(frozen=True)
 class _Packer:
-    plan: Plan
+    plans: Plans
     fields: Fields
     keys: Keys
     timestamp_combiner: int
@@ -100,30 +105,43 @@ class _Packer:
         return self._blocks(batch, batch.values, None)
 
     def parse(self, batch: Batch) -> Iterator[Any]:
-        cells, rejected = parse_any(self.plan, batch.values)
-        if not rejected:
-            yield from self._blocks(batch, cells, None)
-            return
-        usable = np.ones(len(batch.values), bool)
-        usable[np.concatenate(list(rejected.values()))] = False
-        spread = np.zeros(len(usable), np.uint32)
-        spread[usable] = cells
-        yield from self._blocks(batch, spread, usable)
-        if self.keep_bad:
-            keys, places = batch.each_key(), batch.each_place()
-            for row, bad in bad_reports(batch.values, rejected):
+        routed = parse_any(self.plans, batch.values)
+        yield TaggedOutput(_OUTCOMES, batch.windowed[0].with_value(outcomes(routed)))
+        cells, plan_indices, usable = routed.cells, routed.plans, None
+        if routed.rejected:
+            usable = np.zeros(len(batch.values), bool)
+            cells, plan_indices = np.zeros(len(usable), np.uint32), np.zeros(len(usable), np.int64)
+            usable[routed.rows] = True
+            cells[usable], plan_indices[usable] = routed.cells, routed.plans
+        yield from self._blocks(self._by_plan(batch, plan_indices), cells, usable)
+        if self.keep_bad and routed.rejected:
+            keys, windowed = batch.each_key(), batch.each_windowed()
+            for row, bad in bad_reports(batch.values, routed.rejected):
                 output = bad if self.fields.key is None else (keys[row], bad)
-                yield TaggedOutput(_BAD, places[row].with_value(output))
+                yield TaggedOutput(_BAD, windowed[row].with_value(output))
 
     def one_per_id(self, blocks: Any) -> Any:
-        identity, keyed = self.fields.identity, self.fields.key is not None
-        return blocks | OnePerId(self.plan, identity.option, keyed) if identity else blocks
+        if not (identity := self.fields.identity):
+            return blocks
+        users = max(plan.expected_users for plan in each_plan(self.plans))
+        return blocks | OnePerId(users, identity.option, self.fields.key is not None)
+
+    def _by_plan(self, batch: Batch, plan_indices: Array) -> Batch:
+        """With several plans, the same records with their plans' names in their keys."""
+        if isinstance(self.plans, Plan):
+            return batch
+        key_indices = batch.key_indices if len(batch.keys) > 1 else np.zeros_like(plan_indices)
+        pairs, indices = distinct_rows([pa.array(plan_indices), pa.array(key_indices)])
+        names, keyed = list(self.plans), self.fields.key is not None
+        keys = [(names[plan], batch.keys[key]) if keyed else names[plan] for plan, key in pairs]
+        return replace(batch, keys=keys, key_indices=indices)
 
     def _blocks(self, batch: Batch, cells: Cells, usable: Array | None) -> Iterator[Any]:
-        identity = self.fields.identity
-        records = candidates(self.plan.seed, identity, batch.ids, cells) if identity else cells
-        for key, place, rows in batch.groups(self.timestamp_combiner):
+        # An id's digest must not change when a running job is given another plan.
+        identity, seed = self.fields.identity, getattr(self.plans, "seed", 0)
+        records = candidates(seed, identity, batch.ids, cells) if identity else cells
+        for key, windowed, rows in batch.groups(self.timestamp_combiner):
             block = records[rows] if usable is None else records[rows][usable[rows]]
             if len(block):
                 packed = block.tobytes() if identity else pack_cells(block)
-                yield place.with_value((self.keys.encode(key), packed))
+                yield windowed.with_value((self.keys.encode(key), packed))

@@ -1,8 +1,9 @@
 """Takes the key, the value and the id out of users' elements."""
 
+import itertools
 import traceback
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from typing import Any
 
@@ -11,16 +12,19 @@ import pyarrow as pa
 from ...protocol.errors import BadInputError
 from ...protocol.values import WrongTypeError
 from ..base import NO_KEY
+from .messages import is_pubsub_body, is_unset, json_body, unwrapped
 from .nesting import as_map, child_column, dotted_path, splits
 
 # A field's name, dotted if it is nested, or a function of the element.
 Selector = str | Callable[[Any], Any]
+KeySelector = Selector | Sequence[str]
 
 ARROW_TABLES = (pa.Table, pa.RecordBatch)
 ARROW_COLUMNS = (pa.Array, pa.ChunkedArray)
 ARROW_BLOCKS = ARROW_TABLES + ARROW_COLUMNS
 
 _ABSENT = object()
+_PLAIN_TYPES = frozenset({str, int, float, bytes, list, type(None)})
 
 
 @dataclass(frozen=True)
@@ -31,37 +35,51 @@ class Field:
 
     Attributes:
         option: the option's name.
-        selector: what the user gave for it.
+        selector: what the user gave for it. A key may be several names, and is then a tuple.
         required: if False, a record without the field gives None.
+        is_text: whether the body of a Pub/Sub message is read as text.
+        caught: the exceptions that the caller catches, which may therefore quote an element.
     """
 
     option: str
-    selector: Selector | None
+    selector: KeySelector | None
     required: bool = True
+    is_text: bool = False
+    caught: Any = ()
 
     def __post_init__(self) -> None:
-        if not (isinstance(self.selector, str | None) or callable(self.selector)):
+        names = self.selector if self.option == "key" else None
+        if isinstance(names, list | tuple) and set(map(type, names)) == {str}:
+            object.__setattr__(self, "selector", tuple(names))
+        elif not (isinstance(self.selector, str | None) or callable(self.selector)):
             raise TypeError(
-                f"{self.option} must be a field name or a function, "
-                f"got {type(self.selector).__name__}"
+                f"{self.option} must be a field name{', a list of them' * (self.option == 'key')} "
+                f"or a function, got {type(self.selector).__name__}"
             )
 
     def __bool__(self) -> bool:
         return self.selector is not None
+
+    @cached_property
+    def parts(self) -> list["Field"]:
+        """A field for each of several names, or else this one."""
+        names = self.selector if isinstance(self.selector, tuple) else [self.selector]
+        return [replace(self, selector=name) for name in names]
 
     def pick(self, element: Any) -> Any:
         selector = self.selector
         if selector is None:
             return self._only_column(element) if isinstance(element, ARROW_TABLES) else element
         if not isinstance(selector, str):
-            return self._call(selector, element)
-        picked = element.get(selector, _ABSENT) if type(element) is dict else _ABSENT
-        if picked is _ABSENT or callable(picked):
-            if isinstance(element, ARROW_TABLES):
-                return self._column(element, selector)
-            picked = self._nested(element, selector)
-        if picked is not _ABSENT:
+            if callable(selector):
+                return self._call(selector, element)
+            return tuple(part.pick(element) for part in self.parts)
+        if type(element) is dict and type(picked := element.get(selector, _ABSENT)) in _PLAIN_TYPES:
             return picked
+        if isinstance(element, ARROW_TABLES):
+            return self._column(element, selector)
+        if (picked := self._nested(element, selector)) is not _ABSENT:
+            return picked if type(picked) in _PLAIN_TYPES else unwrapped(picked)
         if self.required and element is not None:
             raise BadInputError(
                 f"{self.option}={selector!r} is not a field of a {type(element).__name__} that "
@@ -78,13 +96,15 @@ class Field:
 
     def _nested(self, record: Any, name: str) -> Any:
         """What a dotted name leads to. A field that really has the name comes first."""
-        picked = self._member(record, name)
-        if picked is not _ABSENT:
-            return picked
+        if (picked := self._member(record, name)) is not _ABSENT:
+            is_body = self.is_text and is_pubsub_body(record, name, picked)
+            return picked.decode(errors="surrogateescape") if is_body else picked
         for head, rest in splits(name)[1:]:
             if (inner := self._member(record, head)) is not _ABSENT and rest is not None:
-                if isinstance(inner, list):
-                    inner = as_map(inner)
+                if (picked := self._nested(inner, rest)) is not _ABSENT:
+                    return picked
+                inner = (json_body if is_pubsub_body(record, head, inner) else unwrapped)(inner)
+                inner = as_map(inner) if isinstance(inner, list) else inner
                 picked = self._nested(inner, rest)
                 # A map need not have every key, but a row has all the fields of its schema.
                 may_lack = inner is None or isinstance(inner, Mapping)
@@ -93,9 +113,9 @@ class Field:
 
     def _member(self, record: Any, name: str) -> Any:
         if isinstance(record, Mapping):
-            picked = self._call(record.get, name, _ABSENT)
+            picked = self._call(_entry, record, name)
         else:
-            picked = self._call(getattr, record, name, _ABSENT)
+            picked = None if is_unset(record, name) else self._call(getattr, record, name, _ABSENT)
         # A method, such as the `title` of a str, is no field, and it holds the whole element.
         return _ABSENT if callable(picked) else picked
 
@@ -118,14 +138,22 @@ class Field:
     def _call(self, function: Callable[..., Any], *arguments: Any) -> Any:
         try:
             return function(*arguments)
+        except self.caught:
+            raise
         except Exception as error:
             frame = traceback.extract_tb(error.__traceback__)[:2][-1]
             cause = f"{type(error).__name__} at {frame.filename}:{frame.lineno}"
         # Raised out here, so that the first error, which may quote the record, is not chained.
-        raise BadInputError(
+        # A caller that lets the first one through must not catch this one in its place.
+        raise (Exception if self.caught else BadInputError)(
             f"getting {self.option} from a record raised {cause}; its message is left out, "
             "since it may show a record"
         )
+
+
+def _entry(mapping: Any, name: str) -> Any:
+    # A Struct has no `get`, and reading a key that a protobuf map lacks would add it.
+    return mapping[name] if name in mapping else _ABSENT  # noqa: SIM401
 
 
 @dataclass(frozen=True)
@@ -150,32 +178,51 @@ class Fields:
         return not self.value and not self.identity and self.key is None
 
     @cached_property
-    def _around_value(self) -> Field | None:
-        """The key or the id, if the value's name may lead into it."""
-        name = self.value.selector
-        heads = [head for head, _ in splits(name)[1:]] if isinstance(name, str) else []
-        return next((f for f in (self.key, self.identity) if f and f.selector in heads), None)
+    def _overlaps(self) -> list[tuple[Field, Field]]:
+        """The value with the key or the id, wherever the name of one may lead into the other."""
+        public = [self.identity, *(self.key.parts if self.key else ())]
+        return [
+            (inner, outer)
+            for field in public
+            for inner, outer in itertools.permutations([self.value, field])
+            if isinstance(inner.selector, str) and inner.selector.startswith(f"{outer.selector}.")
+        ]
+
+    def unpaired(self, element: Any) -> tuple[Any, Any]:
+        """The key that the element is paired with, if any, and the record."""
+        key = NO_KEY
+        if self.key is not None and self.key.selector is None:
+            if not (isinstance(element, tuple | list) and len(element) == 2):
+                raise not_pairs(type(element).__name__)
+            key, element = element
+        for inner, outer in self._overlaps:
+            if self.value.required and inner.is_nested_in(element):
+                public = outer if inner is self.value else inner
+                raise BadInputError(
+                    f"{inner.option} must not be a part of {outer.option}, "
+                    f"since {public.option} is not kept private"
+                )
+        return key, element
 
     def pick(self, element: Any) -> tuple[Any, Any, Any]:
         """The key, the value and the id; for an Arrow block, each may be a column."""
-        if self.key is None:
-            key = NO_KEY
-        elif self.key:
-            key = self.key.pick(element)
-        elif isinstance(element, tuple | list) and len(element) == 2:
-            key, element = element
-        else:
-            raise not_pairs(type(element).__name__)
-        if (around := self._around_value) is not None and self.value.is_nested_in(element):
-            raise BadInputError(
-                f"{self.value.option} must not be a part of {around.option}, "
-                f"since {around.option} is not kept private"
-            )
-        return key, self.value.pick(element), self.identity.pick(element) if self.identity else None
+        key, record = self.unpaired(element)
+        value = self.value.pick(record)
+        if self.key is not None and self.key.selector is not None:
+            try:
+                key = self.key.pick(record)
+            except BadInputError:
+                if self.value.required or value is not None:
+                    raise
+                key = None  # Junk with neither report nor key is only a bad report.
+        return key, value, None if self.identity.selector is None else self.identity.pick(record)
 
     def display_data(self) -> dict[str, str]:
         return {
-            field.option: field.selector if isinstance(field.selector, str) else "a function"
+            field.option: ", ".join(
+                part.selector if isinstance(part.selector, str) else "a function"
+                for part in field.parts
+            )
             for field in (self.key, self.value, self.identity)
             if field
         }

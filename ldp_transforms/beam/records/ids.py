@@ -51,6 +51,12 @@ def candidates(seed: int, field: Field, ids: Any, cells: Cells) -> Array:
     return rows
 
 
+def check_ids(field: Field, ids: Any) -> Any:
+    """Gives back one id, or a column of them, unless `candidates` would refuse it."""
+    (_encode if isinstance(ids, ARROW_COLUMNS) else _spell)(field, ids)
+    return ids
+
+
 def winners(rows: Array) -> Array:
     """The candidate with the highest priority for each id. Their order breaks a tie."""
     order, is_repeat = _by_id(rows["id"])

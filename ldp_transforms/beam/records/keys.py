@@ -1,12 +1,13 @@
 """Keys of any type: how they cross a shuffle, and how records are grouped by them."""
 
+import contextlib
 import datetime
 import decimal
 import pickle
 import re
 import uuid
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Union
 
 import apache_beam as beam
 from apache_beam.utils.timestamp import Duration, Timestamp
@@ -14,6 +15,7 @@ from apache_beam.utils.timestamp import Duration, Timestamp
 from ...kernels.arrays import Indices
 from ...kernels.grouping import numbered
 from ...protocol.values import WrongTypeError
+from ..internals import hint_parts
 
 # Begins a tuple that stands for something that Beam cannot encode in one fixed way.
 _STAND_IN = b"ldp-transforms key"
@@ -31,24 +33,53 @@ class Keys:
 
     def __init__(self, hint: Any) -> None:
         self.hint = hint
-        self._as_they_are = beam.coders.registry.get_coder(hint).is_deterministic()
+        self._as_they_are = _is_primitive(hint)
         self.shuffled = hint if self._as_they_are else bytes
+        self._coder = beam.coders.registry.get_coder(hint)
+        # Such as a user's own. Beam's for floats says so too, though NaN and zero have two forms.
+        self._trusts_coder = self._coder.is_deterministic() and hint is not float
+        with contextlib.suppress(ValueError):  # It has no deterministic twin.
+            self._coder = self._coder.as_deterministic_coder("ldp-transforms keys")
 
     def encode(self, key: Any) -> Any:
-        return key if self._as_they_are else _as_bytes(key)
+        if self._as_they_are:
+            return key
+        if self._trusts_coder:
+            return self._coder.encode(key)
+        if (encoded := _as_bytes(key)) is not None:
+            return encoded
+        if self._coder.is_deterministic():  # A part of the key may have a coder of its own.
+            with contextlib.suppress(TypeError):
+                return _CODER.encode((_STAND_IN, "coded", self._coder.encode(key)))
+        raise WrongTypeError(
+            f"a key of type {type(key).__name__} cannot be grouped by; use text, bytes, numbers, "
+            "dates and times, tuples, rows, lists and dicts of them, or register a coder for it"
+        )
 
     def decode(self, shuffled: Any) -> Any:
-        return shuffled if self._as_they_are else _restored(_CODER.decode(shuffled))
+        if self._as_they_are:
+            return shuffled
+        if self._trusts_coder:
+            return self._coder.decode(shuffled)
+        return _restored(_CODER.decode(shuffled), self._coder)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"_as_they_are": self._as_they_are}
+        return self.__dict__ | {"hint": None, "shuffled": None}
+
+
+def _is_primitive(hint: Any) -> bool:
+    """Whether keys can be shuffled as they are, and hashed, which Beam's combiners need."""
+    kind, parts = hint_parts(hint)
+    if kind is tuple or (kind is Union and len(parts) == 1):
+        return all(map(_is_primitive, parts))
+    return hint in (str, bytes, int, bool)
 
 
 def distinct_keys(keys: Sequence[Any]) -> tuple[list[Any], Indices]:
-    """Each key once, and the place of each record's key among those."""
+    """Each key once, and the index of each record's key among those."""
     are_plain = set(map(type, keys)) <= {str, int, bytes, type(None)}
-    firsts, places = numbered(keys if are_plain else list(map(_identity, keys)))
-    return [keys[row] for row in firsts.tolist()], places
+    firsts, indices = numbered(keys if are_plain else list(map(_identity, keys)))
+    return [keys[row] for row in firsts.tolist()], indices
 
 
 def _identity(key: Any) -> Any:
@@ -56,22 +87,15 @@ def _identity(key: Any) -> Any:
     try:
         hash(key)
     except TypeError:
-        try:
-            return _as_bytes(key)
-        except WrongTypeError:
-            return id(key)
+        return _as_bytes(key) or id(key)
     return key, repr(key)
 
 
-def _as_bytes(key: Any) -> bytes:
+def _as_bytes(key: Any) -> bytes | None:
     try:
         return bytes(_CODER.encode(_plain(key)))
     except TypeError:
-        pass
-    raise WrongTypeError(
-        f"a key of type {type(key).__name__} cannot be grouped by; use text, bytes, numbers, "
-        "dates and times, or tuples, rows, lists and dicts of them"
-    )
+        return None
 
 
 def _plain(key: Any) -> Any:
@@ -113,17 +137,17 @@ def _canonical_time(key: Any) -> Any:
     return uuid.UUID(int=key.int) if isinstance(key, uuid.UUID) else key
 
 
-def _restored(key: Any) -> Any:
+def _restored(key: Any, coder: Any) -> Any:
     if not isinstance(key, tuple | list):
         return key
     if not (len(key) == 3 and key[0] == _STAND_IN):
-        return _rebuilt(key, list(map(_restored, key)))
+        return _rebuilt(key, [_restored(part, coder) for part in key])
     _, kind, content = key
     if kind == "decimal":
         return decimal.Decimal(content)
-    if kind == "pickle":
-        return pickle.loads(content)
-    parts = {_restored(name): _restored(part) for name, part in content}
+    if kind in ("pickle", "coded"):
+        return (pickle.loads if kind == "pickle" else coder.decode)(content)
+    parts = {_restored(name, coder): _restored(part, coder) for name, part in content}
     return beam.Row(**parts) if kind == "row" else parts
 
 

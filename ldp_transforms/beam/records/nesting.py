@@ -29,6 +29,8 @@ def as_map(entries: Sequence[Any]) -> dict[str, Any]:
             found[str(entry[names[0]])] = entry[names[1]]
         elif isinstance(entry, tuple) and len(entry) == 2:
             found[str(entry[0])] = entry[1]
+        elif hasattr(entry, "key") and hasattr(entry, "value"):
+            found[str(entry.key)] = entry.value
     return found
 
 

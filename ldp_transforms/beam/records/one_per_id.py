@@ -13,7 +13,6 @@ from apache_beam.typehints import Tuple
 from apache_beam.utils.windowed_value import WindowedValue
 
 from ...protocol.errors import BadInputError
-from ...protocol.plan import Plan
 from ..base import pack_cells
 from ..windowing import has_one_pane
 from .ids import CANDIDATE, ID_BYTES, winners
@@ -36,10 +35,10 @@ _REPEATED = Metrics.counter("ldp_transforms", "repeated_ids")
 class OnePerId(beam.PTransform):
     """Takes (key, packed candidates), and gives (key, packed cells)."""
 
-    def __init__(self, plan: Plan, option: str, keyed: bool) -> None:
+    def __init__(self, expected_users: int, option: str, keyed: bool) -> None:
         super().__init__()
         self._option = option
-        shards = plan.expected_users // _USERS_PER_SHARD // (_FEWER_BY_KEY if keyed else 1)
+        shards = expected_users // _USERS_PER_SHARD // (_FEWER_BY_KEY if keyed else 1)
         self._shard_count = min(max(shards, _MIN_SHARDS), _MAX_SHARDS)
 
     def expand(self, blocks: Any) -> Any:
@@ -68,14 +67,24 @@ class OnePerId(beam.PTransform):
         by_id_type = Tuple[Tuple[key_type, bytes, bytes], bytes]
         window_coder = blocks.windowing.windowfn.get_window_coder()
         keep_first = _KeepFirst(window_coder, blocks.windowing.allowed_lateness)
-        kept = (
+        restore = _ParDoIntoWindows(keep_first, blocks.windowing)
+        return (
             blocks
             | "KeyById" >> beam.FlatMap(_key_by_id, window_coder).with_output_types(by_id_type)
             | "LeaveWindows" >> beam.WindowInto(GlobalWindows())
-            | "KeepFirst" >> beam.ParDo(keep_first).with_output_types(output_type)
+            | "KeepFirst" >> restore.with_output_types(output_type)
         )
-        kept._windowing = blocks.windowing
-        return kept
+
+
+class _ParDoIntoWindows(beam.ParDo):
+    """For a DoFn that gives its outputs the windows of `windowing` itself."""
+
+    def __init__(self, fn: Any, windowing: Any) -> None:
+        super().__init__(fn)
+        self._own_windowing = windowing
+
+    def get_windowing(self, _: Any) -> Any:
+        return self._own_windowing
 
 
 def _winners(packed: bytes) -> Any:

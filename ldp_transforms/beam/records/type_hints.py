@@ -1,24 +1,19 @@
 """Reads type hints, so that a wrong input is refused while the graph is built."""
 
 import numbers
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Union
 
 import numpy as np
 from apache_beam import typehints
-from apache_beam.typehints.row_type import RowTypeConstraint
-from apache_beam.typehints.typehints import (
-    DictConstraint,
-    SequenceTypeConstraint,
-    TupleConstraint,
-    UnionConstraint,
-    normalize,
-)
 
 from ...protocol.errors import BadInputError
+from ...protocol.plan import Plan
 from ...protocol.values import WrongTypeError, wrong_type
+from ..internals import hint_parts, row_fields
 from .fields import Field, Fields, not_pairs
+from .messages import is_protobuf
 from .nesting import splits
 
 _VALUE_CLASSES: dict[str, tuple[type, ...]] = {
@@ -32,10 +27,10 @@ _KNOWN_CLASSES = (str, bytes, bytearray, numbers.Number, np.bool_, tuple, list, 
 
 def split_pair(hint: Any) -> tuple[Any, Any]:
     """The hints of a pair's key and value."""
-    if isinstance(hint, TupleConstraint) and len(hint.tuple_types) == 2:
-        key, value = hint.tuple_types
-        return key, value
-    if isinstance(hint, TupleConstraint) or _is_subclass(hint, (str, bytes, numbers.Number)):
+    kind, parts = hint_parts(hint)
+    if kind is tuple and len(parts) == 2:
+        return parts[0], parts[1]
+    if kind is tuple or _is_subclass(hint, (str, bytes, numbers.Number)):
         raise not_pairs(_name(hint))
     return typehints.Any, typehints.Any
 
@@ -50,14 +45,19 @@ def field_hints(fields: Fields, hint: Any) -> tuple[Any, Any]:
     return key, _field_hint(fields.value, hint)
 
 
-def check_values(hint: Any, value_type: str) -> None:
-    if _is_record(hint):
+def checked_key_type(fields: Fields, hint: Any, plan: Plan) -> Any:
+    """The hint of the keys. It refuses values that are surely not of the plan's type."""
+    key, value = field_hints(fields, hint)
+    if fields.has_lists:
+        return key
+    if _is_record(value):
         raise WrongTypeError(
-            f"this plan counts {value_type} values, but records of type {_name(hint)} came; "
+            f"this plan counts {plan.value_type} values, but records of type {_name(value)} came; "
             "name the field to count with value="
         )
-    if hint is bool or _excludes(hint, _VALUE_CLASSES[value_type]):
-        raise wrong_type(_name(hint), value_type)
+    if value is bool or _excludes(value, _VALUE_CLASSES[plan.value_type]):
+        raise wrong_type(_name(value), plan.value_type)
+    return key
 
 
 def check_reports(hint: Any) -> None:
@@ -83,6 +83,8 @@ def not_sketches(received: str) -> WrongTypeError:
 def _field_hint(field: Field, hint: Any) -> Any:
     if not field:
         return hint
+    if isinstance(field.selector, tuple):
+        return typehints.Tuple[tuple(_field_hint(part, hint) for part in field.parts)]
     if not isinstance(field.selector, str):
         return typehints.Any
     if _is_subclass(hint, (str, bytes, numbers.Number)):
@@ -90,43 +92,38 @@ def _field_hint(field: Field, hint: Any) -> Any:
             f"{field.option}={field.selector!r} needs records with fields, but elements of type "
             f"{_name(hint)} came"
         )
-    row = _row(hint)
-    if row is None:
+    if (row := row_fields(hint)) is None:
         return typehints.Any
-    types = dict(row._fields)
+    row_class, types = row
     for head, rest in splits(field.selector):
         if head in types and rest is None:
-            return normalize(types[head])
+            is_wrapped = any(map(is_protobuf, (types[head], *hint_parts(types[head])[1])))
+            return typehints.Any if is_wrapped else types[head]
         if head in types:
-            return _inner_hint(replace(field, selector=rest), normalize(types[head]))
-        if hasattr(row.user_type, head):  # A property.
+            return _inner_hint(replace(field, selector=rest), types[head])
+        if hasattr(row_class, head):  # A property.
             return typehints.Any
     raise BadInputError(f"{field.option}={field.selector!r} is not among the fields {list(types)}")
 
 
 def _inner_hint(field: Field, hint: Any) -> Any:
-    members = set(hint.union_types) - {type(None)} if isinstance(hint, UnionConstraint) else ()
-    if len(members) != 1:
-        return _field_hint(field, hint)
-    return typehints.Optional[_field_hint(field, *members)]
-
-
-def _row(hint: Any) -> Any:
-    return hint if isinstance(hint, RowTypeConstraint) else RowTypeConstraint.from_user_type(hint)
+    kind, members = hint_parts(hint)
+    if kind is Union and len(members) == 1:
+        return typehints.Optional[_field_hint(field, *members)]
+    return _field_hint(field, hint)
 
 
 def _is_record(hint: Any) -> bool:
-    return _row(hint) is not None or isinstance(hint, DictConstraint) or hint is dict
+    return row_fields(hint) is not None or dict in (hint, hint_parts(hint)[0])
 
 
 def _excludes(hint: Any, accepted: tuple[type, ...]) -> bool:
     """Whether no element of this hint, other than None, can be of an `accepted` class."""
-    if isinstance(hint, UnionConstraint):
-        members: Iterable[Any] = (each for each in hint.union_types if each is not type(None))
+    kind, members = hint_parts(hint)
+    if kind is Union:
         return all(_excludes(member, accepted) for member in members)
-    if isinstance(hint, SequenceTypeConstraint | TupleConstraint):
-        return True
-    return _is_subclass(hint, _KNOWN_CLASSES) and not issubclass(hint, accepted)
+    is_known = _is_subclass(hint, _KNOWN_CLASSES)
+    return kind in (list, tuple) or (is_known and not issubclass(hint, accepted))
 
 
 def _is_subclass(hint: Any, classes: tuple[type, ...]) -> bool:

@@ -1,6 +1,7 @@
 """From blocks of cells to one sketch for each key and window."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import apache_beam as beam
@@ -14,10 +15,11 @@ from ...protocol.errors import BadInputError
 from ...protocol.limits import COUNTER_BYTES
 from ...protocol.plan import Plan
 from ...sketch import Sketch
-from ..base import CELL, NO_KEY, mark_plan, pack_cells, unpack_cells
+from ..base import CELL, NO_KEY, Plans, each_plan, mark_plan, pack_cells, unpack_cells, with_key
+from ..internals import counts_elements
 from ..records.keys import Keys
 from ..records.type_hints import split_pair
-from ..windowing import counts_elements, has_one_pane, representative
+from ..windowing import has_one_pane, representative
 from .combiners import AddCounters
 
 # A band is a run of whole groups. Smaller bands would only add to the number of elements.
@@ -39,14 +41,16 @@ _ENTRY_BYTES, _BLOCK_BYTES = 1000, 128
 class SumCells(beam.PTransform):
     """Takes (encoded key, packed cells), and gives sketches; with `keys`, each behind its key.
 
+    With several plans, each key is a plan's name or begins with one.
     `check` is called with the key of every block, and can stop the job early.
     """
 
     def __init__(
-        self, plan: Plan, keys: Keys | None, check: Callable[[Any], None] | None = None
+        self, plans: Plans, keys: Keys | None, check: Callable[[Any], None] | None = None
     ) -> None:
         super().__init__()
-        self._plan, self._keys, self._check = plan, keys, check
+        self._plans, self._keys, self._check = plans, keys, check
+        self._plan_of = partial(_plan_of, plans, keys)
 
     def expand(self, blocks: Any) -> Any:
         if self._check:
@@ -59,12 +63,12 @@ class SumCells(beam.PTransform):
             bands = self._by_band(blocks, key_type)
         else:
             bands = self._whole(blocks, key_type)
-        assemble = beam.Map(_assemble, self._plan, self._keys)
-        output_type = Tuple[self._keys.hint, Sketch] if self._keys else Sketch
-        return mark_plan(bands | "Assemble" >> assemble.with_output_types(output_type), self._plan)
+        assemble = beam.Map(_assemble, self._plan_of, self._keys)
+        output_type = with_key(bool(self._keys), self._keys and self._keys.hint, Sketch)
+        return mark_plan(bands | "Assemble" >> assemble.with_output_types(output_type), self._plans)
 
     def _by_band(self, blocks: Any, key_type: Any) -> Any:
-        split = _SplitByBand(self._plan, blocks.windowing.timestamp_combiner, blocks.is_bounded)
+        split = _SplitByBand(self._plan_of, blocks.windowing.timestamp_combiner, blocks.is_bounded)
         band_type = Tuple[key_type, Tuple[int, Counters]]
         sum_type = Tuple[Tuple[key_type, int], Counters]
         bands = (
@@ -80,17 +84,23 @@ class SumCells(beam.PTransform):
         return bands | "Gather" >> beam.GroupByKey()
 
     def _whole(self, blocks: Any, key_type: Any) -> Any:
-        _check_fits_one_value(blocks, self._plan)
+        for plan in each_plan(self._plans):
+            _check_fits_one_value(blocks, plan)
         sum_type = Tuple[key_type, Counters]
-        count = beam.FlatMap(
-            _as_counters, self._plan.counter_count, counts_elements(blocks.windowing)
-        )
+        count = beam.FlatMap(_as_counters, self._plan_of, counts_elements(blocks.windowing))
         return (
             blocks
             | "Count" >> count.with_output_types(sum_type)
             | "AddAll" >> beam.CombinePerKey(AddCounters()).with_output_types(sum_type)
             | "AsOneBand" >> beam.FlatMapTuple(_as_one_band)
         )
+
+
+def _plan_of(plans: Plans, keys: Any, encoded_key: Any) -> Plan:
+    if isinstance(plans, Plan):
+        return plans
+    key = keys.decode(encoded_key)
+    return plans[key if isinstance(key, str) else key[0]]
 
 
 def _checked(block: Any, keys: Keys, check: Any) -> Any:
@@ -128,51 +138,55 @@ def sketch_cells(arrays: Any, plan: Plan, *, named: bool = False) -> Any:
 class _SplitByBand(beam.DoFn):
     """Adds up the blocks of a key and window first, since a split costs more than a block."""
 
-    def __init__(self, plan: Plan, timestamp_combiner: int, is_bounded: bool) -> None:
-        group_size = plan.counter_count // plan.group_count
-        wanted = max(_MIN_BAND_COUNTERS, -(-plan.counter_count // _MAX_BANDS))
-        self._width = -(-wanted // group_size) * group_size
-        self._size = plan.counter_count
-        self._timestamp_combiner = timestamp_combiner
+    def __init__(self, plan_of: Any, timestamp_combiner: int, is_bounded: bool) -> None:
+        self._plan_of, self._timestamp_combiner = plan_of, timestamp_combiner
         # A stream's bundles are all small, and only bands share its work out.
         self._fewest_split = _FEWEST_SPLIT if is_bounded else 0
 
     def start_bundle(self) -> None:
         self._totals: dict[tuple[Any, Any], Any] = {}
-        # One full sketch always fits, so a bundle of one key and window is split only once.
-        self._room = self._size * COUNTER_BYTES + _SPARE_BYTES
+        self._memory = 0
 
     def process(  # type: ignore[no-untyped-def]  # Beam would read a hint.
         self, element, window=beam.DoFn.WindowParam, timestamp=beam.DoFn.TimestampParam
     ):
         key, packed = element
         held = self._totals.get((key, window))
-        total = Counters(self._size) if held is None else held.value
-        place = WindowedValue(total, timestamp, (window,))
-        self._totals[key, window] = representative(self._timestamp_combiner, (held or place, place))
-        self._room += _memory(total) - _ENTRY_BYTES * (held is None)
+        total = Counters(self._plan_of(key).counter_count) if held is None else held.value
+        new = WindowedValue(total, timestamp, (window,))
+        self._totals[key, window] = representative(self._timestamp_combiner, (held or new, new))
+        self._memory += _ENTRY_BYTES * (held is None) - _memory(total)
         total.add_cells(unpack_cells(packed))
-        self._room -= _memory(total) + _BLOCK_BYTES * total.is_sparse
-        if self._room < 0:
+        self._memory += _memory(total) + _BLOCK_BYTES * total.is_sparse
+        # One full sketch always fits, so a bundle of one key and window is split only once.
+        if self._memory > total.size * COUNTER_BYTES + _SPARE_BYTES:
             yield from self.finish_bundle()
 
     def finish_bundle(self) -> Iterator[Any]:
         totals = self._totals
         self.start_bundle()
-        for (key, _), place in totals.items():
-            if place.value.total < self._fewest_split:
-                yield place.with_value(((key, _UNSPLIT), place.value))
+        for (key, _), windowed in totals.items():
+            if windowed.value.total < self._fewest_split:
+                yield windowed.with_value(((key, _UNSPLIT), windowed.value))
                 continue
-            for number, band in place.value.split(self._width):
-                yield place.with_value(((key, number * self._width), band))
+            width = _band_width(self._plan_of(key))
+            for number, band in windowed.value.split(width):
+                yield windowed.with_value(((key, number * width), band))
+
+
+def _band_width(plan: Plan) -> int:
+    group_size = plan.counter_count // plan.group_count
+    wanted = max(_MIN_BAND_COUNTERS, -(-plan.counter_count // _MAX_BANDS))
+    return -(-wanted // group_size) * group_size
 
 
 def _memory(counters: Counters) -> int:
     return counters.total * CELL.itemsize if counters.is_sparse else counters.size * COUNTER_BYTES
 
 
-def _as_counters(block: Any, size: int, one_by_one: bool) -> Iterator[Any]:
+def _as_counters(block: Any, plan_of: Any, one_by_one: bool) -> Iterator[Any]:
     key, packed = block
+    size = plan_of(key).counter_count
     step = CELL.itemsize if one_by_one else len(packed)
     for start in range(0, len(packed), step):
         yield key, Counters.of(size, unpack_cells(packed[start : start + step]))
@@ -189,8 +203,9 @@ def _as_one_band(key: Any, counters: Any) -> Iterator[Any]:
         yield key, [(0, counters)]
 
 
-def _assemble(gathered: Any, plan: Plan, keys: Keys | None) -> Any:
+def _assemble(gathered: Any, plan_of: Any, keys: Keys | None) -> Any:
     key, bands = gathered
+    plan = plan_of(key)
     # Always a copy: a runner may go on adding to the accumulator of a pane that has fired.
     counters = Counters(plan.counter_count)
     for start, band in bands:

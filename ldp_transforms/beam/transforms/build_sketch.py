@@ -3,11 +3,10 @@
 import copy
 from typing import Any, ClassVar, TypeVar
 
-from ...protocol.errors import BadInputError
 from ...protocol.plan import Plan
-from ..base import Transform, checked_plan, plan_display_data, upstream_plans
+from ..base import Plans, Transform, check_same_plan, checked_plans, plan_display_data
 from ..records.cell_blocks import report_cells
-from ..records.fields import Field, Fields, Selector
+from ..records.fields import Field, Fields, KeySelector, Selector
 from ..summing.bands import SumCells
 from ..withholding import checked_min_reports, large_enough
 
@@ -18,23 +17,26 @@ class BuildSketch(Transform):
     """Adds up reports into one `Sketch` for each window and pane.
 
     An unusable report never stops the job or changes a sketch. It is counted in the metric
-    `bad_reports_REASON` of the namespace `ldp_transforms`; `with_bad_reports` also gives it out.
+    `bad_reports_REASON`, and if no report is usable an error is logged. Empty bounded input in
+    the global window gives one empty sketch; other windows without reports give none.
 
     Args:
-        plan: the plan that the reports were made under.
+        plan: the plan that the reports were made under. With a dict of plans by their names,
+            each report goes to its own plan, and the output is (name, sketch) pairs.
         report: the field that holds the report, or a function that returns it. By default an
-            element is a report, as bytes or base64 text, or an Arrow array or one-column table
-            of them.
+            element is a report, or an Arrow array or one-column table of them. A report is 12
+            bytes, or their base64 as text or bytes.
         report_id: the field or function for the report's id. With it, a report that is
-            delivered twice in a window counts once.
-        min_reports: a sketch with fewer reports is withheld.
+            delivered twice in a window counts once. Reports without an id are all kept.
+        min_reports: a sketch with fewer reports, floods aside, is withheld. Discarding panes are
+            refused, since the reports of a withheld one would be lost.
     """
 
     PerKey: ClassVar[type["BuildSketchPerKey"]]
 
     def __init__(
         self,
-        plan: Plan,
+        plan: Plans,
         *,
         report: Selector | None = None,
         report_id: Selector | None = None,
@@ -42,7 +44,7 @@ class BuildSketch(Transform):
     ) -> None:
         super().__init__()
         self._min_reports = checked_min_reports(min_reports)
-        self._plan = checked_plan(plan)
+        self._plan = checked_plans(plan)
         # Reports come from outside, so a record that lacks a field must not stop the job.
         self._fields = Fields(
             Field("report", report, required=False), Field("report_id", report_id, required=False)
@@ -50,7 +52,10 @@ class BuildSketch(Transform):
         self._keep_bad = False
 
     def with_bad_reports(self: _Self) -> _Self:
-        """A copy that gives two PCollections: the sketches, and a `BadReport` for each bad one."""
+        """A copy that gives two PCollections: the sketches, and a `BadReport` for each bad one.
+
+        The `PerKey` twin gives each bad report behind its key.
+        """
         twin = copy.copy(self)
         twin._keep_bad = True
         return twin
@@ -59,25 +64,26 @@ class BuildSketch(Transform):
         return plan_display_data(self._plan) | self._fields.display_data()
 
     def _expand(self, reports: Any) -> Any:
-        sources = upstream_plans(reports)
-        if sources and self._plan not in sources:
-            others = " and ".join(sorted(plan.fingerprint for plan in sources))
-            raise BadInputError(
-                f"these reports are of plan {others}, but BuildSketch has plan "
-                f"{self._plan.fingerprint}; create a plan once and give it to both steps"
-            )
+        check_same_plan(reports, self._plan, "BuildSketch")
+        keyed = self._keyed or not isinstance(self._plan, Plan)
         blocks, keys, bad = report_cells(reports, self._plan, self._fields, self._keep_bad)
-        sketches = blocks | SumCells(self._plan, keys if self._keyed else None)
-        sketches = large_enough(sketches, self._keyed, self._min_reports)
+        sketches = blocks | SumCells(self._plan, keys if keyed else None)
+        sketches = large_enough(sketches, keyed, self._min_reports)
         return (sketches, bad) if self._keep_bad else sketches
 
 
 class BuildSketchPerKey(BuildSketch):
-    """Gives (key, sketch). It takes (key, record) pairs, or records and `key`."""
+    """Gives (key, sketch); with a dict of plans, ((name, key), sketch). Keys are public.
+
+    Args:
+        key: the field, the list of fields or the function to group by. Without it, the elements
+            are (key, record) pairs.
+        options: those of `BuildSketch`.
+    """
 
     _keyed = True
 
-    def __init__(self, plan: Plan, *, key: Selector | None = None, **options: Any) -> None:
+    def __init__(self, plan: Plans, *, key: KeySelector | None = None, **options: Any) -> None:
         super().__init__(plan, **options)
         self._fields = Fields(self._fields.value, self._fields.identity, Field("key", key))
 

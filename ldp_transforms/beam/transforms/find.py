@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 from ...protocol.plan import Plan
 from ...protocol.values import listed
-from ..records.fields import Selector
+from ..records.fields import KeySelector, Selector
 from .queries import ExtractHeavyHitters
 from .randomize import ValuesTransform
 
@@ -16,7 +16,7 @@ class FindHeavyHitters(ValuesTransform):
     It does the work of `Randomize | BuildSketch | ExtractHeavyHitters`, on blocks of records.
 
     Args:
-        plan: the plan.
+        plan: the plan, which sets ε and the type of the values.
         value: the field that holds the value, or a function that returns it. By default an
             element is a value, or an Arrow array or one-column table of values.
         one_of: in place of `value`, the field or function for a list of values. One of a record's
@@ -24,11 +24,12 @@ class FindHeavyHitters(ValuesTransform):
         skip: public values that are never reported, and never a result.
         user_id: the field or function for the user's id. With it, a user counts once in each
             window, by a record that is chosen without looking at values.
-        hints: values that may be common, as a list or a PCollection. They help the search and
-            never limit it.
+        hints: values that may be common, and sketches, such as last week's; as a list or a
+            PCollection. They help the search and never limit it. They must not be results from
+            the same reports.
         top_k: the most values to give for one window.
         min_count: values with a smaller estimate are left out.
-        min_reports: a window with fewer reports gives nothing.
+        min_reports: a window with fewer reports, floods aside, gives nothing.
     """
 
     PerKey: ClassVar[type["FindHeavyHittersPerKey"]]
@@ -56,20 +57,22 @@ class FindHeavyHitters(ValuesTransform):
     def display_data(self) -> dict[str, Any]:
         return super().display_data() | self._extract.display_data()
 
-    def _expand(self, values: Any) -> Any:
+    def _expand_values(self, values: Any) -> Any:
         return self._sketches(values) | self._extract
 
 
 class FindHeavyHittersPerKey(FindHeavyHitters):
-    """Gives (key, heavy hitter). It takes (key, record) pairs, or records and `key`.
+    """Gives (key, heavy hitter). Keys are public. In bounded input, they borrow candidates.
 
-    Keys are public: they are shuffled and given out as they are. In bounded input, they borrow
-    candidates from each other.
+    Args:
+        key: the field, the list of fields or the function to group by. Without it, the elements
+            are (key, record) pairs.
+        options: those of `FindHeavyHitters`.
     """
 
     _keyed = True
 
-    def __init__(self, plan: Plan, *, key: Selector | None = None, **options: Any) -> None:
+    def __init__(self, plan: Plan, *, key: KeySelector | None = None, **options: Any) -> None:
         super().__init__(plan, **options)
         self._key_by(key)
 

@@ -8,12 +8,11 @@ from typing import Any
 import apache_beam as beam
 import numpy as np
 
-from ...protocol.errors import BadInputError
 from ...protocol.plan import Plan
 from ...protocol.reports import REPORT_BYTES
 from ...storage.header import REPORTS
 from ...stored_files import PathLike, inspect_files, match_files
-from ..base import Transform, checked_plan, mark_plan, upstream_plans
+from ..base import Transform, check_same_plan, checked_plan, mark_plan
 from ..records.bad_reports import report_column
 from ..records.cell_blocks import cell_arrays, report_cells
 from ..records.fields import Field, Fields
@@ -70,6 +69,10 @@ class WriteReports(Transform):
     The files take the place of those that an earlier run wrote with the same prefix. The input
     must be bounded and in the global window, and is what `BuildSketch` takes. As there, an
     unusable report is left out and counted in the metric `bad_reports_REASON`.
+
+    Args:
+        prefix: the start of the files' paths, on any of Beam's file systems.
+        plan: the plan that the reports were made under. The files carry it.
     """
 
     def __init__(self, prefix: PathLike, plan: Plan) -> None:
@@ -85,11 +88,7 @@ class WriteReports(Transform):
 
     def _expand(self, reports: Any) -> Any:
         check_storable(reports)
-        if self._plan not in (upstream_plans(reports) or {self._plan}):
-            raise BadInputError(
-                f"these reports are not of plan {self._plan.fingerprint}, which WriteReports has; "
-                "create a plan once and give it to both steps"
-            )
+        check_same_plan(reports, self._plan, "WriteReports")
         blocks, _, bad = report_cells(
             reports, self._plan, Fields(Field("report", None)), self._keep_bad
         )

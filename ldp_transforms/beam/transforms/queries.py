@@ -1,7 +1,8 @@
 """From sketches to heavy hitters and counts."""
 
-import uuid
+import logging
 from collections.abc import Iterable
+from functools import partial
 from typing import Any, ClassVar
 
 import apache_beam as beam
@@ -10,11 +11,10 @@ from ...decoding.decoders import check_discovery, encode_queries
 from ...decoding.results import RESULT_TYPES, HeavyHitter
 from ...kernels.values import encode_block
 from ...protocol.plan import Plan, parameters_of
-from ...sketch import Selection, several
-from .. import borrowing
-from ..base import Transform, upstream_plans
-from ..records.type_hints import split_pair
-from ..searching import AskFn
+from ...sketch import Selection, Sketch, several
+from ..base import Transform, lineage, upstream_plans
+from ..internals import give_own_schema
+from ..searching import decode
 from ..withholding import checked_min_reports, large_enough
 
 
@@ -25,29 +25,31 @@ class AnyHeavyHitter(HeavyHitter):
     __annotations__ = HeavyHitter.__annotations__ | {"value": Any}
 
 
-# Older releases of Beam let a subclass inherit the id, and so the schema, of HeavyHitter.
-_result_type: Any
 for _result_type in {AnyHeavyHitter, *RESULT_TYPES.values()} - {HeavyHitter}:
-    _result_type._beam_schema_id = str(uuid.uuid5(uuid.NAMESPACE_URL, repr(_result_type)))
+    give_own_schema(_result_type)
 
 
-class _Ask(Transform):
-    """Puts a list of values to each sketch: as hints with a `selection`, and else to estimate."""
+class _Decode(Transform):
+    """Searches each sketch with `values` as hints if there is a `selection`, and else estimates."""
 
-    def __init__(
-        self, name: str, values: Any, selection: Selection | None, min_reports: int
-    ) -> None:
+    def __init__(self, values: Any, selection: Selection | None, min_reports: int) -> None:
         super().__init__()
-        self._name, self._selection = name, selection
+        self._option, self._selection = "hints" if selection else "values", selection
         self._min_reports = checked_min_reports(min_reports)
         if isinstance(values, beam.PCollection):
+            if selection and any(hasattr(each, "_ldp_found") for each, _ in lineage(values)):
+                logging.getLogger(__name__).warning(
+                    "These hints are the results of a search. If the two searches share reports, "
+                    "or devices that have secrets, that can invent values. Give the sketches "
+                    "themselves as hints, whose shared noise is measured."
+                )
             values = beam.pvalue.AsList(values)
         self._is_listed = not isinstance(values, beam.pvalue.AsSideInput)
-        self._values = list(several(name, values)) if self._is_listed else values
+        self._values = list(several(self._option, values)) if self._is_listed else values
 
     def display_data(self) -> dict[str, Any]:
         values = len(self._values) if self._is_listed else "a PCollection"
-        shown: dict[str, Any] = {self._name: values, "min_reports": self._min_reports}
+        shown: dict[str, Any] = {self._option: values, "min_reports": self._min_reports}
         if selection := self._selection:
             shown |= {"top_k": selection.top_k, "min_count": float(selection.min_count)}
             shown |= {"skip": len(selection.skip)}
@@ -55,44 +57,51 @@ class _Ask(Transform):
 
     def _expand(self, sketches: Any) -> Any:
         plans = upstream_plans(sketches)
-        for plan in plans:
-            self._check(plan)
+        refusals = [error for error in map(self._refusal, plans) if error]
+        # Of several plans, a filter may have left only those that can answer.
+        if refusals and len(refusals) == len(plans):
+            raise refusals[0]
         types = {RESULT_TYPES[plan.value_type] for plan in plans}
         result_type = types.pop() if len(types) == 1 else AnyHeavyHitter
-        key_type = split_pair(sketches.element_type)[0] if self._keyed else None
         sketches = large_enough(sketches, self._keyed, self._min_reports)
-        borrowed: list[Any] = [{}, {}]
-        if self._selection and borrowing.may_borrow(sketches, self._keyed):
-            borrowed = borrowing.side_inputs(sketches, self._keyed)
-        answer = AskFn(self._name, self._selection, result_type, self._keyed)
-        decode = beam.ParDo(answer, self._values, *borrowed)
-        return sketches | "Decode" >> decode.with_output_types(
-            self._with_key(key_type, result_type)
-        )
-
-    def _check(self, plan: Plan) -> None:
-        """Refuses a question that `plan` cannot answer now, not when all the input is read."""
-        parameters, values = parameters_of(plan), self._values if self._is_listed else []
+        outputs = partial(_results, self._selection, result_type)
+        results = decode(sketches, self._keyed, self._option, self._values, outputs, result_type)
         if self._selection:
-            check_discovery(parameters)
-            encode_block(parameters.codec, values)
-            encode_block(parameters.codec, self._selection.skip)
-        else:
-            encode_queries(parameters, values)
+            results._ldp_found = True
+        return results
+
+    def _refusal(self, plan: Plan) -> Exception | None:
+        """Why `plan` cannot answer, which is better known before all the input is read."""
+        parameters, values = parameters_of(plan), self._values if self._is_listed else []
+        try:
+            if self._selection:
+                check_discovery(parameters)
+                hints = [each for each in values if not isinstance(each, Sketch)]
+                encode_block(parameters.codec, hints + self._selection.skip)
+            else:
+                encode_queries(parameters, values)
+        except (TypeError, ValueError) as error:
+            return error
+        return None
 
 
-class ExtractHeavyHitters(_Ask):
+def _results(selection: Selection | None, result_type: Any, sketch: Sketch, found: Any) -> Any:
+    return map(result_type._make, selection.of(sketch.plan, found) if selection else found)
+
+
+class ExtractHeavyHitters(_Decode):
     """Gives a `HeavyHitter` for each value that stands out from the noise in a sketch.
 
     In bounded input, keys and windows borrow candidates from each other.
 
     Args:
-        hints: values that may be common, as a list or a PCollection. They help the search and
-            never limit it. They must not come from the same reports.
+        hints: values that may be common, and other sketches, such as last week's; as a list or a
+            PCollection. They help the search and never limit it. Give a sketch and not its
+            results: if devices have secrets the two share noise, which only a sketch shows.
         skip: values to leave out of the result.
         top_k: the most values to give for one sketch.
         min_count: values with a smaller estimate are left out.
-        min_reports: a sketch with fewer reports gives nothing.
+        min_reports: a sketch with fewer reports, floods aside, gives nothing.
     """
 
     PerKey: ClassVar[type["ExtractHeavyHittersPerKey"]]
@@ -106,27 +115,27 @@ class ExtractHeavyHitters(_Ask):
         min_count: int = 0,
         min_reports: int = 0,
     ) -> None:
-        super().__init__("hints", hints, Selection(skip, top_k, min_count), min_reports)
+        super().__init__(hints, Selection(skip, top_k, min_count), min_reports)
 
 
 class ExtractHeavyHittersPerKey(ExtractHeavyHitters):
-    """Takes (key, sketch), and gives (key, heavy hitter)."""
+    """Takes (key, sketch), and gives (key, heavy hitter). Every key gets all the hints."""
 
     _keyed = True
 
 
-class EstimateCounts(_Ask):
+class EstimateCounts(_Decode):
     """Gives a `HeavyHitter` for each of `values` in each sketch. An estimate can be negative.
 
     Args:
-        values: a list or a PCollection.
-        min_reports: a sketch with fewer reports gives nothing.
+        values: the values to count, as a list or a PCollection.
+        min_reports: a sketch with fewer reports, floods aside, gives nothing.
     """
 
     PerKey: ClassVar[type["EstimateCountsPerKey"]]
 
     def __init__(self, values: Any, *, min_reports: int = 0) -> None:
-        super().__init__("values", values, None, min_reports)
+        super().__init__(values, None, min_reports)
 
 
 class EstimateCountsPerKey(EstimateCounts):

@@ -1,9 +1,10 @@
 """The transforms that take raw values: the only ones that ever see them."""
 
+import copy
 import logging
 from collections.abc import Iterable, Iterator
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 import apache_beam as beam
 
@@ -11,13 +12,16 @@ from ...kernels.choosing import RecordRandomizer, SkipSet
 from ...kernels.reports import report_list
 from ...protocol.errors import BadInputError
 from ...protocol.plan import Plan, parameters_of
-from ..base import Transform, checked_plan, mark_plan, plan_display_data, unpack_cells
+from ..base import Transform, checked_plan, mark_plan, plan_display_data, unpack_cells, with_key
 from ..records.batching import Batch, WindowedBatchFn
-from ..records.cell_blocks import checked_key_type, value_cells
-from ..records.fields import Field, Fields, Selector
+from ..records.cell_blocks import check_raw_values, value_cells
+from ..records.failed_records import TaggedOutputs, set_aside
+from ..records.fields import Field, Fields, KeySelector, Selector
 from ..records.keys import Keys
 from ..summing.bands import SumCells
 from ..windowing import fewest_windows
+
+_Self = TypeVar("_Self", bound="ValuesTransform")
 
 
 class ValuesTransform(Transform):
@@ -36,19 +40,76 @@ class ValuesTransform(Transform):
         self._plan = checked_plan(plan)
         if value is not None and one_of is not None:
             raise BadInputError("give value for one value a record, or one_of for a list; not both")
-        held = Field("value", value) if one_of is None else Field("one_of", one_of)
+        option, selector = ("value", value) if one_of is None else ("one_of", one_of)
+        held = Field(option, selector, is_text=plan.value_type == "str")
         self._fields = Fields(held, Field("user_id", user_id))
         skipped = SkipSet(parameters_of(plan).codec, skip)
         self._randomizer = RecordRandomizer(parameters_of(plan), self._fields.has_lists, skipped)
         self._refuse_shuffling(self._fields.identity)
+        self._handling: dict[str, Any] = {}
+        self._error_handler: Any = None
+
+    def with_exception_handling(
+        self: _Self,
+        main_tag: str = "good",
+        dead_letter_tag: str = "bad",
+        *,
+        exc_class: Any = Exception,
+        threshold: float = 1,
+        threshold_windowing: Any = None,
+        error_handler: Any = None,
+    ) -> _Self:
+        """A copy that gives two PCollections: the usual one, and the records that failed.
+
+        As in Beam, a failure is (record, (exception's type, its repr, traceback)). It holds raw
+        data. The record still reports "no value", under the key None if its key failed.
+
+        Args:
+            main_tag: the tag of the usual output.
+            dead_letter_tag: the tag of the failures.
+            exc_class: the exception, or the tuple of them, to catch. Any other stops the job.
+            threshold: the job stops if a larger share of the records fails.
+            threshold_windowing: the windows in which that share is taken; by default the input's.
+            error_handler: Beam's `ErrorHandler`. It takes the failures, and one output is left.
+        """
+        twin = copy.copy(self)
+        twin._handling = {"main_tag": main_tag, "dead_letter_tag": dead_letter_tag}
+        twin._handling |= {"threshold": threshold, "threshold_windowing": threshold_windowing}
+        twin._handling["exc_class"], twin._error_handler = exc_class, error_handler
+        return twin
+
+    def with_error_handler(self: _Self, error_handler: Any, **options: Any) -> _Self:
+        """`with_exception_handling` for Beam's `ErrorHandler`. With None, nothing is caught."""
+        if error_handler is None:
+            return self
+        return self.with_exception_handling(error_handler=error_handler, **options)
 
     def display_data(self) -> dict[str, Any]:
         return plan_display_data(self._plan) | self._fields.display_data()
 
-    def _key_by(self, key: Selector | None) -> None:
+    def _expand(self, values: Any) -> Any:
+        if not (handling := self._handling):
+            return self._expand_values(values)
+        twin = copy.copy(self)
+        records, twin._fields, failed = set_aside(
+            values, self._plan, self._fields, self._randomizer, handling
+        )
+        outputs = twin._expand_values(records)
+        if self._error_handler is None:
+            return TaggedOutputs(
+                {handling["main_tag"]: outputs, handling["dead_letter_tag"]: failed}
+            )
+        self._error_handler.add_error_pcollection(failed)
+        return outputs
+
+    def _expand_values(self, values: Any) -> Any:
+        raise NotImplementedError
+
+    def _key_by(self, key: KeySelector | None) -> None:
         field = Field("key", key)
-        self._refuse_shuffling(field)
-        if field and field.selector == self._fields.identity.selector:
+        for part in field.parts:
+            self._refuse_shuffling(part)
+        if field and self._fields.identity.selector in (part.selector for part in field.parts):
             logging.getLogger(__name__).warning(
                 "key and user_id are the same, so each sketch is one user's report beside their id."
             )
@@ -81,7 +142,7 @@ class Randomize(ValuesTransform):
     a grouping instead, and has the timestamp that the windowing gives those.
 
     Args:
-        plan: the plan.
+        plan: the plan, which sets ε and the type of the values.
         value: the field that holds the value, or a function that returns it. By default an
             element is a value, or an Arrow array or one-column table of values.
         one_of: in place of `value`, the field or function for a list of values. One of a record's
@@ -93,27 +154,33 @@ class Randomize(ValuesTransform):
 
     PerKey: ClassVar[type["RandomizePerKey"]]
 
-    def _expand(self, values: Any) -> Any:
+    def _expand_values(self, values: Any) -> Any:
         plan, fields = self._plan, self._fields
         if fields.identity:
             values, keys = self._cells(values)
             key_type = keys.hint
             step = beam.FlatMap(_block_reports, plan, keys if self._keyed else None)
         else:
-            key_type = checked_key_type(values, plan, fields)
+            key_type = check_raw_values(values, plan, fields)
             handler = partial(_reports, plan, self._keyed)
             windows = fewest_windows(values.windowing)
             step = beam.ParDo(WindowedBatchFn(fields, handler, self._randomizer, windows))
-        output_type = self._with_key(key_type, bytes)
+        output_type = with_key(self._keyed, key_type, bytes)
         return mark_plan(values | "Reports" >> step.with_output_types(output_type), plan)
 
 
 class RandomizePerKey(Randomize):
-    """Gives (key, report). It takes (key, record) pairs, or records and `key`. Keys are public."""
+    """Gives (key, report). Keys are public.
+
+    Args:
+        key: the field, the list of fields or the function to group by. Without it, the elements
+            are (key, record) pairs.
+        options: those of `Randomize`.
+    """
 
     _keyed = True
 
-    def __init__(self, plan: Plan, *, key: Selector | None = None, **options: Any) -> None:
+    def __init__(self, plan: Plan, *, key: KeySelector | None = None, **options: Any) -> None:
         super().__init__(plan, **options)
         self._key_by(key)
 
@@ -124,8 +191,8 @@ Randomize.PerKey = RandomizePerKey
 def _reports(plan: Plan, keyed: bool, batch: Batch) -> Iterator[Any]:
     reports = report_list(parameters_of(plan), batch.values)
     outputs = zip(batch.each_key(), reports, strict=True) if keyed else reports
-    for place, output in zip(batch.each_place(), outputs, strict=True):
-        yield place.with_value(output)
+    for windowed, output in zip(batch.each_windowed(), outputs, strict=True):
+        yield windowed.with_value(output)
 
 
 def _block_reports(block: Any, plan: Plan, keys: Keys | None) -> list[Any]:

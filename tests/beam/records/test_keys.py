@@ -2,14 +2,18 @@
 
 import datetime as dt
 import decimal
+import subprocess
+import sys
 import uuid
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple, Optional
 from zoneinfo import ZoneInfo
 
 import apache_beam as beam
 import numpy as np
 import pyarrow as pa
 import pytest
+from apache_beam.typehints import Tuple
 from apache_beam.utils.timestamp import Timestamp
 
 from ldp_transforms import BuildSketch, Randomize
@@ -99,3 +103,41 @@ def test_keys_that_only_python_calls_equal_stay_apart(job):
     assert sorted(repr(key) for key, _ in reports.values) == sorted(
         map(repr, [*hours, 1, True, {1}])
     )
+
+
+@pytest.mark.parametrize("hint", [list[str], tuple[str, list[str]], float, dict[str, int]])
+def test_keys_that_cannot_be_hashed_or_have_two_forms_are_shuffled_as_bytes(hint):
+    assert Keys(Tuple[hint, int].tuple_types[0]).shuffled is bytes
+    assert Keys(Tuple[str, Optional[int]]).shuffled is not bytes  # noqa: UP045
+
+
+def test_several_fields_are_one_key(job):
+    records = [{"day": DAY, "app": {"name": name}, "report": REPORT} for name in "aab"]
+    build = BuildSketch.PerKey(PLAN, key=["day", "app.name"], report="report")
+    outputs = [
+        job.collect(job.create([each], Any) | build) for each in (pa.Table.from_pylist(records),)
+    ]
+    outputs.append(job.collect(job.create(records, Any) | build))
+    job.run()
+    assert list(map(sizes, outputs)) == [[((DAY, "a"), 2), ((DAY, "b"), 1)]] * 2
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("in_process_only")
+def test_workers_in_other_processes_take_every_key_that_beams_count_takes(tmp_path):
+    script = Path(__file__).with_name("own_keys_job.py")
+    done = subprocess.run([sys.executable, script, tmp_path], capture_output=True, timeout=300)
+    assert done.returncode == 0, done.stderr.decode()[-3000:]
+
+    def saved(name):
+        return sorted(file.read_text() for file in tmp_path.glob(f"{name}-*"))
+
+    for case, count in {"untyped": 6, "named tuple": 2, "coded": 2, "partly coded": 1}.items():
+        assert saved(f"{case}-sketches") == saved(f"{case}-Beam")
+        assert len(saved(f"{case}-Beam")) == count
+    for name in ("untyped-hitters", "untyped-estimates", "coded-hitters"):
+        beams = saved(f"{name.partition('-')[0]}-Beam")
+        assert saved(name) == [line.replace(": 300", ": tea") for line in beams]
+    assert saved("dated-sketches") == [
+        f"Slice(platform='ios', version={dt.date(2026, 3, 4)!r}): 300"
+    ]

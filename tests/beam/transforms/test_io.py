@@ -99,7 +99,7 @@ def test_wrong_arguments_are_refused(new_pipeline, tmp_path):
     reports = new_pipeline() | beam.Create(["a"]) | Randomize(PLAN)
     with pytest.raises(BadInputError, match="must end in a name"):
         reports | WriteReports(f"{tmp_path}/", PLAN)
-    with pytest.raises(BadInputError, match=f"not of plan {OTHER_PLAN.fingerprint}"):
+    with pytest.raises(BadInputError, match=f"WriteReports has plan {OTHER_PLAN.fingerprint}"):
         reports | "Other" >> WriteReports(tmp_path / "day", OTHER_PLAN)
     with pytest.raises(BadInputError, match="global window"):
         (

@@ -66,9 +66,9 @@ def test_the_values_to_estimate_can_come_from_the_pipeline(job, wrap):
 
 @pytest.mark.usefixtures("in_process_only")
 def test_each_window_gets_its_own_hints(job, monkeypatch):
-    calls, search = [], searching.questions.search_each
+    calls, search = [], searching.batch_search.search
     monkeypatch.setattr(
-        searching.questions, "search_each", lambda *given: calls.append(given[1]) or search(*given)
+        searching.batch_search, "search", lambda *given: calls.append(given[1]) or search(*given)
     )
     hints = job.timed([(0, "tea"), (10, "café")], FixedWindows(10))
     sketches = job.timed([(0, SKETCH), (10, SKETCH)], FixedWindows(10))
