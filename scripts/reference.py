@@ -69,7 +69,8 @@ def _members(owner: type) -> Iterator[tuple[str, Any]]:
 
 def _section(name: str, target: Any) -> Iterator[str]:
     yield f"## {name}"
-    yield f"`{_call(name.rpartition('.')[2], target)}`"
+    if not hasattr(target, "create"):
+        yield f"`{_call(name.rpartition('.')[2], target)}`"
     yield _markdown(target)
     for member_name, member in _members(target) if isinstance(target, type) else ():
         yield f"### {name}.{member_name}"

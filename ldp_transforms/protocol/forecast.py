@@ -55,10 +55,12 @@ class Forecast(NamedTuple):
 
     @property
     def short_share(self) -> float:
+        """`short_count` as a part of all users."""
         return self.short_count / max(self.users, 1)
 
     @property
     def long_share(self) -> float:
+        """`long_count` as a part of all users."""
         return self.long_count / max(self.users, 1)
 
 

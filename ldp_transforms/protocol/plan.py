@@ -148,10 +148,12 @@ class Plan(Settings):
         )
 
     def to_json(self) -> str:
+        """The plan as the text that devices and jobs are given."""
         return plan_json.to_json(self._parameters)
 
     @classmethod
     def from_json(cls, text: str | bytes) -> "Plan":
+        """Reads that text. It refuses a plan that is damaged, or less private than it says."""
         return cls(*_field_values(plan_json.from_json(text, "the text")))
 
     def save(self, path: str | os.PathLike[str]) -> None:
