@@ -32,8 +32,9 @@ export interface BudgetStorage {
    * Replaces the text by `change(text)`, where a text that was never stored is null. No other
    * update may come between the read and the write, and the write must be durable before the
    * promise resolves. `change` may be called again, if an attempt has to be repeated.
+   * A report is refused if the promise is not settled in 10 seconds.
    */
-  update(change: (state: string | null) => string): Promise<void>;
+  update(change: (state: string | null) => string): Promise<unknown>;
 }
 
 export interface BudgetOptions {
@@ -56,6 +57,7 @@ export interface ClientOptions {
   /**
    * At least 16 random bytes that never leave the device, and that no other device has.
    * With it, the same value under the same plan always gives the same report.
+   * One that is mostly zeros is ignored, with a warning on the console.
    */
   secret?: Uint8Array | ArrayBuffer | undefined;
   /**

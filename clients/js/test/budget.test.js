@@ -4,24 +4,21 @@ import assert from "node:assert/strict";
 import { execFileSync, fork } from "node:child_process";
 import { once } from "node:events";
 import * as fs from "node:fs";
-import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { test } from "node:test";
-import { fileURLToPath } from "node:url";
+import { setImmediate } from "node:timers/promises";
 
 import { folderStorage } from "../folder-storage.js";
-import { Budget, BudgetError, Client, Plan } from "../ldp-transforms.js";
+import { Budget, BudgetError, Client, newSecret, Plan } from "../ldp-transforms.js";
+import { inPackage, load, temporaryFolder } from "./files.js";
 import { isAllowed } from "./vectors.js";
 
-const near = (name) => fileURLToPath(new URL(name, import.meta.url));
-const [{ text }] = JSON.parse(fs.readFileSync(near("../../../test_vectors/v1/good_plans.json")));
+const [{ text }] = load("good_plans");
 const plan = await Plan.fromJSON(text); // Its epsilon is 2.
 
-function newFolder(t) {
-  const parent = fs.mkdtempSync(join(tmpdir(), "budget-"));
-  t.after(() => fs.rmSync(parent, { recursive: true }));
-  return join(parent, "app", "budget");
-}
+const SPENDER = inPackage("test/spender.js");
+
+const newFolder = (t) => join(temporaryFolder(t), "app", "budget");
 
 function clock(t) {
   const { mock } = t.mock.method(Date, "now");
@@ -39,7 +36,7 @@ async function spend(budget, length = 6) {
 
 test("every report costs the same, whatever its value", async (t) => {
   const budget = threeAWeek(newFolder(t));
-  const client = new Client(plan, { maxEpsilon: 2, secret: new Uint8Array(16), budget });
+  const client = new Client(plan, { maxEpsilon: 2, secret: newSecret(), budget });
   await Promise.all([client.report("a"), client.report("a"), client.reportOneOf([])]);
   for (const value of ["a", null, 3.5]) {
     await assert.rejects(client.report(value), BudgetError);
@@ -88,7 +85,7 @@ test("a running app notices that its folder is gone", async (t) => {
 test("a write that fails gives no report and harms nothing", async (t) => {
   const folder = newFolder(t);
   await spend(threeAWeek(folder), 1);
-  const app = [process.execPath, near("spender.js"), text, folder, "6"];
+  const app = [process.execPath, SPENDER, text, folder, "6"];
   assert.equal(String(execFileSync("sh", ["-c", 'ulimit -f 0; exec "$@"', "sh", ...app])), "0\n");
   assert.equal(await spend(threeAWeek(folder)), 2);
 });
@@ -99,9 +96,31 @@ test("a storage that does nothing, or fails after the change, allows nothing", a
   }
 });
 
+test("an IndexedDB that never answers is given 10 seconds", async (t) => {
+  t.mock.timers.enable({ apis: ["setTimeout"] });
+  globalThis.indexedDB = { open: () => ({}) };
+  t.after(() => delete globalThis.indexedDB);
+  const client = new Client(plan, { maxEpsilon: 2, budget: new Budget({ epsilon: 6, days: 7 }) });
+  const outcome = client.report("a").catch(String);
+  t.mock.timers.tick(9999);
+  assert.equal(await Promise.race([outcome, setImmediate("waiting")]), "waiting");
+  t.mock.timers.tick(1);
+  assert.match(await outcome, /^BudgetError: .* did not answer in 10 seconds/);
+});
+
+test("a storage that answers after the refusal is charged nothing", async (t) => {
+  t.mock.timers.enable({ apis: ["setTimeout"] });
+  let change;
+  const storage = { update: (given) => new Promise(() => (change = given)) };
+  const allowed = spend(new Budget({ epsilon: 6, days: 7, storage }), 1);
+  t.mock.timers.tick(10_000);
+  assert.equal(await allowed, 0);
+  assert.equal(change(null), "ldp-transforms-budget 1 604800000 b1fae0ec");
+});
+
 test("processes at once spend exactly the budget", async (t) => {
   const words = [text, newFolder(t), "300"];
-  const apps = [1, 2, 3].map(() => fork(near("spender.js"), words, { silent: true }));
+  const apps = [1, 2, 3].map(() => fork(SPENDER, words, { silent: true }));
   await Promise.all(apps.map((app) => once(app, "message")));
   const printed = apps.map((app) => once(app.stdout, "data"));
   for (const app of apps) app.disconnect();

@@ -1,16 +1,15 @@
 import assert from "node:assert/strict";
-import { readFileSync } from "node:fs";
 import { test } from "node:test";
 import { inspect } from "node:util";
 import { runInNewContext } from "node:vm";
 
 import { Client, newSecret, Plan, PlanError, toBase64 } from "../ldp-transforms.js";
+import { load } from "./files.js";
 import { checkVectors } from "./vectors.js";
 
-const load = (name) =>
-  JSON.parse(readFileSync(new URL(`../../../test_vectors/v1/${name}.json`, import.meta.url)));
 const planNamed = (name) => Plan.fromJSON(load("reports").find((each) => each.name === name).plan);
-const clientOf = (plan, secret = new Uint8Array(16)) => new Client(plan, { maxEpsilon: 16, secret });
+const SECRET = new Uint8Array(16).fill(7);
+const clientOf = (plan, secret = SECRET) => new Client(plan, { maxEpsilon: 16, secret });
 
 test("passes the test vectors", async () => {
   const { checks, failures } = await checkVectors(load);
@@ -37,6 +36,25 @@ test("refuses a mistyped option, a weak secret and an unchecked plan", async () 
     assert.throws(() => clientOf(forged), /await Plan.fromJSON/);
   }
   assert.throws(() => (plan.epsilon = 1), TypeError);
+});
+
+test("warns of a secret that was restored as zeros, and draws fresh noise", async (t) => {
+  const { mock } = t.mock.method(console, "warn", () => {});
+  const stored = btoa("\x9c\x03k7\xe1Q\xb2\x18\xff\x80mZ\x1b\xa4\xd0\x07");
+  const client = clientOf(await planNamed("text"), Uint8Array.from(atob(stored)));
+  const reports = await Promise.all(Array.from({ length: 20 }, () => client.report("a")));
+  assert.ok(new Set(reports.map(toBase64)).size > 1);
+  assert.equal(mock.callCount(), 1);
+  assert.match(mock.calls[0].arguments[0], /mostly zeros/);
+});
+
+test("without a secure generator it refuses, and names what to install", async (t) => {
+  const plan = await planNamed("text");
+  t.mock.getter(globalThis, "crypto", () => undefined);
+  const withoutSecret = () => new Client(plan, { maxEpsilon: 16 });
+  for (const attempt of [newSecret, withoutSecret, () => clientOf(plan)]) {
+    assert.throws(attempt, /install react-native-get-random-values/);
+  }
 });
 
 test("refuses a plan over the size limit", async () => {

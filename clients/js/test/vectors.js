@@ -9,7 +9,7 @@ export const fromHex = (text) => Uint8Array.from(text.match(/../g) ?? [], (b) =>
 export async function reportOf(plan, { value, values, skip, secret }) {
   const convert = { str: String, bytes: fromHex, int: BigInt }[plan.valueType];
   const parse = (each) => (each === null ? null : convert(each));
-  const options = { maxEpsilon: 64, secret: fromHex(secret), skip: skip?.map(parse) };
+  const options = { maxEpsilon: 64, secret: secret && fromHex(secret), skip: skip?.map(parse) };
   const client = new Client(plan, options);
   const report = values ? client.reportOneOf(values.map(parse)) : client.report(parse(value));
   return toHex(await report);
@@ -77,6 +77,11 @@ export async function checkVectors(load) {
       const name = `threshold ${keep_threshold} at epsilon ${epsilon}`;
       check(name, (await fingerprintOf(plan)) !== null, keep_threshold === most);
     }
+  }
+  const small = await Plan.fromJSON(goodPlans[0].text);
+  for (const { secret, ignored } of await load("secrets")) {
+    const reports = Array.from({ length: 8 }, () => reportOf(small, { value: "a", secret }));
+    check(`secret ${secret}`, new Set(await Promise.all(reports)).size > 1, ignored);
   }
   for (const each of await load("budgets")) {
     const outcome = await outcomeOf(JSON.parse(goodPlans[0].text), each);
