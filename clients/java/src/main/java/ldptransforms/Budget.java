@@ -3,15 +3,24 @@ package ldptransforms;
 import java.io.File;
 import java.io.IOException;
 
-/** Limits the epsilon of all a device's reports in any stretch of so many days. */
+/**
+ * The most that a device's reports may cost in any stretch of so many days, under all plans. Give
+ * it to every client. Budgets with the same storage share their charges.
+ */
 public final class Budget {
-  private static final long ALL_SPENT = 1_000_000_000_000L;
-  private static final long CLOCK_SLACK_MILLIS = 60_000;
+  // A budget counts millionths of epsilon, and milliseconds.
+  private static final double UNITS = 1e6;
+  private static final long DAY = 86_400_000;
+  private static final long MAX_EPSILON = 1_000_000;
+  private static final long MAX_DAYS = 36_500;
+  // A clock that is kept right steps back now and then, but by less than this.
+  private static final long CLOCK_SLACK = 60_000;
 
   private final long limit;
   private final long period;
   private final Storage storage;
-  private long lastStored = -1;
+  // The latest charge that was stored. A state without it was deleted, or is an old copy.
+  private long seen;
 
   /** Where a budget keeps its state. */
   public interface Storage {
@@ -24,7 +33,13 @@ public final class Budget {
 
   /** Gives a budget's next state. */
   public interface Change {
+    /** The text to store in place of this one. It may be asked again, and the last time counts. */
     String apply(String text);
+  }
+
+  /** Milliseconds since 1970. */
+  interface Clock {
+    long now();
   }
 
   /** A budget that is kept in a local file, with {@code PATH.lock} beside it. */
@@ -34,46 +49,48 @@ public final class Budget {
 
   /** A budget that is kept in the app's own storage. */
   public Budget(double epsilon, double days, Storage storage) {
-    if (!(epsilon > 0 && epsilon < 1e6 && days > 0 && days <= 1e6) || storage == null) {
-      throw new IllegalArgumentException("a budget needs an epsilon, days and a storage");
+    checkNumber("epsilon", epsilon, MAX_EPSILON);
+    checkNumber("days", days, MAX_DAYS);
+    if (storage == null) {
+      throw new IllegalArgumentException("a budget needs a storage");
     }
-    limit = (long) Math.floor(epsilon * 1e6);
-    period = (long) Math.ceil(days * 86_400_000);
+    // Rounded down, and costs up; but 0.3 is 300,000 millionths, and pays for three of 0.1.
+    long nearest = Math.round(epsilon * UNITS);
+    limit = nearest / UNITS > epsilon ? nearest - 1 : nearest;
+    period = (long) Math.ceil(days * DAY);
     this.storage = storage;
   }
 
-  void charge(double epsilon) {
-    charge(epsilon, System::currentTimeMillis);
-  }
-
+  /** Returns once the charge is stored. */
   synchronized void charge(double epsilon, Clock clock) {
-    Charge charge = new Charge((long) Math.ceil(epsilon * 1e6), clock);
+    long nearest = Math.round(epsilon * UNITS);
+    Attempt attempt = new Attempt(nearest / UNITS < epsilon ? nearest + 1 : nearest, clock);
     try {
-      storage.update(charge);
+      storage.update(attempt);
     } catch (IOException | RuntimeException error) {
-      throw new BudgetError("the budget's state could not be stored", error);
+      throw new BudgetError("the budget could not be stored", error);
     }
-    if (charge.state != null) {
-      lastStored = charge.state.lastTime();
-    }
-    if (charge.refusal != null) {
-      throw new BudgetError(charge.refusal, null);
+    seen = Math.max(seen, attempt.state.latest());
+    if (attempt.refusal != null) {
+      throw new BudgetError(attempt.refusal, null);
     }
   }
 
-  /** Milliseconds since 1970. */
-  interface Clock {
-    long now();
+  private static void checkNumber(String name, double value, long most) {
+    if (!(value >= 0.001 && value <= most)) {
+      throw new IllegalArgumentException(
+          name + " must be a number from 0.001 to " + most + ", got " + value);
+    }
   }
 
-  /** One attempt to charge. A storage may apply it several times, and the last one counts. */
-  private final class Charge implements Change {
+  /** An attempt to spend a cost: the state after it, and the reason if it is refused. */
+  private final class Attempt implements Change {
     private final long cost;
     private final Clock clock;
-    private BudgetState state;
-    private String refusal = "the budget's storage did not apply the change";
+    private BudgetState state = new BudgetState();
+    private String refusal = "the budget's storage did not ask for the new state";
 
-    Charge(long cost, Clock clock) {
+    Attempt(long cost, Clock clock) {
       this.cost = cost;
       this.clock = clock;
     }
@@ -81,30 +98,24 @@ public final class Budget {
     @Override
     public String apply(String text) {
       // Read here, since the storage may have waited long for its lock.
-      long now = clock.now();
-      state = text == null ? new BudgetState() : BudgetState.parse(text);
-      boolean isRolledBack =
-          state != null
-              && state.lastTime() < lastStored
-              && lastStored > now - Math.max(state.memory, period);
-      if (state == null || isRolledBack) {
-        state = new BudgetState();
-        state.charges.put(now, ALL_SPENT);
-      }
+      long now = Math.max(clock.now(), 1);
+      BudgetState stored = text == null ? new BudgetState() : BudgetState.parse(text);
+      state = stored == null ? new BudgetState() : stored;
       state.memory = Math.max(state.memory, period);
-      state.charges.headMap(now - state.memory, true).clear();
+      long time = Math.max(now, Math.max(state.latest(), seen) + 1);
 
-      double spent = 0;
-      for (long each : state.charges.tailMap(now - period, false).values()) {
-        spent += each;
-      }
-      if (now < state.lastTime() - CLOCK_SLACK_MILLIS) {
+      if (stored == null || state.latest() < seen) {
+        refusal = "the budget's state was damaged or lost, so all of it counts as spent now";
+        state.clear();
+        state.add(time, (long) (MAX_EPSILON * UNITS));
+      } else if (now < state.latest() - CLOCK_SLACK) {
         refusal = "the clock is behind the budget's last charge";
-      } else if (spent + cost > limit) {
-        refusal = "the privacy budget has too little left for this report";
+      } else if (state.spentAfter(now - period) + cost > limit) {
+        refusal = "the budget has too little left for this report";
       } else {
         refusal = null;
-        state.charges.put(Math.max(now, state.lastTime() + 1), cost);
+        state.forgetUpTo(now - state.memory);
+        state.add(time, cost);
       }
       return state.text();
     }

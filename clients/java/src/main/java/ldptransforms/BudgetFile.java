@@ -20,35 +20,47 @@ final class BudgetFile implements Budget.Storage {
   @Override
   public void update(Budget.Change change) throws IOException {
     synchronized (TURN) {
-      file.getParentFile().mkdirs();
-      try (RandomAccessFile lock = new RandomAccessFile(file + ".lock", "rwd")) {
+      // One name, whatever the links, so that there is one lock.
+      File path = file.getCanonicalFile();
+      path.getParentFile().mkdirs();
+      try (RandomAccessFile lock = new RandomAccessFile(path + ".lock", "rwd")) {
         lock.getChannel().lock();
         // A byte in the lock file says that a state was stored, so that its loss is noticed.
         boolean hasHeldState = lock.length() > 0;
-        write(change.apply(file.exists() ? read() : hasHeldState ? "" : null));
+        String before = path.exists() ? read(path) : hasHeldState ? "" : null;
+        String after = change.apply(before);
+        if (!after.equals(before)) {
+          replace(path, after);
+        }
         if (!hasHeldState) {
-          lock.write('1');
+          lock.writeBytes("used\n");
         }
       }
     }
   }
 
-  private String read() throws IOException {
-    try (RandomAccessFile source = new RandomAccessFile(file, "r")) {
+  private static String read(File path) throws IOException {
+    try (RandomAccessFile source = new RandomAccessFile(path, "r")) {
       byte[] bytes = new byte[(int) source.length()];
       source.readFully(bytes);
       return new String(bytes, StandardCharsets.UTF_8);
     }
   }
 
-  private void write(String text) throws IOException {
-    File next = new File(file + ".new");
+  private static void replace(File path, String text) throws IOException {
+    File next = new File(path + ".new");
     try (FileOutputStream stream = new FileOutputStream(next)) {
       stream.write(Bytes.utf8(text));
       stream.getFD().sync();
     }
-    if (!next.renameTo(file)) {
-      throw new IOException("could not replace " + file);
+    // Windows renames nothing over a file. A crash between the two loses the state, which is safe.
+    boolean isWindows = File.separatorChar == '\\';
+    if (!next.renameTo(path) && !(isWindows && path.delete() && next.renameTo(path))) {
+      throw new IOException("could not replace " + path);
+    }
+    // This API cannot sync a folder. A journalling file system stores the rename with the file.
+    try (FileOutputStream renamed = new FileOutputStream(path, true)) {
+      renamed.getFD().sync();
     }
   }
 }

@@ -13,6 +13,7 @@ public final class Client {
   private static final SecureRandom RANDOM = new SecureRandom();
   private static final String BASE64 =
       "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
+  private static final byte VERSION = 1;
   private static final int REPORT_BYTES = 12;
   private static final int MIN_SECRET_BYTES = 16;
   private static final byte[] NOTHING = {};
@@ -31,7 +32,10 @@ public final class Client {
     /** Starts with none of the options. */
     public Options() {}
 
-    /** At least 16 random bytes of this device alone, with which a value keeps its report. */
+    /**
+     * At least 16 random bytes of this device alone, with which a value keeps its report. A secret
+     * that is mostly zeros is ignored, with a warning to the logger {@code ldptransforms}.
+     */
     public Options secret(byte[] secret) {
       this.secret = secret;
       return this;
@@ -71,6 +75,8 @@ public final class Client {
     budget = options.budget;
     skip = plan.codec.encodeSet(options.skip);
     byte[] own = usableSecret(options.secret);
+    // Were the noise kept, a report would change only if the list named the device's value, and
+    // whoever serves lists could ask for any value by name.
     secret =
         own == null || skip.isEmpty() ? own : Bytes.hmac(own, label("skip"), Entry.hashOf(skip));
   }
@@ -94,8 +100,8 @@ public final class Client {
   }
 
   /**
-   * The 12 bytes that report a string, a byte array or an integer, as the plan's type says. Null
-   * and an empty value report "no value".
+   * The 12 bytes that report a string, a byte array or an integer, as the plan's type says. Null,
+   * NaN and an empty value report "no value".
    *
    * @throws BudgetError if the budget refuses the report
    * @throws IllegalArgumentException if the value is of another type
@@ -110,7 +116,7 @@ public final class Client {
   public byte[] reportOneOf(Iterable<?> values) {
     charge();
     SortedSet<Entry> entries = plan.codec.encodeSet(values);
-    // The draws depend on the list as it was before skipping.
+    // Every set has draws of its own: shared ones would show how much two sets overlap.
     byte[] listHash = Entry.hashOf(entries);
     List<Entry> left = new ArrayList<>();
     for (Entry entry : entries) {
@@ -123,9 +129,10 @@ public final class Client {
     return respond(chosen, draw("list", listHash));
   }
 
+  /** Comes before any look at the value, so that a refusal cannot depend on it. */
   private void charge() {
     if (budget != null) {
-      budget.charge(plan.epsilon());
+      budget.charge(plan.epsilon(), System::currentTimeMillis);
     }
   }
 
@@ -137,6 +144,7 @@ public final class Client {
 
   private byte[] respond(Entry entry, BigInteger noise) {
     Response response = plan.response;
+    // Reducing 256 bits leaves the group and row uniform to within 2^-200.
     int place = below(draw("place", NOTHING), plan.groupCount << response.rowBits);
     int group = place >>> response.rowBits;
     int row = place & ((1 << response.rowBits) - 1);
@@ -147,7 +155,8 @@ public final class Client {
     int other = below(noise.shiftRight(32), 1 << response.symbolBits);
     int symbol = isKept ? trueSymbol : other;
     int cell = (group << response.symbolBits | symbol) << response.rowBits | row;
-    return ByteBuffer.allocate(REPORT_BYTES).put((byte) 1).put(plan.hash, 0, 7).putInt(cell).array();
+    ByteBuffer report = ByteBuffer.allocate(REPORT_BYTES).put(VERSION);
+    return report.put(plan.hash, 0, Plan.FINGERPRINT_BYTES).putInt(cell).array();
   }
 
   /** A copy of the secret, or null if there is none or it cannot have come from a generator. */
@@ -162,6 +171,7 @@ public final class Client {
     for (byte each : secret) {
       zeros += each == 0 ? 1 : 0;
     }
+    // Five eighths of n random bytes are zero with a chance under 2^(-4n), and n is at least 16.
     if (8 * zeros >= 5L * secret.length) {
       Logger.getLogger("ldptransforms")
           .warning(

@@ -6,6 +6,13 @@ import java.math.BigInteger;
 final class Message {
   private static final long GOLDEN_RATIO = 0x9E3779B97F4A7C15L;
 
+  // The uses of a plan's seed.
+  private static final int DIGEST = 1;
+  private static final int LOW_MULTIPLIER = 2;
+  private static final int HIGH_MULTIPLIER = 3;
+  private static final int OFFSET = 4;
+  private static final int STEP = 5;
+
   private final int tag;
   private final BigInteger parent;
   private final int parentBits;
@@ -19,16 +26,16 @@ final class Message {
   }
 
   int bucket(long seed, int group, int bucketBits) {
-    long digest = key(seed, 1, tag);
+    long digest = key(seed, DIGEST, tag);
     for (int shift = 0; shift < Math.max(parentBits, 1); shift += 64) {
       digest = mix(digest ^ parent.shiftRight(shift).longValue());
     }
     long total =
-        key(seed, 2, group) * (digest & 0xFFFFFFFFL)
-            + key(seed, 3, group) * (digest >>> 32)
-            + key(seed, 4, group);
+        key(seed, LOW_MULTIPLIER, group) * (digest & 0xFFFFFFFFL)
+            + key(seed, HIGH_MULTIPLIER, group) * (digest >>> 32)
+            + key(seed, OFFSET, group);
     long slot = (total >>> (64 - bucketBits)) + digit;
-    return (int) (slot * (key(seed, 5, group) | 1) & ((1L << bucketBits) - 1));
+    return (int) (slot * (key(seed, STEP, group) | 1) & ((1L << bucketBits) - 1));
   }
 
   private static long key(long seed, int domain, int index) {

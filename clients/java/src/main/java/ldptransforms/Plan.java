@@ -7,6 +7,7 @@ import java.util.Arrays;
 
 /** The public parameters that all devices and the server share. It never changes. */
 public final class Plan {
+  static final int FINGERPRINT_BYTES = 7;
   private static final int MAX_TEXT_BYTES = 1 << 20;
 
   private final double epsilon;
@@ -65,7 +66,7 @@ public final class Plan {
 
   /** The 14 hex digits by which reports name this plan. */
   public String fingerprint() {
-    return Bytes.hex(Arrays.copyOf(hash, 7));
+    return Bytes.hex(Arrays.copyOf(hash, FINGERPRINT_BYTES));
   }
 
   /** One of {@code "str"}, {@code "bytes"} and {@code "int"}. */

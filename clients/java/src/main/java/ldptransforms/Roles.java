@@ -7,6 +7,12 @@ import java.util.List;
 
 /** Which part of a value each group sees. */
 interface Roles {
+  // The kinds of message.
+  int PREFIX = 0;
+  int WHOLE = 1;
+  int TRUNCATED = 2;
+  int TREE_NODE = 3;
+
   Message message(Entry entry, int group);
 
   /** Groups see a prefix or the whole value, by the class of its length. */
@@ -48,10 +54,10 @@ interface Roles {
       for (int depth = 1; depth <= Math.min(length, prefixGroups[index].length); depth++) {
         sum += prefixGroups[index][depth - 1];
         if (group < sum) {
-          return prefix(entry.payload, 0, index, depth);
+          return prefix(entry.payload, PREFIX, index, depth);
         }
       }
-      return prefix(entry.payload, entry.isTruncated ? 2 : 1, index, length);
+      return prefix(entry.payload, entry.isTruncated ? TRUNCATED : WHOLE, index, length);
     }
 
     private static Message prefix(byte[] payload, int kind, int index, int depth) {
@@ -91,7 +97,7 @@ interface Roles {
       int parentBits = level * digitBits;
       BigInteger parent = code.mod(BigInteger.ONE.shiftLeft(parentBits));
       int digit = code.shiftRight(parentBits).intValue() & ((1 << digitBits) - 1);
-      return new Message(3 << 24 | level, parent, parentBits, digit);
+      return new Message(TREE_NODE << 24 | level, parent, parentBits, digit);
     }
   }
 }

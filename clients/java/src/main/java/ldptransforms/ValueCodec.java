@@ -22,7 +22,7 @@ final class ValueCodec {
   }
 
   Entry encode(Object value) {
-    if (value == null) {
+    if (isMissing(value)) {
       return Entry.NO_VALUE;
     } else if (valueType.equals("str") && value instanceof CharSequence) {
       return encodeText(value.toString());
@@ -69,6 +69,10 @@ final class ValueCodec {
 
   private static Entry cut(byte[] bytes, int length) {
     return new Entry(Arrays.copyOf(bytes, length), length > 0 && length < bytes.length);
+  }
+
+  private static boolean isMissing(Object value) {
+    return value == null || value.equals(Double.NaN) || value.equals(Float.NaN);
   }
 
   private static boolean isInteger(Object value) {

@@ -6,7 +6,6 @@ import com.google.gson.JsonElement;
 import com.google.gson.JsonObject;
 import com.google.gson.JsonParser;
 import java.io.IOException;
-import java.math.BigInteger;
 import java.nio.charset.StandardCharsets;
 import java.nio.file.Files;
 import java.nio.file.Paths;
@@ -43,25 +42,12 @@ final class Vectors {
   }
 
   static Object value(Plan plan, JsonElement value) {
-    if (value.isJsonNull()) {
-      return null;
-    }
-    String text = value.getAsString();
-    String type = plan.valueType();
-    return type.equals("str") ? text : type.equals("int") ? new BigInteger(text) : bytes(text);
+    return value.isJsonNull() ? null : Answer.value(plan, value.getAsString());
   }
 
   static List<Object> values(Plan plan, JsonElement array) {
     List<Object> values = new ArrayList<>();
     array.getAsJsonArray().forEach(each -> values.add(value(plan, each)));
     return values;
-  }
-
-  static byte[] bytes(String hex) {
-    byte[] bytes = new byte[hex.length() / 2];
-    for (int index = 0; index < bytes.length; index++) {
-      bytes[index] = (byte) Integer.parseInt(hex.substring(2 * index, 2 * index + 2), 16);
-    }
-    return bytes;
   }
 }

@@ -7,6 +7,7 @@ import static org.junit.Assert.assertThrows;
 import com.google.gson.JsonObject;
 import com.google.gson.JsonParser;
 import java.io.IOException;
+import java.util.stream.Stream;
 import org.junit.Test;
 
 /** The protocol's test vectors. Those of bad reports are for the server. */
@@ -63,6 +64,18 @@ public class VectorsTest {
   }
 
   @Test
+  public void secrets() throws IOException {
+    Plan plan = Vectors.plan("text");
+    for (JsonObject each : Vectors.read("secrets")) {
+      Client.Options options = new Client.Options().secret(Answer.bytes(text(each, "secret")));
+      Client client = new Client(plan, 64, options);
+      long distinct =
+          Stream.generate(() -> Bytes.hex(client.report("a"))).limit(20).distinct().count();
+      assertEquals(each.toString(), each.get("ignored").getAsBoolean(), distinct > 1);
+    }
+  }
+
+  @Test
   public void budgets() throws IOException {
     for (JsonObject each : Vectors.read("budgets")) {
       String[] state = {text(each, "state")};
@@ -85,7 +98,7 @@ public class VectorsTest {
   private static void checkCases(JsonObject set) {
     Plan plan = Vectors.plan(set);
     for (JsonObject each : Vectors.objects(set.get("cases"))) {
-      Client.Options options = new Client.Options().secret(Vectors.bytes(text(each, "secret")));
+      Client.Options options = new Client.Options().secret(Answer.bytes(text(each, "secret")));
       if (each.has("skip")) {
         options.skip(Vectors.values(plan, each.get("skip")));
       }
