@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint lint-js test-runners test-cluster test-oldest test-engines speed
+.PHONY: demo test lint lint-js test-js test-java test-runners test-cluster test-oldest test-engines speed
 
 $(VENV)/installed: setup.py
 	$(PYTHON) -m venv $(VENV)
@@ -16,9 +16,22 @@ demo: $(VENV)/installed
 test: $(VENV)/installed
 	scripts/engines/loopback-only.sh $(BIN)/python -m pytest --numprocesses 2
 
-# Checks the JavaScript client's type declarations; it needs Node 20 or newer.
-lint-js:
-	cd clients/js && npm ci --no-audit --no-fund && npm run types
+clients/js/node_modules/.package-lock.json: clients/js/package-lock.json
+	cd clients/js && npm ci --no-audit --no-fund
+
+# The JavaScript client's style, types and generated files; it needs Node 20 or newer.
+lint-js: clients/js/node_modules/.package-lock.json
+	cd clients/js && npm run lint
+
+# The JavaScript client on Hermes and under Jest. `make test` has its other tests.
+test-js: clients/js/node_modules/.package-lock.json
+	cd clients/js && npm run test-platforms
+
+# The Java client's style, tests, Android API level and size, and its examples in the docs.
+# It needs a JDK 17 and Maven.
+test-java:
+	cd clients/java && mvn --batch-mode --quiet verify
+	cd clients/java/examples && mvn --batch-mode --quiet test
 
 # Real Flink, Spark, Kafka, Prism and buckets. It needs a JDK 17, Maven, Go and micromamba.
 test-runners: $(VENV)/installed
