@@ -318,6 +318,15 @@ def budgets():
         yield case
 
 
+def secrets():
+    """On both sides of the line at which a secret is mostly zeros."""
+    for length, fewest_ignored in ((16, 10), (17, 11), (32, 20), (100, 63)):
+        for zeros in (0, fewest_ignored - 1, fewest_ignored, length):
+            places = sorted(range(length), key=lambda place: zlib.crc32(bytes([place])))[:zeros]
+            secret = bytes(0 if place in places else 255 - place for place in range(length))
+            yield {"secret": secret.hex(), "ignored": zeros >= fewest_ignored}
+
+
 def spell(item, indent=""):
     """JSON with one case a line."""
     inner = indent + " "
@@ -341,6 +350,7 @@ def main(folder):
         "bad_reports": bad_reports(),
         "choices": list(choices()),
         "budgets": list(budgets()),
+        "secrets": list(secrets()),
     }
     folder.mkdir(parents=True, exist_ok=True)
     for name, content in files.items():

@@ -63,8 +63,11 @@ def test_what_the_proof_of_privacy_points_to_exists():
     functions, tests = rows[: len(steps)], rows[len(steps) :]
     assert all("::test_" in cell for row in tests for cell in row[1:])
     script = text_of(ROOT / "clients/js/ldp-transforms.js")
-    for _, client, kernel, names in functions:
+    for _, client, kernel, names, methods in functions:
         assert "::" in client
         assert "::" in kernel
         for name in names.replace("`", "").split(", "):
-            assert re.search(rf"(function|async|const) {name}( =|\()", script), name
+            assert re.search(rf"^(function| ) {name}\(", script, re.MULTILINE), name
+        for file, name in re.findall(r"`(\w+)\.(\w+)`", methods):
+            source = text_of(ROOT / f"clients/java/src/main/java/ldptransforms/{file}.java")
+            assert re.search(rf"^  \w.* {name}\(.*\{{$", source, re.MULTILINE), name

@@ -10,8 +10,8 @@ import time
 from pathlib import Path
 
 from tests.browser import missing, program
+from tests.clients.programs import ROOT
 
-ROOT = Path(__file__).parents[2]
 COLLECTOR = ROOT / "collector"
 MODULE = "lib/nginx/modules/ngx_http_js_module.so"
 

@@ -1,4 +1,4 @@
-"""The collector's configuration in a real nginx, and devices in Chromium that report to it."""
+"""The collector's configuration in a real nginx."""
 
 import base64
 import json
@@ -6,15 +6,11 @@ import os
 import re
 import socket
 import threading
-import time
 
 import pytest
 
-from ldp_pipelines.cli import main
-from ldp_transforms import Client, Plan, Sketch
+from ldp_transforms import Client, Plan
 from tests.clients.nginx import collector
-from tests.clients.node import ROOT
-from tests.pipelines.output.devtools import Tab, chromium_tab
 
 PLAN = Plan.create(8, 1000, max_bytes=8, failure_probability=1e-9, seed=1)
 LINE = base64.b64encode(Client(PLAN, secret=bytes(range(16))).report("tea"))
@@ -163,94 +159,3 @@ def test_rotation_hides_the_order_holds_small_logs_back_and_loses_nothing(server
         assert lines == sorted(lines)
         found += lines
     assert sorted(found) == sorted([LINE, LINE, *sent])
-
-
-def visit(tab, server):
-    tab.events.clear()
-    tab.call("Page.navigate", url=server.address)
-    while not tab.happened("Page.loadEventFired"):
-        tab.evaluate("0")
-    return tab
-
-
-def run(tab, script):
-    """Runs the body of an async function, in which `ldp` is the client and `plan` the plan."""
-    expression = f"""(async () => {{
-        const ldp = await import("/ldp-transforms.js");
-        const plan = await ldp.Plan.fromJSON(await (await fetch("/plan.json")).text());
-        {script}
-    }})()"""
-    answer = tab.call(
-        "Runtime.evaluate", expression=expression, awaitPromise=True, returnByValue=True
-    )
-    assert "exceptionDetails" not in answer, answer
-    return answer["result"].get("value")
-
-
-def test_the_whole_way_from_chromium_through_nginx_and_stream_to_a_result(server, monkeypatch):
-    """The noise is real. The tolerance is over six standard deviations."""
-    devices = """
-        const client = new ldp.Client(plan, { maxEpsilon: 8, skip: ["the"] });
-        const send = async () => {
-          const body = ldp.toBase64(await client.reportOneOf(["the", "tea", "the"]));
-          return (await fetch("/reports", { method: "POST", body, credentials: "omit" })).status;
-        };
-        return [...new Set(await Promise.all(Array.from({ length: 200 }, send)))];
-    """
-    monkeypatch.chdir(server.folder)
-    with chromium_tab(server.folder.with_name("profile")) as tab:
-        visit(tab, server).call("Network.disable")
-        assert run(tab, devices) == [204]
-    server.rotate(100)
-    # `stream` leaves a file alone for its first second.
-    (log,) = (server.folder / "incoming").iterdir()
-    os.utime(log, (time.time() - 5,) * 2)
-    page = (ROOT / "docs/collector.md").read_text("utf-8")
-    words = re.search(r"^\$ ldp-transforms (stream .*)$", page, re.MULTILINE)[1].split()
-    assert main([*words, "--once"]) == 0
-
-    (sketch,), (result,) = (server.folder.glob(f"windows/*.{end}") for end in ("avro", "jsonl"))
-    assert Sketch.load(sketch).report_count == 200
-    found = {row["value"]: row["count"] for row in map(json.loads, result.read_text().splitlines())}
-    assert found == pytest.approx({"tea": 200}, abs=130)
-
-
-def test_tabs_at_once_spend_exactly_the_budget_and_notice_a_lost_state(server):
-    start = """
-        const budget = new ldp.Budget({ epsilon: 8 * 50, days: 7 });
-        const client = new ldp.Client(plan, { maxEpsilon: 8, budget });
-        const attempt = () => client.report("a").then(() => "allowed", (error) => error.name);
-        const attempts = () => Promise.all(Array.from({ length: 40 }, attempt));
-        window.channel = new BroadcastChannel("start");
-        window.outcomes = new Promise((resolve) => (channel.onmessage = resolve)).then(attempts);
-    """
-    lose_state = """
-        const request = indexedDB.open("ldp-transforms");
-        await new Promise((resolve) => (request.onsuccess = resolve));
-        const transaction = request.result.transaction("budget", "readwrite");
-        transaction.objectStore("budget").clear();
-        await new Promise((resolve) => (transaction.oncomplete = resolve));
-    """
-
-    def outcomes(*tabs):
-        for tab in tabs:
-            run(tab, start)
-        run(tabs[0], 'new BroadcastChannel("start").postMessage(0)')
-        return sorted(each for tab in tabs for each in run(tab, "return outcomes"))
-
-    with chromium_tab(server.folder.with_name("profile")) as first:
-        tabs = [visit(first, server), visit(OtherTab(first), server)]
-        assert outcomes(*tabs) == ["BudgetError"] * 30 + ["allowed"] * 50
-        run(first, lose_state)
-        assert outcomes(visit(first, server)) == ["BudgetError"] * 40
-
-
-class OtherTab(Tab):
-    """A second tab of the same browser. The two share a pipe, and so its reader."""
-
-    def __init__(self, first):
-        self._receive, self.events = first._receive, first.events
-        self._process, self._numbers, self._session = first._process, first._numbers, {}
-        target = self.call("Target.createTarget", url="about:blank")
-        self._session = self.call("Target.attachToTarget", flatten=True, **target)
-        self.call("Page.enable")

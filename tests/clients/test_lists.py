@@ -1,7 +1,6 @@
-"""Reports of one of many values, and skip lists, in both clients."""
+"""Reports of one of many values, and skip lists, in every client."""
 
 import base64
-import json
 import pickle
 
 import numpy as np
@@ -9,7 +8,6 @@ import pyarrow as pa
 import pytest
 
 from ldp_transforms import Client, Plan, Sketch
-from tests.clients.node import ask_node
 from tests.vectors import secret_of
 
 PLAN = Plan.create(8, 6000, max_bytes=8, fold_case=True, discovery=False, seed=1)
@@ -19,11 +17,6 @@ NOISY = Plan.create(
 )
 SECRETS = list(map(secret_of, range(6000)))
 LIST, SKIP = ["tea", "Tea", "TEA", "the", None, "", "milk", "rum"], ["THE", "of"]
-
-
-def in_node():
-    request = {"plan": json.loads(PLAN.to_json()), "values": LIST, "skip": SKIP, "count": 6000}
-    return map(base64.b64decode, ask_node("votes", request))
 
 
 def counts(reports, values):
@@ -37,13 +30,18 @@ def counts(reports, values):
     [
         lambda: map(Client(PLAN, skip=SKIP).report_one_of, [LIST] * 6000),
         lambda: (Client(PLAN, skip=SKIP, secret=each).report_one_of(LIST) for each in SECRETS),
-        in_node,
     ],
-    ids=["python", "with secrets", "javascript"],
+    ids=["python", "with secrets"],
 )
 def test_a_vote_is_shared_evenly_among_the_distinct_values_that_are_not_skipped(reports):
     """The tolerance is over six standard deviations."""
     found = counts(reports(), ["tea", "milk", "rum", "the"])
+    assert found == pytest.approx([2000, 2000, 2000, 0], abs=450)
+
+
+def test_the_other_clients_share_a_vote_evenly_too(ask):
+    request = {"plan": PLAN.to_json(), "values": LIST, "skip": SKIP, "count": 6000}
+    found = counts(map(base64.b64decode, ask("reports", [request])), ["tea", "milk", "rum", "the"])
     assert found == pytest.approx([2000, 2000, 2000, 0], abs=450)
 
 

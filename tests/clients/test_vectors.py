@@ -5,6 +5,7 @@ import hmac
 import json
 import re
 import runpy
+import warnings
 
 import numpy as np
 import pytest
@@ -95,6 +96,16 @@ def test_a_good_plan_has_its_fingerprint(vector):
 def test_a_bad_plan_is_refused(vector):
     with pytest.raises(BadInputError, match="not a usable plan"):
         Plan.from_json(vector["text"])
+
+
+def test_a_secret_is_ignored_exactly_when_it_is_mostly_zeros():
+    plan = Plan.from_json(load("good_plans")[0]["text"])
+    for vector in load("secrets"):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            client = Client(plan, secret=bytes.fromhex(vector["secret"]))
+        is_fresh = len({client.report("a") for _ in range(8)}) > 1
+        assert is_fresh == bool(caught) == vector["ignored"], vector
 
 
 def test_the_largest_thresholds():
