@@ -44,6 +44,7 @@ setup(
             "deltalake",
             "hypothesis",
             "mypy",
+            "prometheus-client",
             "pytest",
             "pytest-xdist",
             "ruff",

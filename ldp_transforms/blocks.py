@@ -3,14 +3,16 @@
 from collections.abc import Iterator
 from typing import Any
 
+import pyarrow as pa
+
 from . import filesystem
 from .decoding.decoders import limit_of
 from .decoding.oracle.repeats import repeat_factor
 from .kernels.arrays import Cells
-from .kernels.base64 import parse_base64
 from .kernels.choosing import RecordRandomizer
-from .kernels.reports import ParsedReports, parse_packed
+from .kernels.counters import Counters
 from .protocol.plan import Plan, parameters_of
+from .protocol.reports import REPORT_BYTES
 from .sketch import Selection, Sketch
 from .storage.header import REPORTS, read_header
 from .storage.reports import read_packed
@@ -20,14 +22,15 @@ def randomize_block(plan: Plan, records: Any, skipped: Selection, has_lists: boo
     return RecordRandomizer(parameters_of(plan), has_lists, skipped.skip_set(plan)).cells(records)
 
 
-def parse_lines(plan: Plan, lines: Any) -> ParsedReports:
-    return parse_base64(parameters_of(plan), lines)
+def sketch_of_cells(plan: Plan, cells: Cells) -> Sketch:
+    return Sketch._of(plan, Counters.of(plan.counter_count, cells))
 
 
-def parse_stored(plan: Plan, path: str) -> Iterator[ParsedReports]:
+def stored_reports(path: str) -> Iterator[pa.Array]:
     with filesystem.open_file(path) as file:
         for packed in read_packed(file, path, read_header(file, path, REPORTS)):
-            yield parse_packed(parameters_of(plan), packed)
+            count, buffers = len(packed) // REPORT_BYTES, [None, pa.py_buffer(packed)]
+            yield pa.Array.from_buffers(pa.binary(REPORT_BYTES), count, buffers)
 
 
 def plan_limit(plan: Plan) -> str | None:

@@ -99,7 +99,7 @@ def _local_entry(path: str) -> Entry | None:
         status = os.stat(path)
     except OSError:
         return Entry(path, 0, 0, "other") if os.path.lexists(path) else None
-    entry = Entry(path, status.st_size, status.st_mtime)
+    entry = Entry(path, status.st_size, status.st_mtime, inode=status.st_ino)
     if stat.S_ISREG(status.st_mode):
         return entry
     return entry._replace(kind="folder" if stat.S_ISDIR(status.st_mode) else "other")

@@ -14,6 +14,7 @@ class Entry(NamedTuple):
     size: int
     modified: float
     kind: Literal["file", "folder", "other"] = "file"
+    inode: int = 0  # Only on a local disk.
 
 
 class AddressError(OSError, ValueError):

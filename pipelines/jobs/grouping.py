@@ -1,5 +1,6 @@
 """Which key and window each record, and each stored file, belongs to."""
 
+import math
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -39,6 +40,10 @@ class Part(NamedTuple):
 
     key: GroupKey = ()
     window: Window | None = None
+
+    @property
+    def end(self) -> float:
+        return self.window[1] if self.window else math.inf
 
     def order(self) -> Any:
         return [(text is None, text or "") for text in self.key], self.window

@@ -1,16 +1,16 @@
-"""How often to look for news. A store charges for each look."""
+"""How often to poll. A store charges for each request."""
 
 import time
 
 from ldp_transforms import filesystem
 
 
-class Pace:
-    """Looks are `least` seconds apart. On a store the pause doubles while they find nothing.
+class Backoff:
+    """Polls are `least` seconds apart. On a store the pause doubles while they find nothing.
 
     Args:
         most: the longest pause.
-        paths: what a look reads.
+        paths: what a poll reads.
     """
 
     def __init__(self, least: float, most: float, *paths: str) -> None:
@@ -20,10 +20,10 @@ class Pace:
 
     @property
     def left(self) -> float:
-        """The seconds until the next look is due."""
+        """The seconds until the next poll is due."""
         return self._due - time.monotonic()
 
-    def looked(self, *, found: bool) -> None:
+    def polled(self, *, found: bool) -> None:
         self._pause = self._least if found else min(max(2 * self._pause, 1), self._most)
         self.wait(self._pause)
 

@@ -1,123 +1,132 @@
-"""Running a stream's pipelines until it is asked to stop."""
+"""Preparing the folder, running the stream, and running it again when its plans change."""
 
-import contextlib
-import threading
-import time
+from dataclasses import replace
+from datetime import timezone
+from functools import lru_cache
 from typing import Any
 
-import apache_beam as beam
-from apache_beam.options.pipeline_options import StandardOptions
-from apache_beam.runners.runner import PipelineState
+from ldp_transforms.protocol.errors import BadInputError, Message
 
-from ..jobs.run_pipeline import JobFailedError
-from ..runners.beam_internals import cancel
-from ..runners.configs import runner_name
-from ..runners.workers import own_workers
-from .backoff import Pace
-from .pipeline.graph import count_messages, count_source
-from .settings import Job
-from .sources.base import Source, waiting_note
-from .state import partial_sketches
-from .state.known_keys import KnownKeys
+from ..jobs.inputs.value_lists import ValueList
+from ..jobs.plans import Plans, load_plans
+from ..jobs.run_pipeline import explained
+from ..jobs.running import beam_options
+from ..output.console import say
+from ..output.destination import check_folder
+from ..runners.suppress_output import hushed
+from .checks import check_plans, check_runner, check_settings
+from .driver import submit_pubsub
+from .settings import StreamJob, StreamSettings
+from .sources.directory import Directory
+from .sources.opening import Subscription, open_source, worker_path
+from .state.folder import OutputFolder
+from .state.health import Health
+from .state.ledger import Ledger
+from .state.skip_list import SkipList
+from .supervisor import supervise
+from .upkeep import bring_up_to_date, chosen_min_reports
 
-_TICK_SECONDS = 0.25
-_STATE_SECONDS = 1
+
+def run_stream(settings: StreamSettings) -> None:
+    check_settings(settings)
+    if settings.reading.one_of:
+        settings = replace(settings, holds="raw")
+    check_runner(options := beam_options(settings.runner))
+    while not _run(settings, options):
+        pass
 
 
-class Driver:
-    """Runs `job` on `source`. `cancel` and `wake` may be called from another thread."""
-
-    def __init__(self, source: Source, job: Job, options: Any) -> None:
-        self._source, self._job, self._options = source, job, options
-        self._result: Any = None
-        self._woken = threading.Event()
-        self._stop_pace = Pace(0, job.update_seconds, job.folder.path)
-
-    def run(self) -> None:
-        runner = runner_name(self._options)
-        # Beam's in-process runners finish one stage before the next, so they cannot follow.
-        if runner == "FnApiRunner" or "Direct" in runner:
-            self._run_passes()
+def _run(settings: StreamSettings, options: Any) -> bool:
+    """Runs the stream with the plans that there are now. Says whether that was the end."""
+    check_plans(settings, plans := load_plans(settings.plan))
+    folder = OutputFolder(worker_path(settings.output, options))
+    skipped = ValueList.inspect(settings.skip).values(plans)
+    skip_list, skip_text = SkipList.of(folder, skipped)
+    source = open_source(settings, plans, options)
+    check_folder(folder.ledger_path, may_create=True, shown=settings.output)
+    detects_raw = isinstance(source, Directory) and not settings.holds and "" in plans
+    min_reports = chosen_min_reports(folder, settings.min_reports)
+    may_be_raw = detects_raw or settings.holds == "raw"
+    job = StreamJob(settings, plans, folder, may_be_raw, min_reports, skip_list)
+    if not isinstance(source, Subscription):
+        source.check({})
+    with folder.locked():
+        take_over = not isinstance(source, Subscription)
+        offsets = folder.open(wanted_ledger(job, source.identity), take_over=take_over)
+        skip_list.store(folder, skip_text, take_over=take_over)
+        say(*bring_up_to_date(job, take_over=take_over))
+        if isinstance(source, Subscription):
+            _submit(source.name, job, options)
+            return True
+        folder.amend(offsets=source.check(offsets))
+        folder.add_metrics(Health())
+        before = folder.ledger()
+        if settings.once:
+            folder.ask_to_stop()
         else:
-            self._follow()
-
-    def cancel(self) -> None:
-        cancel(self._result)
-
-    def wake(self) -> None:
-        """Says that a request to stop is in the folder."""
-        self._woken.set()
-
-    def _stop_time(self) -> float | None:
-        if self._stop_pace.left > 0 and not self._woken.is_set():
-            return None
-        stop_time = self._job.folder.stop_time()
-        self._stop_pace.looked(found=bool(stop_time))
-        return stop_time
-
-    def _run_passes(self) -> None:
-        job, source = self._job, self._source
-        pace = Pace(source.delay, job.update_seconds, job.folder.path, *source.paths)
-        while True:
-            try:
-                if stop_time := self._stop_time():
-                    break
-                if pace.left <= 0:
-                    pace.looked(found=(found := self._pass()))
-                    if found:
-                        pace.wait(job.update_seconds)
-            except ConnectionError as error:
-                if self._woken.is_set():
-                    raise
-                with contextlib.suppress(ConnectionError):  # The command says that itself.
-                    job.folder.post(waiting_note(error))
-                pace.wait(job.update_seconds)
-            time.sleep(_TICK_SECONDS)
-        time.sleep(max(0.0, stop_time + source.delay - time.time()))
-        if not job.folder.failure():
-            self._pass()
-
-    def _pass(self) -> bool:
-        """Counts and commits what is new, if anything is."""
-        if not self._source.has_news(self._job.folder.ledger().marks):
+            say(f"Following {source.identity}. Ctrl-C stops.")
+        if not (supervise(source, job, options, lambda: _has_other_plans(job)) or settings.once):
             return False
-        self._start(follow=False).wait_until_finish()
-        return True
-
-    def _follow(self) -> None:
-        self._options.view_as(StandardOptions).streaming = True
-        result = self._result = self._start(follow=True)
-        folder = self._job.folder
-        try:
-            # Flink keeps a checkpointed job alive after its sources end, so the commit is the sign.
-            while True:
-                state = result.state
-                has_ended = PipelineState.is_terminal(state)
-                if (has_ended or self._stop_time()) and not folder.is_owned():
-                    return
-                if has_ended:
-                    result.wait_until_finish()
-                    raise JobFailedError(
-                        f"the job ended in the state {state} without being stopped"
-                    )
-                time.sleep(_STATE_SECONDS)
-        finally:
-            self.cancel()
-
-    def _start(self, *, follow: bool) -> Any:
-        pipeline = beam.Pipeline(options=self._options)
-        marks = self._job.folder.begin()
-        if self._job.key_names:
-            KnownKeys(self._job.folder).gather()
-        count_source(pipeline, self._source, marks, self._job, follow=follow)
-        with own_workers(self._options):
-            return pipeline.run()
+        after = folder.ledger()
+    if (after.offsets, after.behind) == (before.offsets, before.behind):
+        say("Stopped. Nothing new had arrived.")
+    elif settings.once and not after.retired and after.behind == before.behind:
+        raise BadInputError("nothing that had arrived could be counted, so no window was written")
+    else:
+        say(f"Stopped. The windows are in {settings.output}.")
+    return True
 
 
-def submit_pubsub(subscription: str, job: Job, options: Any) -> Any:
-    """Starts a Dataflow job, which outlives this process, and gives its result."""
-    options.view_as(StandardOptions).streaming = True
-    pipeline = beam.Pipeline(options=options)
-    count_messages(pipeline | beam.io.ReadFromPubSub(subscription=subscription), job)
-    partial_sketches.join(job.shelf)
-    return pipeline.run()
+def wanted_ledger(job: StreamJob, source: str) -> Ledger:
+    windows, reading = job.settings.windows, job.settings.reading
+    if column := reading.value_column:
+        source += f" ({'one of' if reading.one_of else 'column'} {column.casefold()})"
+    return Ledger(
+        job.plans[""].fingerprint if "" in job.plans else None,
+        windows.seconds,
+        source,
+        key_columns=list(reading.key_columns),
+        time_column=reading.time_column,
+        min_reports=job.min_reports,
+        calendar_window=None if windows.unit == "s" else windows.length,
+        time_zone=None if windows.zone == timezone.utc else str(windows.zone),
+        time_format=reading.time_format,
+        plans=_fingerprints(job.plans),
+    )
+
+
+def _fingerprints(plans: Plans) -> dict[str, str]:
+    return {name: plan.fingerprint for name, plan in plans.items() if name}
+
+
+def _has_other_plans(job: StreamJob) -> bool:
+    """A change that the stream could not start with is only named, and the stream goes on."""
+    if "" in job.plans or job.settings.once:
+        return False
+    try:
+        check_plans(job.settings, plans := load_plans(job.settings.plan))
+        if plans != job.plans:
+            job.folder.ledger().take_plans(_fingerprints(plans))
+        return plans != job.plans
+    except BadInputError as error:
+        _say_once(Message("Going on with the earlier plans: ", error.message))
+    except ConnectionError:  # The stream says that itself.
+        pass
+    return False
+
+
+_say_once = lru_cache(maxsize=1)(say)
+
+
+def _submit(subscription: str, job: StreamJob, options: Any) -> None:
+    try:
+        with hushed(job.settings.runner.verbose):
+            result = submit_pubsub(subscription, job, options)
+    except Exception as error:
+        raise explained(error) from None
+    if getattr(result, "has_job", False):
+        region = options.get_all_options()["region"]
+        say(
+            "The job runs on Dataflow. To write the open windows and stop it:",
+            f"  gcloud dataflow jobs drain {result.job_id()} --region {region}",
+        )

@@ -1,32 +1,66 @@
-"""The settings of a stream."""
+"""What the user asked of a stream, and what its workers are given."""
 
 from dataclasses import dataclass, field
 
-from ldp_transforms import Plan
+from ldp_transforms.keys_and_windows.key_text import GroupKey
+from ldp_transforms.keys_and_windows.windows import Windows
 
-from .state.folder import Folder
+from ..jobs.plans import Plans
+from ..jobs.settings import ListSettings, RunnerSettings
+from ..readers.options import ReadOptions
+from .state.folder import OutputFolder
 from .state.skip_list import SkipList
-from .state.window_store import Shelf
+from .state.window_store import WindowStore
 
 
 @dataclass(frozen=True)
-class Job:
-    """`may_be_raw` says whether the job can see raw values, which results must disclose."""
+class StreamSettings:
+    """The command's options, under their names there.
 
-    plan: Plan
-    folder: Folder
-    window_seconds: int
-    update_seconds: int
-    lateness_seconds: int
-    may_be_raw: bool
+    Attributes:
+        holds: "raw", "reports", or None if the user did not say.
+        min_reports: None keeps that of the output folder.
+    """
+
+    source: str
+    plan: str
+    output: str
+    windows: Windows
+    update_every: int = 10
+    allowed_lateness: int = 86400
+    reading: ReadOptions = field(default_factory=ReadOptions)
+    holds: str | None = None
+    kafka_config: str | None = None
+    once: bool = False
     format: str = "jsonl"
     top_k: int | None = None
     min_count: int = 0
-    key_names: tuple[str, ...] = ()
+    min_reports: int | None = None
+    skip: ListSettings = field(default_factory=lambda: ListSettings("skip"))
+    runner: RunnerSettings = field(default_factory=RunnerSettings)
+
+
+@dataclass(frozen=True)
+class StreamJob:
+    """`may_be_raw` says whether the job can see raw values, which results must disclose."""
+
+    settings: StreamSettings
+    plans: Plans
+    folder: OutputFolder
+    may_be_raw: bool = False
     min_reports: int = 0
-    is_votes: bool = False
     skip_list: SkipList = field(default_factory=SkipList)
 
     @property
-    def shelf(self) -> Shelf:
-        return Shelf(self.folder, self.key_names, self.min_reports)
+    def store(self) -> WindowStore:
+        names = self.settings.reading.key_columns
+        return WindowStore(
+            self.folder, names if "" in self.plans else ("plan", *names), self.min_reports
+        )
+
+    def stored_key(self, plan_name: str, key: GroupKey) -> GroupKey:
+        return (plan_name, *key) if plan_name else key
+
+    def split_key(self, stored: GroupKey) -> tuple[str, GroupKey]:
+        """The plan's name, and the key of the records."""
+        return ("", stored) if "" in self.plans else (str(stored[0]), stored[1:])

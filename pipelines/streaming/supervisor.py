@@ -17,36 +17,40 @@ from typing import Any
 from ldp_transforms import filesystem
 
 from ..jobs.run_pipeline import JobFailedError, explained
+from ..output.console import say
 from ..runners.suppress_output import hushed
-from .backoff import Pace
-from .run import Driver
-from .settings import Job
-from .sources.base import Source, waiting_note
+from .backoff import Backoff
+from .driver import Driver
+from .settings import StreamJob
+from .sources.base import Source, waiting_for
 
 _TICK_SECONDS = 0.2
 _CANCEL_SECONDS = 5
+_STOPPING = "Stopping after what has arrived; Ctrl-C again leaves it for next time."
 
 
 def supervise(
-    source: Source, job: Job, options: Any, say: Callable[[str], None], *, verbose: bool
-) -> None:
-    """Runs the stream until SIGINT or SIGTERM, and until all that had arrived is written.
+    source: Source, job: StreamJob, options: Any, is_outdated: Callable[[], bool]
+) -> bool:
+    """Runs the job until SIGINT or SIGTERM, or until it is outdated. Says whether a signal came.
 
-    A second signal abandons the run, which the next command then does again.
+    Either way all that had arrived is written. A second signal abandons the run, which the next
+    command then does again.
     """
+    verbose, every = job.settings.runner.verbose, job.settings.update_every
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe()
-    child = context.Process(target=_drive, args=(theirs, source, job, options, verbose))
+    child = context.Process(target=_drive, args=(theirs, source, job, options))
     last_note = None
-    pace = Pace(0, job.update_seconds, job.folder.path)
+    backoff, plans_backoff = Backoff(0, every, job.folder.path), Backoff(every, every)
 
     def show_notes() -> None:
         nonlocal last_note
         try:
             notes = job.folder.take_notes()
         except ConnectionError as error:
-            notes = [waiting_note(error)]
-        pace.looked(found=bool(set(notes) - {last_note}))
+            notes = waiting_for(error).notes
+        backoff.polled(found=bool(set(notes) - {last_note}))
         for note in notes:
             if note != last_note:
                 say(last_note := note)
@@ -60,13 +64,17 @@ def supervise(
             while not ours.poll(_TICK_SECONDS):
                 if len(signals) > 1:
                     raise KeyboardInterrupt
-                if signals and not stopping:
+                must_stop = bool(signals)
+                if plans_backoff.left <= 0 and not (stopping or must_stop):
+                    must_stop = is_outdated()
+                    plans_backoff.polled(found=False)
+                if must_stop and not stopping:
                     stopping = True
-                    say("Stopping after what has arrived; Ctrl-C again leaves it for next time.")
+                    say(_STOPPING if signals else "The plans have changed; starting again.")
                     job.folder.ask_to_stop()
                     with contextlib.suppress(BrokenPipeError):
                         ours.send(None)
-                if pace.left <= 0:
+                if backoff.left <= 0:
                     show_notes()
             failure = ours.recv()
         except (EOFError, ConnectionResetError):
@@ -82,6 +90,7 @@ def supervise(
     job.folder.tidy()
     if failure:
         raise failure
+    return bool(signals)
 
 
 @contextlib.contextmanager
@@ -108,9 +117,9 @@ def _ignoring_sigint() -> Iterator[None]:
         signal.signal(signal.SIGINT, handler)
 
 
-def _drive(parent: Connection, source: Source, job: Job, options: Any, verbose: bool) -> None:
+def _drive(parent: Connection, source: Source, job: StreamJob, options: Any) -> None:
     os.setsid()
-    if verbose:
+    if job.settings.runner.verbose:
         logging.getLogger().setLevel(logging.INFO)
     filesystem.set_options(options)
     driver, finished = Driver(source, job, options), threading.Event()

@@ -34,7 +34,7 @@ part_oldest() {
   own=$($scripts/environment.sh "$python" oldest $oldest 'apache-beam[dataframe]')
   pytest "$own" --numprocesses "$PROCESSES" --disable-warnings --ignore tests/pipelines/runners/test_wheel.py \
     tests/{beam,kernels,keys_and_windows,storage,filesystem} \
-    tests/pipelines/{readers,jobs,runners,streaming/test_run.py}
+    tests/pipelines/{readers,jobs,runners,streaming/test_driver.py}
 }
 
 part_engines() {

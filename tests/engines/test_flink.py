@@ -15,16 +15,19 @@ from tests.engines.topics import Topic
 from tests.pipelines.streaming.streams import (
     COMMAND,
     HOUR,
+    OF_EVENTS,
     PATIENCE_SECONDS,
     PLAN,
     Stream,
+    batch_sketches,
     check_following_keys_and_times,
     deliver,
+    events_of,
     log_of,
     reports_of,
     results_in,
     sketch_of,
-    windows_in,
+    sketches_in,
 )
 
 COMPLETED = "Completed checkpoint"
@@ -104,15 +107,19 @@ def test_follows_a_directory_with_a_job_server_of_its_own(tmp_path):
     )
 
 
-def test_an_endless_topic_is_counted_once_though_a_worker_dies(
+def test_json_events_give_the_batch_sketches_though_a_worker_dies(
     job_server, flink_flags, worker_pool, kafka_address, tmp_path
 ):
-    topic, seeds, window = Topic(kafka_address), itertools.count(), 5
-    options = [f"--window={window}s", "--runner-config=flink", *flink_flags, *worker_pool.flags]
+    topic, seeds = Topic(kafka_address), itertools.count()
+    grouping = [*OF_EVENTS, f"--plan={tmp_path}/plan.json", "--window=5s"]
+    options = [*grouping, "--runner-config=flink", *flink_flags, *worker_pool.flags]
+    french = tmp_path / "windows" / "geo.country=fr"
 
     def send_until(condition):
         def send_and_look():
-            topic.send(reports_of("apple", 500, next(seeds)), time.time())
+            now, reports = time.time(), reports_of("apple", 500, next(seeds))
+            bodies = events_of("fr", now, reports[:400]) + events_of("de", now - 7, reports[400:])
+            topic.send([*bodies, b"{", *events_of("fr", "2090-01-01T00:00Z", reports[:1])], now)
             return condition()
 
         stream.wait_until(send_and_look)
@@ -122,17 +129,19 @@ def test_an_endless_topic_is_counted_once_though_a_worker_dies(
         send_until(lambda: job_server.times_logged(pattern) >= before + times)
 
     with Stream(tmp_path, topic.url, *options) as stream:
-        send_until(lambda: sum(map(bool, results_in(stream.output).values())) >= 2)
+        send_until(lambda: sum(map(bool, results_in(french).values())) >= 2)
         # The second of these began after the results, so there is state to lose.
         send_until_logged(COMPLETED, 2)
         restores = job_server.times_logged(RESTORED)
         worker_pool.kill_workers()
         send_until(lambda: job_server.times_logged(RESTORED) > restores)
         killed_at = time.time()
-        send_until(lambda: max(results_in(stream.output)) > killed_at)
+        send_until(lambda: max(results_in(french)) > killed_at)
         stream.press_ctrl_c()
         stream.finish()
-    assert windows_in(stream.output) == topic.expected_windows(window)
+    sketches = sketches_in(stream.output)
+    assert sketches == batch_sketches(tmp_path, topic.bodies, *grouping)
+    assert sum(each.report_count for each in sketches.values()) == 500 * next(seeds)
 
 
 def test_checkpoints_hold_a_large_sketch(job_server, flink_flags, tmp_path):

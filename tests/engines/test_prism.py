@@ -1,14 +1,15 @@
 """Streams on Prism. The tests in tests/beam run on it as well."""
 
-import base64
 import os
 from dataclasses import replace
 from pathlib import Path
 
 import apache_beam as beam
 import pytest
+from apache_beam.io.gcp.pubsub import PubsubMessage
 from apache_beam.testing import test_stream
 
+from ldp_pipelines.readers.options import ReadOptions
 from ldp_pipelines.runners import pipeline_options
 from ldp_pipelines.streaming.pipeline.graph import count_messages
 from ldp_pipelines.streaming.state import partial_sketches
@@ -17,6 +18,8 @@ from tests.pipelines.streaming.streams import (
     HOUR,
     THEN,
     check_following_keys_and_times,
+    events_of,
+    health_in,
     job_of,
     reports_of,
     sketch_of,
@@ -30,7 +33,7 @@ LOCATION = f"--prism_location={os.environ['LDP_TEST_PRISM']}"
 
 def play(events, job):
     """Runs the steps that follow Pub/Sub, with a TestStream in its place."""
-    partial_sketches.join(job.shelf)
+    partial_sketches.join(job.store, 0)
     with beam.Pipeline(options=pipeline_options("prism", [LOCATION, "--streaming"])) as pipeline:
         count_messages(pipeline | events.advance_watermark_to_infinity(), job)
 
@@ -47,26 +50,37 @@ def test_follows_a_directory(tmp_path):
     check_following_keys_and_times(tmp_path, *options, last_options=options)
 
 
-def test_early_and_late_messages_add_up_in_their_own_window(tmp_path):
+def messages(bodies, **attributes):
+    return [PubsubMessage(body, attributes) for body in bodies]
+
+
+def test_early_and_late_messages_add_up_in_their_own_key_and_window(tmp_path):
     early, on_time, late, other = (reports_of("apple", 10, seed) for seed in range(4))
+    first = messages([*events_of("fr", THEN, early), b"rubbish"])
+    second = messages(events_of(None, None, on_time), **{"geo.country": "fr", "time": str(THEN)})
+    third = messages(events_of("de", THEN + HOUR, other) + events_of("de", THEN - HOUR, other))
     events = (
         test_stream.TestStream()
-        .add_elements([*early, b"rubbish"], event_timestamp=THEN)
+        .add_elements(first, event_timestamp=THEN)
         .advance_processing_time(60)
-        .add_elements(list(map(base64.b64encode, on_time)), event_timestamp=THEN)
+        .add_elements(second, event_timestamp=THEN)
         .advance_watermark_to(THEN + HOUR + 1)
-        .add_elements(other, event_timestamp=THEN + HOUR + 1)
-        .add_elements(late, event_timestamp=THEN)
+        .add_elements(third, event_timestamp=THEN + HOUR + 1)
+        .add_elements(messages(events_of("fr", THEN, late)), event_timestamp=THEN + HOUR + 1)
         .advance_processing_time(60)
     )
-    play(events, job_of(tmp_path))
-    expected = {THEN: sketch_of(early, on_time, late), THEN + HOUR: sketch_of(other)}
-    assert windows_in(tmp_path) == expected
+    reading = ReadOptions(column="report", key_columns=("geo.country",), time_column="time")
+    play(events, job_of(tmp_path, reading=reading))
+    assert windows_in(tmp_path / "geo.country=fr") == {THEN: sketch_of(early, on_time, late)}
+    assert windows_in(tmp_path / "geo.country=de") == {THEN + HOUR: sketch_of(other)}
+    health = health_in(tmp_path)
+    assert (health["records_read_total"], health["records_late_total"]) == (51, 10)
+    assert health["last_update_timestamp_seconds"] > THEN
 
 
-def test_raw_messages_each_send_a_report_and_old_shares_go(tmp_path):
+def test_raw_messages_each_send_a_report_and_old_partial_sketches_go(tmp_path):
     events = test_stream.TestStream().add_elements(
-        [b"apple"] * 500 + [b"\xff"], event_timestamp=THEN
+        messages([b"apple"] * 500 + [b"\xff"]), event_timestamp=THEN
     )
     (ancient := tmp_path / ".stream/shares/20100101T000000Z-20100101T010000Z.0.avro").parent.mkdir(
         parents=True
@@ -74,7 +88,7 @@ def test_raw_messages_each_send_a_report_and_old_shares_go(tmp_path):
     ancient.touch()
     play(
         events,
-        replace(job_of(tmp_path), may_be_raw=True, skip_list=skip_list_of(tmp_path, ["apple"])),
+        replace(job_of(tmp_path, holds="raw"), skip_list=skip_list_of(tmp_path, ["apple"])),
     )
     assert not ancient.exists()
     sketch = windows_in(tmp_path)[THEN]

@@ -52,14 +52,18 @@ class Topic:
         self.producer = Producer(self.config)
         self._sent = []
 
-    def send(self, bodies, seconds, producer=None):
+    def send(self, bodies, seconds, producer=None, headers=()):
         """Deals the bodies out to the partitions, and waits until the broker has them."""
         producer = self.producer if producer is None else producer
         for place, body in enumerate(bodies):
-            timestamp = int(1000 * seconds)
-            producer.produce(self.name, body, partition=place % PARTITIONS, timestamp=timestamp)
+            more = {"timestamp": int(1000 * seconds), "headers": list(headers)}
+            producer.produce(self.name, body, partition=place % PARTITIONS, **more)
         assert producer.flush(PATIENCE_SECONDS) == 0
         self._sent.append((seconds, bodies))
+
+    @property
+    def bodies(self):
+        return [body for _, bodies in self._sent for body in bodies]
 
     def expected_windows(self, window_seconds):
         """The sketches of all that was sent, if all of it was reports."""

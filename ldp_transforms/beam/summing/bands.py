@@ -85,7 +85,7 @@ class SumCells(beam.PTransform):
 
     def _whole(self, blocks: Any, key_type: Any) -> Any:
         for plan in each_plan(self._plans):
-            _check_fits_one_value(blocks, plan)
+            check_fits_one_value(blocks, plan)
         sum_type = Tuple[key_type, Counters]
         count = beam.FlatMap(_as_counters, self._plan_of, counts_elements(blocks.windowing))
         return (
@@ -108,7 +108,7 @@ def _checked(block: Any, keys: Keys, check: Any) -> Any:
     return block
 
 
-def _check_fits_one_value(blocks: Any, plan: Plan) -> None:
+def check_fits_one_value(blocks: Any, plan: Plan) -> None:
     """Dataflow would retry the step for ever, from the moment that a window has grown too large."""
     options = blocks.pipeline.options.view_as(StandardOptions)
     size = most_bytes(plan.counter_count, _OVERFULL * plan.expected_users)

@@ -20,15 +20,13 @@ def add_grouping_arguments(parser: argparse.ArgumentParser) -> None:
     add_window_arguments(add_key_arguments(parser))
 
 
-def add_window_arguments(group: argparse._ActionsContainer, default: str | None = None) -> None:
-    """`windows_of` puts the two together."""
-    shown = f" (default: {default})" if default else ""
+def add_window_arguments(group: argparse._ActionsContainer, *, required: bool = False) -> None:
     group.add_argument(
         "--window",
         metavar="TIME",
         type=_windows,
-        default=default,
-        help=f"a window's length, such as 1h, 1d, 1w (from Monday) or 1mo{shown}",
+        required=required,
+        help="a window's length, such as 1h, 1d, 1w (from Monday) or 1mo",
     )
     group.add_argument(
         "--time-zone",

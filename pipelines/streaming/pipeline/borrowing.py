@@ -1,91 +1,103 @@
 """The candidates that a window borrows from the public sketches of the windows before it."""
 
-import bisect
 import contextlib
+import math
 import os
 import threading
 import time
 from collections import defaultdict
-from functools import lru_cache
+from collections.abc import Iterator
 from typing import NamedTuple
 
-from ldp_transforms import Plan, Sketch, batch_search, filesystem
+from ldp_transforms import Sketch, batch_search, filesystem
 from ldp_transforms.batch_search import SerializedSketch
 from ldp_transforms.decoding.search.borrowing import BorrowedCandidates
-from ldp_transforms.keys_and_windows.key_folders import window_of
+from ldp_transforms.keys_and_windows.key_folders import plan_folder, window_stem
 from ldp_transforms.keys_and_windows.windows import Window
 from ldp_transforms.sketch import can_borrow
 
-from ..state.folder import Folder, sketches_in
+from ..settings import StreamJob
+from ..state.folder import sketches_in
 
-LENDING_WINDOWS = 8
-# An older loan is as sound as a new one, so late data must add this much to be worth a search.
+# So many windows lend, from among so many before the borrower.
+LENDING_WINDOWS, _LOOK_BACK = 8, 32
+# Older candidates are as sound as new ones, so late data must add this much to be worth a search.
 _GROWTH = 1.25
-_KEPT_LOANS = 16
+_CACHED_WINDOWS = 16
 
 _Files = tuple[filesystem.Entry, ...]
 
 
-class _Kept(NamedTuple):
-    lenders: list[Window]
+class _Searched(NamedTuple):
+    lenders: list[str]
     size: int
-    loan: BorrowedCandidates | None
+    candidates: BorrowedCandidates | None
 
 
-# They belong to the process, since the direct runner makes new workers for each pass.
-_loans: dict[tuple[Folder, Window], _Kept] = {}
+# By folder. They belong to the process, since the direct runner makes new workers for each pass.
+_searches: defaultdict[str, dict[Window, _Searched]] = defaultdict(dict)
+_sums: defaultdict[str, dict[_Files, SerializedSketch]] = defaultdict(dict)
 _lock = threading.Lock()
 
 
 class Lender:
-    """It lists the folder when it is first asked, and then at most once in `seconds`."""
+    """Lends within one plan. What it finds in the folder holds for one update."""
 
-    def __init__(self, plan: Plan, folder: Folder, seconds: float) -> None:
-        self._plan, self._folder, self._seconds = plan, folder, seconds
-        self._files: dict[Window, _Files] = {}
-        self._listed_at: float | None = None
+    def __init__(self, job: StreamJob, plan_name: str) -> None:
+        self._settings, self._plan, self._top = job.settings, job.plans[plan_name], job.folder.path
+        if plan_name:
+            self._top = plan_folder(self._top, plan_name)
+        self._files: dict[str, _Files] = {}
+        self._listed_at = -math.inf
 
-    def loan(self, window: Window) -> BorrowedCandidates | None:
-        """One loan serves all keys of the window, as none of their reports is in it."""
-        if not can_borrow(self._plan):
+    def candidates(self, window: Window) -> BorrowedCandidates | None:
+        """They serve all keys of the window, as none of their reports is in the lenders."""
+        if not can_borrow(self._plan) or not (lenders := self._lenders(window)):
             return None
-        windows = list(files := self._listing())
-        if not (lenders := windows[: bisect.bisect_left(windows, window)][-LENDING_WINDOWS:]):
-            return None
-        size = sum(file.size for each in lenders for file in files[each])
+        size = sum(file.size for files in lenders.values() for file in files)
         with _lock:
-            kept = _loans.pop((self._folder, window), None)
-            if not kept or kept.lenders != lenders or size > _GROWTH * kept.size:
-                kept = _Kept(lenders, size, self._search([files[each] for each in lenders]))
-            _loans[self._folder, window] = kept
-            if len(_loans) > _KEPT_LOANS:
-                del _loans[next(iter(_loans))]
-        return kept.loan
+            searches = _searches[self._top]
+            known = searches.pop(window, None)
+            if not known or known.lenders != list(lenders) or size > _GROWTH * known.size:
+                known = _Searched(list(lenders), size, self._search(list(lenders.values())))
+            searches[window] = known
+            if len(searches) > _CACHED_WINDOWS:
+                del searches[next(iter(searches))]
+        return known.candidates
 
-    def _listing(self) -> dict[Window, _Files]:
-        """The files of each window, the earliest first."""
-        if self._listed_at is None or time.monotonic() > self._listed_at + self._seconds:
-            files = defaultdict(list)
-            for file in sketches_in(self._folder.path):
-                files[os.path.basename(file.path)].append(file)
-            self._files = {
-                window: tuple(files[name]) for name in sorted(files) if (window := window_of(name))
-            }
+    def _lenders(self, window: Window) -> dict[str, _Files]:
+        """On a disk they are looked up by name, so that the cost does not grow with the folder."""
+        is_local = filesystem.is_local(self._top)
+        if time.monotonic() > self._listed_at + self._settings.update_every:
+            listed = defaultdict(list)
+            for file in () if is_local else sketches_in(self._top):
+                listed[os.path.basename(file.path)].append(file)
+            self._files = {name: tuple(files) for name, files in listed.items()}
             self._listed_at = time.monotonic()
-        return self._files
+        lenders, keys = {}, "*/" * len(self._settings.reading.key_columns)
+        for _ in range(_LOOK_BACK):
+            name = f"{window_stem(window := self._settings.windows.around(window[0] - 1))}.avro"
+            if is_local and name not in self._files:
+                self._files[name] = tuple(sketches_in(self._top, keys + name))
+            if files := self._files.get(name):
+                lenders[name] = files
+            if len(lenders) == LENDING_WINDOWS:
+                break
+        return lenders
 
     def _search(self, lenders: list[_Files]) -> BorrowedCandidates | None:
-        sums = (_sum(self._plan, files).deserialized(self._plan) for files in lenders)
-        return batch_search.borrow(self._plan, sums)
+        """The files' sizes and times tell a window's sum from an earlier one."""
+        plan, known = self._plan, _sums[self._top]
+        sums = _sums[self._top] = {
+            files: known.get(files) or SerializedSketch.of(batch_search.merged(plan, _load(files)))
+            for files in lenders
+        }
+        return batch_search.borrow(plan, (each.deserialized(plan) for each in sums.values()))
 
 
-@lru_cache(maxsize=LENDING_WINDOWS)
-def _sum(plan: Plan, files: _Files) -> SerializedSketch:
-    """Of one window's keys. The files' sizes and times tell it from an earlier state."""
-    total = Sketch(plan)
+def _load(files: _Files) -> Iterator[Sketch]:
     for file in files:
         # Since the listing, it may have been withheld or moved away. Damage to an old window
         # must not stop the new ones.
         with contextlib.suppress(FileNotFoundError, ValueError):
-            total.merge(Sketch.load(file.path))
-    return SerializedSketch.of(total)
+            yield Sketch.load(file.path)

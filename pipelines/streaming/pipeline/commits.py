@@ -3,14 +3,14 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from ..sources.base import Marks, merge_marks
+from ..state.ledger import Offsets, merge_offsets
 
 
 @dataclass
 class Progress:
-    """The marks reached, the number of reports read, and how many each file was written with."""
+    """The offsets reached, the number of reports read, and how many each file was written with."""
 
-    marks: Marks = field(default_factory=dict)
+    offsets: Offsets = field(default_factory=dict)
     read: int = 0
     written: dict[str, int] = field(default_factory=dict)
 
@@ -18,14 +18,14 @@ class Progress:
     def merged(parts: Iterable["Progress"]) -> "Progress":
         whole = Progress()
         for part in parts:
-            merge_marks(whole.marks, part.marks.items())
+            merge_offsets(whole.offsets, part.offsets)
             whole.read += part.read
-            for window, count in part.written.items():
-                whole.written[window] = max(count, whole.written.get(window, 0))
+            for stem, count in part.written.items():
+                whole.written[stem] = max(count, whole.written.get(stem, 0))
         return whole
 
     def check(self) -> None:
-        """Runners drop data without a word, and moving the marks would make that loss final."""
+        """Runners drop data without a word, and moving the offsets would make that loss final."""
         if (written := sum(self.written.values())) != self.read:
             raise RuntimeError(
                 f"the runner read {self.read:,} reports but wrote {written:,}; "

@@ -1,7 +1,7 @@
 """The pipeline of a stream: read, add up each key and window, write its files, commit."""
 
-import json
 import logging
+import zlib
 from typing import Any
 
 import apache_beam as beam
@@ -9,125 +9,118 @@ from apache_beam.transforms import trigger, userstate, window
 from apache_beam.transforms.timeutil import TimeDomain
 from apache_beam.typehints import Tuple
 
-from ldp_transforms import BuildSketch, Randomize, Sketch
-from ldp_transforms.beam.summing.bands import sketch_cells
+from ldp_transforms import Sketch, batch_search
+from ldp_transforms.beam.summing.bands import check_fits_one_value
 from ldp_transforms.beam.summing.coders import SketchCoder
+from ldp_transforms.beam.summing.combiners import MergeSketches
 
 from ...jobs.grouping import Part
-from ..settings import Job
-from ..sources.base import Marks, Source
-from ..sources.messages import as_report, as_value
+from ..settings import StreamJob
+from ..sources.base import Source
 from ..state import partial_sketches
-from ..state.folder import Folder
-from ..state.window_store import Shelf
+from ..state.folder import OutputFolder
+from ..state.health import Health
+from ..state.ledger import Offsets
 from .commits import Progress
-from .publishing import Publisher, by_window
-from .reading import PROGRESS, CatchUp, Follow
+from .publishing import Publisher, size_of
+from .reading import PROGRESS, CatchUp, Follow, ReadMessages, part_of
 
 _TOTAL = userstate.ReadModifyWriteStateSpec("total", SketchCoder())
 _EXPIRY = userstate.TimerSpec("expiry", TimeDomain.WATERMARK)
 _TOTAL_PARAM, _EXPIRY_PARAM = beam.DoFn.StateParam(_TOTAL), beam.DoFn.TimerParam(_EXPIRY)
+_NAMED = Tuple[str, Sketch]
 
 # So many windows in a row are searched by one worker, since they have lenders in common.
 _WINDOWS_TOGETHER = 16
 _PRUNING_SECONDS = 86400
 
 
-def count_source(pipeline: Any, source: Source, marks: Marks, job: Job, *, follow: bool) -> None:
-    """Counts what `source` holds after `marks`; if `follow`, until the run is asked to stop."""
-    read = beam.ParDo((Follow if follow else CatchUp)(source, job))
-    blocks, moved = (
-        pipeline
-        | "Shards" >> beam.Create(source.shards(marks).items()).with_output_types(Any)
-        | "Read" >> read.with_outputs(PROGRESS, main="cells")
+def count_source(
+    pipeline: Any,
+    source: Source,
+    offsets: Offsets,
+    job: StreamJob,
+    *,
+    follow: bool,
+    until: Offsets | None = None,
+) -> None:
+    """Counts what `source` holds after `offsets`; if `follow`, until the run is asked to stop.
+
+    With `until`, the job's plans are behind those offsets, and it brings them there.
+    """
+    read = beam.ParDo((Follow if follow else CatchUp)(source, job, until))
+    shards = pipeline | "Shards" >> beam.Create(source.shards(offsets).items()).with_output_types(
+        Any
     )
-    # Beam leaves the outputs of a ParDo with tags marked as bounded.
-    blocks.is_bounded = moved.is_bounded = not follow
-    panes = sketch_cells(blocks | "Window" >> _windows(job, follow), job.plan, named=True)
-    store = beam.FlatMap(_store, job.shelf, job.window_seconds)
-    stored = _totals(panes, job, follow) | "Store" >> store.with_output_types(Tuple[int, Any])
+    totals, moved = _read_and_add(shards, read, job, follow)
+    stored = totals | "Store" >> beam.FlatMap(_store, job).with_output_types(Tuple[int, Any])
     if follow and not job.folder.stop_time():
         runs = stored | "AtOnce" >> beam.MapTuple(lambda run, entry: (run, [entry]))
     else:
         # The end is near, and by then every window can borrow from all before it.
-        runs = stored | "AllStored" >> _until_the_end() | "ByRun" >> beam.GroupByKey()
+        runs = stored | "AllStored" >> _one_window() | "ByRun" >> beam.GroupByKey()
     written = runs | "Publish" >> beam.ParDo(_Publish(job))
     _ = (
-        [moved | "AllRead" >> _until_the_end(), written | "AllWritten" >> _until_the_end()]
+        [moved | "AllRead" >> _one_window(), written | "AllWritten" >> _one_window()]
         | beam.Flatten()
         | "Progress"
         >> beam.CombineGlobally(lambda parts: Progress.merged(parts)).without_defaults()
-        | "Commit" >> beam.Map(_commit, job.folder)
+        | "Commit" >> beam.Map(_commit, job.folder, [] if until is None else list(job.plans))
     )
 
 
-def count_messages(messages: Any, job: Job) -> None:
-    """Counts timestamped message bodies from a source that keeps its own place, like Pub/Sub."""
-    windowed = messages | "Window" >> _windows(job, follow=True)
-    if job.may_be_raw:
-        values = windowed | beam.Map(as_value, job.plan.value_type).with_output_types(Any)
-        reports = values | Randomize(job.plan, skip=job.skip_list.selection.skip)
-    else:
-        reports = windowed | beam.Map(as_report).with_output_types(Any)
-    panes = reports | BuildSketch(job.plan) | "NoKey" >> beam.Map(lambda pane: ("[]", pane))
-    _ = _totals(panes, job, follow=True) | "Publish" >> beam.ParDo(_PublishShare(job))
+def count_messages(messages: Any, job: StreamJob) -> None:
+    """Counts the timestamped messages of a source that keeps its own place, like Pub/Sub."""
+    totals, read = _read_and_add(messages, beam.ParDo(ReadMessages(job)), job, follow=True)
+    written = totals | "Publish" >> beam.ParDo(_PublishPartial(job))
+    soon = trigger.AfterProcessingTime(job.settings.update_every)
+    _ = (
+        [read | "AllRead" >> _one_window(soon), written | "AllWritten" >> _one_window(soon)]
+        | beam.Flatten()
+        | "Health" >> beam.CombineGlobally(lambda parts: Health.merged(parts)).without_defaults()
+        | "Report" >> beam.Map(_report, job.folder)
+    )
 
 
-def _windows(job: Job, follow: bool) -> Any:
-    windows = window.FixedWindows(job.window_seconds)
+def _read_and_add(inputs: Any, read: Any, job: StreamJob, follow: bool) -> tuple[Any, Any]:
+    """For each pane, all that its key and window have counted so far; and what was read."""
+    sketches, progress = inputs | "Read" >> read.with_outputs(PROGRESS, main="sketches")
+    # Beam leaves the outputs of a ParDo with tags marked as bounded.
+    sketches.is_bounded = progress.is_bounded = not follow
+    sketches.element_type = _NAMED
+    for plan in job.plans.values():
+        check_fits_one_value(sketches, plan)
+    add = "Add" >> beam.CombinePerKey(MergeSketches()).with_output_types(_NAMED)
     if not follow:
-        return beam.WindowInto(windows)
-    # Accumulating panes would make Flink keep every block, and add them all up for each pane.
-    soon = trigger.AfterProcessingTime(job.update_seconds)
-    return beam.WindowInto(
-        windows,
+        return sketches | add, progress
+    # A sketch's timestamp is the last second of its window, whatever that window's length. So the
+    # Beam window of that second ends when it does.
+    # Accumulating panes would make Flink keep every sketch, and add them all up for each pane.
+    soon = trigger.AfterProcessingTime(job.settings.update_every)
+    windows = beam.WindowInto(
+        window.FixedWindows(1),
         trigger=trigger.AfterWatermark(early=soon, late=soon),
         accumulation_mode=trigger.AccumulationMode.DISCARDING,
-        allowed_lateness=job.lateness_seconds,
+        allowed_lateness=job.settings.allowed_lateness,
     )
-
-
-def _totals(panes: Any, job: Job, follow: bool) -> Any:
-    """For each pane, the name of its key and window, and all that they have counted so far."""
-    keyed = panes | "KeyByWindow" >> beam.Map(_with_start).with_output_types(Tuple[str, Sketch])
-    if not follow:
-        return keyed
+    panes = sketches | "Window" >> windows | add | "NotEmpty" >> beam.Filter(lambda pane: pane[1])
     # Prism forgets the state of a window at its end, whatever the allowed lateness.
-    return (
-        keyed
-        | "OneWindow" >> _until_the_end()
-        | "RunningTotal" >> beam.ParDo(_RunningTotal(job)).with_output_types(Tuple[str, Sketch])
-    )
-
-
-def _with_start(pane: Any, bounds: Any = beam.DoFn.WindowParam) -> Any:
-    key, sketch = pane
-    return f"{int(bounds.start)} {key}", sketch
-
-
-def _start_of(name: str) -> int:
-    return int(name.partition(" ")[0])
-
-
-def _part_of(name: str, seconds: int) -> Part:
-    start = _start_of(name)
-    return Part(tuple(json.loads(name.partition(" ")[2])), (start, start + seconds))
+    running = beam.ParDo(_RunningTotal(job)).with_output_types(_NAMED)
+    return panes | "OneWindow" >> _one_window() | "RunningTotal" >> running, progress
 
 
 class _RunningTotal(beam.DoFn):
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: StreamJob) -> None:
         super().__init__()
         # One window longer than any pane can come.
-        self._lifetime = 2 * job.window_seconds + job.lateness_seconds
+        self._lifetime = job.settings.windows.seconds + job.settings.allowed_lateness
 
     def process(self, element, state=_TOTAL_PARAM, expiry=_EXPIRY_PARAM):  # type: ignore[no-untyped-def]
         name, pane = element
         # A new sketch, since one that was given out or stored must not change.
-        total = Sketch(pane.plan)
-        for part in (state.read() or Sketch(pane.plan), pane):
-            total.merge(part)
+        total = batch_search.merged(pane.plan, filter(None, (state.read(), pane)))
         state.write(total)
-        expiry.set(_start_of(name) + self._lifetime)
+        expiry.set(part_of(name).end + self._lifetime)
         yield name, total
 
     @userstate.on_timer(_EXPIRY)
@@ -136,17 +129,18 @@ class _RunningTotal(beam.DoFn):
 
 
 # Beam reads these hints, and its older releases trip over those of collections.abc.
-def _store(counted: Any, shelf: Shelf, seconds: int) -> Any:
+def _store(counted: Any, job: StreamJob) -> Any:
     name, sketch = counted
     # A runner can repeat work after the commit, and the job of an earlier command can live on.
-    if shelf.folder.is_owned():
-        total = shelf.add_to_base(_part_of(name, seconds), sketch)
-        run = _start_of(name) // (_WINDOWS_TOGETHER * seconds)
-        yield run, (name, sketch.report_count, total.report_count)
+    if job.folder.is_owned():
+        total = job.store.add_to_base(part := part_of(name), sketch)
+        run = int(part.end) // (_WINDOWS_TOGETHER * job.settings.windows.seconds)
+        run += zlib.crc32(sketch.plan.fingerprint.encode())
+        yield run, (name, sketch.report_count, size_of(total))
 
 
 class _Publishing(beam.DoFn):
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: StreamJob) -> None:
         super().__init__()
         self._job = job
 
@@ -158,39 +152,55 @@ class _Publish(_Publishing):
     """Writes the results of stored sketches, each given with this run's reports and with all."""
 
     def process(self, element):  # type: ignore[no-untyped-def]
-        job, progress, sizes = self._job, Progress(), {}
-        for name, added, total in sorted(element[1]):  # The last of a name is its latest.
-            part = _part_of(name, job.window_seconds)
-            progress.written[job.shelf.stem(part)], sizes[part] = added, total
-        for window_sizes in by_window(sizes):
-            if not job.folder.is_owned():
+        folder, progress, sizes = self._job.folder, Progress(), {}
+        for name, added, size in sorted(element[1]):  # The last of a name is its latest.
+            sizes[part := part_of(name)] = size
+            progress.written[self._job.store.stem(part)] = added
+        updates = self._publisher.publish(sizes, self._public_sketch)
+        while folder.is_owned():
+            if not (health := next(updates, None)):
+                yield progress
                 return
-            job.folder.post(self._publisher.publish(window_sizes, job.shelf.public_sketch))
-        yield progress
+            folder.post(health)
+
+    def _public_sketch(self, part: Part) -> Sketch:
+        job = self._job
+        try:
+            return job.store.load(job.folder.path, job.store.stem(part))
+        except FileNotFoundError:  # A later pane has shown a flood, and taken it back.
+            return Sketch(job.plans[job.split_key(part.key)[0]])
 
 
-class _PublishShare(_Publishing):
-    _pruned_at = 0
+class _PublishPartial(_Publishing):
+    _pruned_at = 0.0
 
     def process(self, element):  # type: ignore[no-untyped-def]
-        part = _part_of(element[0], self._job.window_seconds)
-        for total in partial_sketches.totals(self._job.shelf, part, element[1]):
-            sizes, sketches = {part: total.report_count}, {part: total}
-            logging.info(self._publisher.publish(sizes, sketches.__getitem__))
-        if (start := _start_of(element[0])) > self._pruned_at + _PRUNING_SECONDS:
-            partial_sketches.prune(self._job.folder, start)
+        job, part = self._job, part_of(element[0])
+        for total in partial_sketches.totals(job.store, part, element[1]):
+            yield from self._publisher.publish({part: size_of(total)}, {part: total}.__getitem__)
+        if (start := part.end - job.settings.windows.seconds) > self._pruned_at + _PRUNING_SECONDS:
+            partial_sketches.prune(job.folder, start - job.settings.allowed_lateness)
             self._pruned_at = start
 
 
-def _until_the_end() -> Any:
+def _one_window(firing: Any = None) -> Any:
+    """By default it fires once, when the run ends."""
     return beam.WindowInto(
         window.GlobalWindows(),
-        trigger=trigger.Repeatedly(trigger.AfterWatermark()),
+        trigger=trigger.Repeatedly(firing or trigger.AfterWatermark()),
         accumulation_mode=trigger.AccumulationMode.DISCARDING,
     )
 
 
-def _commit(progress: Progress, folder: Folder) -> None:
-    if folder.is_owned():
+def _commit(progress: Progress, folder: OutputFolder, caught_up: Any) -> None:
+    # A plan that came only part of its way stays where it was.
+    if folder.is_owned() and not (caught_up and folder.failure()):
         progress.check()
-        folder.commit(progress.marks, progress.written)
+        folder.commit({} if caught_up else progress.offsets, progress.written, caught_up)
+
+
+def _report(health: Health, folder: OutputFolder) -> None:
+    for note in dict.fromkeys(health.notes):
+        logging.info(note)
+    if health:
+        folder.add_metrics(health)

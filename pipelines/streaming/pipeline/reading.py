@@ -1,4 +1,4 @@
-"""Reading the shards of a source in a pipeline: once, or until the run is asked to stop."""
+"""Reading a source in a pipeline. Each step gives sketches, behind their key and window."""
 
 import json
 import math
@@ -11,14 +11,18 @@ import apache_beam as beam
 from apache_beam.io.iobase import RestrictionProgress, RestrictionTracker
 from apache_beam.io.watermark_estimators import ManualWatermarkEstimator
 from apache_beam.pvalue import TaggedOutput
-from apache_beam.transforms.window import TimestampedValue
+from apache_beam.transforms.window import GlobalWindows, TimestampedValue
 from apache_beam.utils.timestamp import Duration, Timestamp
 
 from ldp_transforms.protocol.errors import BadInputError
 
-from ..backoff import Pace
-from ..settings import Job
-from ..sources.base import Marks, Poll, Source, waiting_note
+from ...jobs.grouping import Part
+from ..backoff import Backoff
+from ..settings import StreamJob
+from ..sources.base import Poll, Source, waiting_for
+from ..sources.messages import block_of
+from ..sources.sketching import Sketcher
+from ..state.ledger import Offsets
 from .commits import Progress
 
 # The tag of what was read. A shard ends with an empty one, so that even an idle run commits.
@@ -34,76 +38,127 @@ _STOP_SECONDS = 5
 # After a request to stop, a source that is out of reach gets this long to come back.
 _PATIENCE_SECONDS = 15
 
-# A shard's marks, and whether reading it has ended.
-_Restriction = tuple[Marks, bool]
+_BLOCK_MESSAGES = 10_000
+
+# A shard's offsets, and whether reading it has ended.
+_Restriction = tuple[Offsets, bool]
+
+
+def part_of(name: str) -> Part:
+    start, end, *key = json.loads(name)
+    return Part(tuple(key), (start, end))
+
+
+def _named(sketcher: Sketcher) -> Iterator[tuple[Any, float]]:
+    """Each sketch behind its name, with the last second of its window."""
+    for part, sketch in sketcher.sketches.items():
+        yield (json.dumps([*(part.window or ()), *part.key]), sketch), part.end - 1
+
+
+class ReadMessages(beam.DoFn):
+    """Takes Pub/Sub's messages. Its second output is their `Health`."""
+
+    def __init__(self, job: StreamJob) -> None:
+        super().__init__()
+        self._job = job
+
+    def start_bundle(self) -> None:
+        self._held: list[tuple[Any, int]] = []
+
+    def process(self, message, timestamp=beam.DoFn.TimestampParam):  # type: ignore[no-untyped-def]
+        self._held.append((message, timestamp.micros // 10**6))
+        if len(self._held) >= _BLOCK_MESSAGES:
+            yield from self.finish_bundle()
+
+    def finish_bundle(self) -> Iterator[Any]:
+        if not self._held:
+            return
+        (messages, seconds), self._held = zip(*self._held, strict=True), []
+
+        def headers(row: int) -> Any:
+            return (
+                (name, text.encode()) for name, text in (messages[row].attributes or {}).items()
+            )
+
+        block = block_of(self._job, [each.data for each in messages], headers, lambda: seconds)
+        # The watermark has not passed these messages, so the runner drops nothing that is kept.
+        sketcher = Sketcher(self._job, min(seconds) - self._job.settings.allowed_lateness)
+        sketcher.add("the subscription", [block])
+        sketcher.health.record("lag_seconds", max(0, time.time() - min(seconds)), shard=0)
+        for element, second in _named(sketcher):
+            yield GlobalWindows.windowed_value(element, second)
+        yield TaggedOutput(PROGRESS, GlobalWindows.windowed_value(sketcher.health, max(seconds)))
 
 
 class _ReadShard(beam.DoFn):
-    """Gives cells at a time in their window, behind their key as JSON."""
+    """With `until`, it reads again what those offsets cover, for plans that are behind."""
 
-    def __init__(self, source: Source, job: Job) -> None:
+    def __init__(self, source: Source, job: StreamJob, until: Offsets | None = None) -> None:
         super().__init__()
-        self._source, self._job = source, job
+        self._source, self._job, self._until = source, job, until
 
-    def _poll(self, shard: int, marks: Marks, earliest: float) -> Poll:
+    def _poll(self, shard: int, offsets: Offsets, closed_until: float) -> tuple[Poll, Sketcher]:
         """A source that is given up ends the run in order, so that what was read is kept."""
-        folder = self._job.folder
+        folder, sketcher = self._job.folder, Sketcher(self._job, closed_until)
         try:
-            return self._source.poll(shard, marks, earliest)
-        except BadInputError as error:
+            poll = self._source.poll(shard, offsets, sketcher, self._until)
+        except (BadInputError, ConnectionError) as error:
+            is_patient = time.time() < (folder.stop_time() or math.inf) + _PATIENCE_SECONDS
+            if is_patient and isinstance(error, ConnectionError):
+                folder.post(waiting_for(error))
+                return Poll(), Sketcher(self._job)
             folder.ask_to_stop(error)
-        except ConnectionError as error:
-            if time.time() < (folder.stop_time() or math.inf) + _PATIENCE_SECONDS:
-                return Poll(notes=[waiting_note(error)])
-            folder.ask_to_stop(error)
-        return Poll(is_last=True)
+            return Poll(is_last=True), Sketcher(self._job)
+        if poll.offsets:
+            sketcher.health.record("backlog", poll.backlog, shard=shard)
+            sketcher.health.record("lag_seconds", poll.lag, shard=shard)
+        return poll, sketcher
 
-    def _outputs(self, poll: Poll) -> Iterator[Any]:
-        for note in poll.notes:
-            self._job.folder.post(note)
-        for place, cells in poll.blocks:
-            yield TimestampedValue((json.dumps(place.key), cells), math.floor(place.seconds))
-        if poll.marks:
-            read = sum(len(cells) for _, cells in poll.blocks)
-            yield TaggedOutput(PROGRESS, Progress(poll.marks, read))
+    def _outputs(self, poll: Poll, sketcher: Sketcher) -> Iterator[Any]:
+        if self._until is None:  # Otherwise it was all said at the first reading.
+            self._job.folder.post(sketcher.health)
+        yield from (TimestampedValue(*each) for each in _named(sketcher))
+        if poll.offsets:
+            read = sum(sketch.report_count for sketch in sketcher.sketches.values())
+            yield TaggedOutput(PROGRESS, Progress(poll.offsets, read))
 
 
 class CatchUp(_ReadShard):
     """Reads what a shard holds now. Nothing is too late, as every window's sketch is on disk."""
 
     def process(self, element):  # type: ignore[no-untyped-def]  # Beam would read a hint.
-        shard, marks = element
-        deadline = time.monotonic() + _PASS_SECONDS
+        shard, offsets = element
+        deadline = time.monotonic() + (_PASS_SECONDS if self._until is None else math.inf)
         while True:
-            poll = self._poll(shard, marks, -math.inf)
-            yield from self._outputs(poll)
-            marks = marks | poll.marks
+            poll, sketcher = self._poll(shard, offsets, -math.inf)
+            yield from self._outputs(poll, sketcher)
+            offsets = offsets | poll.offsets
             if poll.caught_up or poll.is_last:
                 break
             if time.monotonic() > deadline and not self._job.folder.stop_time():
                 break
-            time.sleep(0 if poll.marks else _IDLE_SECONDS)
+            time.sleep(0 if poll.offsets else _IDLE_SECONDS)
         yield TaggedOutput(PROGRESS, Progress())
 
 
-class _MarksTracker(RestrictionTracker):
-    """Claiming marks moves the shard to them, and claiming None ends it."""
+class _OffsetsTracker(RestrictionTracker):
+    """Claiming offsets moves the shard to them, and claiming None ends it."""
 
     def __init__(self, restriction: _Restriction) -> None:
-        self._marks, self._ended = restriction
+        self._offsets, self._ended = restriction
         self._has_claimed = False
 
     def current_restriction(self) -> _Restriction:
-        return self._marks, self._ended
+        return self._offsets, self._ended
 
     def current_progress(self) -> RestrictionProgress:
         return RestrictionProgress(completed=0, remaining=1)
 
-    def try_claim(self, marks: Marks | None) -> bool:
-        if marks is None or self._ended:
+    def try_claim(self, offsets: Offsets | None) -> bool:
+        if offsets is None or self._ended:
             self._ended = True
         else:
-            self._marks, self._has_claimed = marks, True
+            self._offsets, self._has_claimed = offsets, True
         return not self._ended
 
     def try_split(self, fraction_of_remainder: float) -> tuple[_Restriction, _Restriction] | None:
@@ -112,7 +167,7 @@ class _MarksTracker(RestrictionTracker):
         if self._ended or fraction_of_remainder or not self._has_claimed:
             return None
         self._ended = True
-        return (self._marks, True), (self._marks, False)
+        return (self._offsets, True), (self._offsets, False)
 
     def check_done(self) -> None:
         if not self._ended:
@@ -122,53 +177,52 @@ class _MarksTracker(RestrictionTracker):
         return False
 
 
-class _MarksProvider(beam.RestrictionProvider):
-    def initial_restriction(self, element: tuple[int, Marks]) -> _Restriction:
+class _OffsetsProvider(beam.RestrictionProvider):
+    def initial_restriction(self, element: tuple[int, Offsets]) -> _Restriction:
         return element[1], False
 
-    def create_tracker(self, restriction: _Restriction) -> _MarksTracker:
-        return _MarksTracker(restriction)
+    def create_tracker(self, restriction: _Restriction) -> _OffsetsTracker:
+        return _OffsetsTracker(restriction)
 
     def restriction_size(self, element: Any, restriction: _Restriction) -> int:
         return 1
 
 
-_TRACKER = beam.DoFn.RestrictionParam(_MarksProvider())
+_TRACKER = beam.DoFn.RestrictionParam(_OffsetsProvider())
 _ESTIMATOR = beam.DoFn.WatermarkEstimatorParam(ManualWatermarkEstimator.default_provider())
 
 
 class Follow(_ReadShard):
-    """Polls a shard once a bundle, so that the runner checkpoints its marks with its cells.
+    """Polls a shard once a bundle, so that the runner checkpoints its offsets with its sketches.
 
     When every shard has ended, the watermark passes all windows, and they fire for the last time.
     """
 
     def setup(self) -> None:
-        job, source = self._job, self._source
-        self._paces: dict[int, Pace] = defaultdict(
-            lambda: Pace(0, job.update_seconds, job.folder.path, *source.paths)
+        paths = self._job.folder.path, *self._source.paths
+        self._backoffs: dict[int, Backoff] = defaultdict(
+            lambda: Backoff(0, self._job.settings.update_every, *paths)
         )
 
     @beam.DoFn.unbounded_per_element()
     def process(self, element, tracker=_TRACKER, estimator=_ESTIMATOR):  # type: ignore[no-untyped-def]
-        (marks, _), pace = tracker.current_restriction(), self._paces[element[0]]
+        (offsets, _), backoff = tracker.current_restriction(), self._backoffs[element[0]]
         passed = float(estimator.current_watermark() or 0)
         stop_time, started = self._job.folder.stop_time(), time.time()
-        # The runner would drop the cells of an expired window without a word.
-        width = self._job.window_seconds
-        earliest = (passed - self._job.lateness_seconds) // width * width
-        poll = Poll()
-        if stop_time or pace.left <= 0:
-            poll = self._poll(element[0], marks, earliest)
-            pace.looked(found=bool(poll.marks))
-        if not tracker.try_claim(marks | poll.marks):
+        poll, sketcher = Poll(), Sketcher(self._job)
+        if stop_time or backoff.left <= 0:
+            # The runner would drop the reports of an expired window without a word.
+            closed_until = passed - self._job.settings.allowed_lateness
+            poll, sketcher = self._poll(element[0], offsets, closed_until)
+            backoff.polled(found=bool(poll.offsets))
+        if not tracker.try_claim(offsets | poll.offsets):
             return
-        yield from self._outputs(poll)
+        yield from self._outputs(poll, sketcher)
         has_all = stop_time and poll.caught_up and started - self._source.delay >= stop_time
         if has_all or poll.is_last:
             yield TaggedOutput(PROGRESS, Progress())
             tracker.try_claim(None)
             return
         estimator.set_watermark(Timestamp(math.floor(max(passed, poll.watermark or 0))))
-        pause = max(_IDLE_SECONDS, 0 if stop_time else min(pace.left, _STOP_SECONDS))
-        tracker.defer_remainder(Duration(0 if poll.marks and not poll.caught_up else pause))
+        pause = max(_IDLE_SECONDS, 0 if stop_time else min(backoff.left, _STOP_SECONDS))
+        tracker.defer_remainder(Duration(0 if poll.offsets and not poll.caught_up else pause))

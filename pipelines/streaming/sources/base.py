@@ -1,60 +1,32 @@
 """What a stream needs of a source that can be read again from a known place."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
-from ldp_transforms.kernels.arrays import Cells
-from ldp_transforms.keys_and_windows.key_text import GroupKey
-
-from ...output.os_errors import described as described
-from ...output.text import counted
-
-
-class Mark(NamedTuple):
-    """How far one file or partition was read. Of two marks, the greater is the later.
-
-    What was skipped, and not counted, is tried again when the command next starts.
-    """
-
-    counted: bool
-    place: float
-
-
-Marks = dict[str, Mark]
-
-
-def merge_marks(marks: Marks, newer: Iterable[tuple[str, Mark]]) -> None:
-    for name, mark in newer:
-        marks[name] = max(mark, marks.get(name, mark))
-
-
-class Place(NamedTuple):
-    """Where some cells belong: a time in seconds that lies in their window, and their key."""
-
-    seconds: float
-    key: GroupKey = ()
+from ...output.os_errors import described
+from ..state.health import Health
+from ..state.ledger import Offsets
+from .sketching import Sketcher
 
 
 @dataclass
 class Poll:
-    """What one look at a shard found. Raw values are randomised before they get here.
+    """Where one look at a shard ended.
 
     Attributes:
-        blocks: cells, each behind their place.
-        marks: the marks that moved.
-        notes: lines for the user about what was skipped.
+        offsets: those that moved.
         watermark: the time before which the shard expects nothing more, if it can tell.
         caught_up: whether all that the shard held was read.
+        backlog: how many messages or files are left.
+        lag: how many seconds ago the first of those arrived.
         is_last: whether the shard was given up.
     """
 
-    blocks: list[tuple[Place, Cells]] = field(default_factory=list)
-    marks: Marks = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    offsets: Offsets = field(default_factory=dict)
     watermark: float | None = None
     caught_up: bool = False
+    backlog: int = 0
+    lag: float = 0
     is_last: bool = False
 
 
@@ -70,40 +42,32 @@ class Source(ABC):
 
     @property
     def paths(self) -> list[str]:
-        """What a look at it lists."""
+        """What a poll lists."""
         return []
 
     @property
     @abstractmethod
     def identity(self) -> str:
-        """Names what the marks refer to."""
-
-    @property
-    @abstractmethod
-    def may_be_raw(self) -> bool:
-        """Whether it can hold raw values."""
+        """Names what the offsets refer to."""
 
     @abstractmethod
-    def check(self, marks: Marks) -> Marks:
-        """Raises BadInputError if reading cannot go on from `marks`. Gives those to store."""
+    def check(self, offsets: Offsets) -> Offsets:
+        """Raises BadInputError if reading cannot go on from `offsets`. Gives those to store."""
 
     @abstractmethod
-    def shards(self, marks: Marks) -> dict[int, Marks]:
-        """The parts that can be read side by side, each with its share of `marks`."""
+    def shards(self, offsets: Offsets) -> dict[int, Offsets]:
+        """The parts that can be read side by side, each with its own offsets."""
 
     @abstractmethod
-    def has_news(self, marks: Marks) -> bool:
+    def has_new_data(self, offsets: Offsets) -> bool:
         """Whether a poll of any shard has something to read or to say."""
 
     @abstractmethod
-    def poll(self, shard: int, marks: Marks, earliest: float) -> Poll:
-        """Reads a limited amount from `marks` on, and skips what is older than `earliest`."""
+    def poll(
+        self, shard: int, offsets: Offsets, sketcher: Sketcher, until: Offsets | None = None
+    ) -> Poll:
+        """Reads into `sketcher` for a few seconds; with `until`, only what those offsets cover."""
 
 
-def waiting_note(error: ConnectionError) -> str:
-    return f"Waiting: {described(error)}"
-
-
-def skipped_note(origin: str, rejected: Mapping[str, int]) -> str:
-    reasons = ", ".join(f"{count:,} {reason}" for reason, count in rejected.items())
-    return f"Skipped {counted(sum(rejected.values()), 'record')} of {origin}: {reasons}."
+def waiting_for(error: ConnectionError) -> Health:
+    return Health([f"Waiting: {described(error)}"], {"source_errors_total": 1})

@@ -1,209 +1,248 @@
 """A watched directory. Each file is counted once, by its records' times or else by its own."""
 
+import contextlib
+import math
 import os
 import time
 import zlib
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
-from ldp_transforms import Plan, filesystem
-from ldp_transforms.blocks import parse_lines, parse_stored, randomize_block
-from ldp_transforms.kernels.arrays import Cells
-from ldp_transforms.kernels.base64 import BLANK_LINE
+from ldp_transforms import filesystem
+from ldp_transforms.blocks import stored_reports
 from ldp_transforms.protocol.errors import BadInputError
 
-from ...jobs.grouping import Grouping, Part
-from ...jobs.inputs.sources import sort_sources
-from ...jobs.reader_notes import tally_notes
-from ...output.text import counted
+from ...jobs.grouping import Grouping
+from ...jobs.inputs.report_logs import inspect_logs, with_null_keys
+from ...jobs.inputs.sources import Sources, sort_sources
+from ...jobs.plans import Plans
+from ...output.os_errors import described
 from ...readers.blocks import read_blocks
 from ...readers.files.finding import NOT_DATA, is_side_file
 from ...readers.inspection import inspect_inputs
 from ...readers.metrics import CUT_OFF
 from ...readers.options import ReadOptions
-from ..state.known_keys import KnownKeys
-from ..state.skip_list import SkipList
-from .base import Mark, Marks, Place, Poll, Source, described, skipped_note
+from ..settings import StreamSettings
+from ..state.ledger import Offset, Offsets
+from .base import Poll, Source
+from .sketching import Block, Sketcher, instants
 
-_SHARDS = 4
+_BUCKET_SHARDS = 4
 _POLL_SECONDS = 2
-_BLOCK_CELLS = 2**18
 _UNFINISHED = (".tmp", ".part", ".partial", ".inprogress", "~")
+
+
+class _File(NamedTuple):
+    """`inode` is 0 where the file system has none."""
+
+    modified: float
+    name: str
+    inode: int
+
+    def own_name(self, counted: bool) -> str:
+        """That of an offset which tells the file from others that have had its name."""
+        return f"/{self.inode}/{self.name}" + ("" if counted else "/skipped")
+
+    def offsets(self, counted: bool) -> Offsets:
+        names = [self.name, self.own_name(counted)] if self.inode else [self.name]
+        return dict.fromkeys(names, Offset(counted, self.modified))
+
+
+class _History:
+    """What some offsets say of the files that are there now.
+
+    A renamed file keeps its inode and its time. An inode alone may be a deleted file's.
+    """
+
+    def __init__(self, offsets: Offsets, files: list[_File]) -> None:
+        self._offsets = offsets
+        self._names: defaultdict[tuple[int, float], set[str]] = defaultdict(set)
+        for name, offset in offsets.items():
+            if name.startswith("/") and offset.counted:
+                _, inode, own = name.split("/", 2)
+                self.add(_File(offset.position, own, int(inode)))
+        # As when logs are rotated: what was counted last under these names has another now.
+        self._vacated = {
+            name
+            for file in files
+            for name in self.names_of(file) - {file.name}
+            if offsets.get(name) == (True, file.modified)
+        }
+
+    def add(self, counted: _File) -> None:
+        if counted.inode:
+            self._names[counted.inode, counted.modified].add(counted.name)
+
+    def names_of(self, file: _File) -> set[str]:
+        """Those under which this very file was counted."""
+        return self._names.get((file.inode, file.modified), set())
+
+    def is_counted(self, file: _File) -> bool:
+        return bool(self.names_of(file) or self._offset_of(file).counted)
+
+    def is_new(self, file: _File) -> bool:
+        """Whether there is anything to read of it, or to say."""
+        if names := self.names_of(file):
+            return file.name not in names
+        counted, modified = self._offset_of(file)
+        return file.modified > modified if counted else file.modified != modified
+
+    def _offset_of(self, file: _File) -> Offset:
+        name = file.own_name(False) if file.name in self._vacated else file.name
+        return self._offsets.get(name, Offset(False, math.nan))
 
 
 @dataclass
 class Directory(Source):
-    """`holds` is "raw", "reports", or None to tell for each file.
-
-    A mark holds a file's time and not its size, which would depend on the values.
+    """An offset holds a file's time and not its size, which would depend on the values.
 
     The watermark follows the files' arrival and never the records' times, so no record can make
     another late.
     """
 
     path: str
-    plan: Plan
-    holds: str | None
-    reading: ReadOptions
-    grouping: Grouping = field(default_factory=Grouping)
-    known_keys: KnownKeys | None = None
-    skip_list: SkipList = field(default_factory=SkipList)
+    settings: StreamSettings
+    plans: Plans
 
     # A file that changed more recently than this may still be being written.
     delay = 1.0
 
     @property
     def identity(self) -> str:
-        column, role = self.reading.value_column, "one of" if self.reading.one_of else "column"
-        return f"the directory {self.path}" + (f" ({role} {column.casefold()})" if column else "")
-
-    @property
-    def may_be_raw(self) -> bool:
-        return self.holds != "reports"
+        return f"the directory {self.path}"
 
     @property
     def paths(self) -> list[str]:
         return [self.path]
 
-    def check(self, marks: Marks) -> Marks:
+    def check(self, offsets: Offsets) -> Offsets:
         if filesystem.is_local(self.path) and not os.path.isdir(self.path):
             raise BadInputError(f"{self.path} is not a directory; create it, or use `find`")
         try:
-            self._times()
+            files = self._files()
         except OSError as error:
             raise BadInputError(f"cannot list {self.path}: {filesystem.cause_of(error)}") from None
-        return marks
+        # Earlier releases kept no inodes, and a copy of the directory has others.
+        same = (file for file in files if offsets.get(file.name) == (True, file.modified))
+        return offsets | {name: own for file in same for name, own in file.offsets(True).items()}
 
-    def shards(self, marks: Marks) -> dict[int, Marks]:
-        shards: dict[int, Marks] = {shard: {} for shard in range(_SHARDS)}
-        for name, mark in marks.items():
-            shards[_shard_of(name)][name] = mark
+    def shards(self, offsets: Offsets) -> dict[int, Offsets]:
+        shards: dict[int, Offsets] = {shard: {} for shard in range(self._shard_count)}
+        for name, offset in offsets.items():
+            shards[self._shard_of(name)][name] = offset
         return shards
 
-    def has_news(self, marks: Marks) -> bool:
-        return bool(self._news(marks, time.time()))
+    def has_new_data(self, offsets: Offsets) -> bool:
+        history = _History(offsets, files := self._files())
+        return any(history.is_new(file) and self._is_settled(file, time.time()) for file in files)
 
-    def poll(self, shard: int, marks: Marks, earliest: float) -> Poll:
-        now, poll = time.time(), Poll()
-        for modified, name in self._news(marks, now):
-            if _shard_of(name) != shard:
-                continue
-            if time.time() > now + _POLL_SECONDS and poll.marks:
+    def poll(
+        self, shard: int, offsets: Offsets, sketcher: Sketcher, until: Offsets | None = None
+    ) -> Poll:
+        now, poll, notes = time.time(), Poll(), sketcher.health.notes
+        history = _History(offsets, files := self._files())
+        if until is None:
+            files = [file for file in files if self._is_settled(file, now)]
+        else:
+            files = list(filter(_History(until, files).is_counted, files))
+        files = [it for it in files if self._shard_of(it.name) == shard and history.is_new(it)]
+        for done, file in enumerate(files):
+            if time.time() > now + _POLL_SECONDS and done:
+                poll.backlog, poll.lag = len(files) - done, now - file.modified
                 # A backlog's records can be of any age, so the watermark waits for all of them.
-                poll.watermark = None if self.grouping.windows else min(modified, now - self.delay)
+                if not self.settings.reading.time_column:
+                    poll.watermark = min(file.modified, now - self.delay)
                 return poll
-            is_counted = name in marks and marks[name].counted
-            if is_counted:
-                poll.notes.append(f"{name} changed after it was counted; the change is ignored.")
-            elif modified < earliest and not self.grouping.windows:
-                poll.notes.append(f"Skipped {name}: it is older than --allowed-lateness.")
-            else:
-                is_counted = self._count(name, modified, earliest, poll)
-            poll.marks[name] = Mark(is_counted, modified)
+            if names := history.names_of(file):
+                notes.append(f"{file.name} was counted as {min(names)}, and is not counted again.")
+            elif history.is_counted(file):
+                notes.append(f"{file.name} changed after it was counted; the change is ignored.")
+            if is_counted := history.is_counted(file) or self._count(file, sketcher):
+                history.add(file)
+            poll.offsets |= file.offsets(is_counted)
         poll.watermark, poll.caught_up = now - self.delay, True
         return poll
 
-    def _news(self, marks: Marks, now: float) -> list[tuple[float, str]]:
-        """The settled files that are new or have changed, the oldest first."""
-        return sorted(
-            (modified, name)
-            for name, modified in self._times().items()
-            if abs(now - modified) >= self.delay and _has_changed(marks.get(name), modified)
-        )
+    @property
+    def _shard_count(self) -> int:
+        """Where files can be renamed, one reader must know them all."""
+        return 1 if filesystem.is_local(self.path) else _BUCKET_SHARDS
 
-    def _times(self) -> dict[str, float]:
+    def _shard_of(self, name: str) -> int:
+        return zlib.crc32(name.encode(errors="surrogateescape")) % self._shard_count
+
+    def _is_settled(self, file: _File, now: float) -> bool:
+        return abs(now - file.modified) >= self.delay
+
+    def _files(self) -> list[_File]:
+        """The oldest first."""
         top = filesystem.join(self.path, "")
-        files = (entry for entry in filesystem.match("**", under=top) if entry.kind == "file")
-        named = {file.path.removeprefix(top): file.modified for file in files}
-        return {name: modified for name, modified in named.items() if _is_data(name)}
+        entries = (entry for entry in filesystem.match("**", under=top) if entry.kind == "file")
+        files = (_File(each.modified, each.path.removeprefix(top), each.inode) for each in entries)
+        return sorted(file for file in files if _is_data(file.name))
 
-    def _count(self, name: str, modified: float, earliest: float, poll: Poll) -> bool:
-        """Adds the whole file to `poll` or none of it, so that a mended one can be read again."""
-        parts: dict[Part, list[Cells]] = defaultdict(list)
-        rejected: Counter[str] = Counter()
+    def _count(self, file: _File, sketcher: Sketcher) -> bool:
+        """An empty file is not counted either, since its writer may not have begun."""
         tally: Counter[str] = Counter()
-        late = 0
         try:
-            for block in self._read(filesystem.join(self.path, name), tally, rejected):
-                for part, cells in block:
-                    if part.window and part.window[0] < earliest:
-                        late += len(cells)
-                    elif len(cells):
-                        parts[part].append(cells)
-                self.grouping.check_count(parts)
-            if tally[CUT_OFF] and not self.reading.skip_bad_records:
-                # Its writer may only have paused.
-                poll.notes.append(f"Skipped {name} until it changes: its last record is cut off.")
-                return False
-            if self.known_keys:
-                self.known_keys.admit(part.key for part in parts)
+            return sketcher.add(file.name, self._blocks(file, tally), tally)
         except ConnectionError:
             raise
         except (BadInputError, OSError) as error:
-            poll.notes.append(f"Skipped {name}: {described(error)}")
+            sketcher.health.notes.append(f"Skipped {file.name}: {described(error)}")
+            sketcher.health.record("files_skipped_total", 1)
             return False
-        poll.notes += [f"{name}: {note}" for note in tally_notes(tally)]
-        if late:
-            records = counted(late, "record")
-            poll.notes.append(f"{name}: Left out {records} older than --allowed-lateness.")
-        del rejected[BLANK_LINE]
-        if rejected:
-            poll.notes.append(skipped_note(name, rejected))
-        for (key, window), pieces in parts.items():
-            place = Place(window[0] if window else modified, key)
-            poll.blocks += [(place, cells) for cells in _joined(pieces)]
-        # An empty file may be one whose writer has not begun.
-        return bool(parts)
 
-    def _read(
-        self, path: str, tally: Counter[str], rejected: Counter[str]
-    ) -> Iterator[list[tuple[Part, Cells]]]:
-        """For each block of the file, the cells of each key and window."""
-        plan, grouping, skipped = self.plan, self.grouping, self.skip_list.selection
-        sources = sort_sources(inspect_inputs([path], self.reading), {"": plan}, self.holds)
+    def _inspect(self, path: str) -> Sources:
+        reading, holds = self.settings.reading, self.settings.holds
+        try:
+            inspect = inspect_inputs if holds == "raw" else inspect_logs
+            return sort_sources(inspect([path], reading), self.plans, holds)
+        except BadInputError:
+            if reading.key_columns and reading.column in (None, "report"):
+                # The collector writes bare lines until it is told to keep keys.
+                with contextlib.suppress(BadInputError):
+                    (bare,) = inspect_inputs([path], ReadOptions())
+                    sources = sort_sources([with_null_keys(bare, reading)], self.plans, holds)
+                    if bare.format == "text" and sources.logs:
+                        return sources
+            raise
+
+    def _blocks(self, file: _File, tally: Counter[str]) -> Iterator[Block]:
+        path, reading = filesystem.join(self.path, file.name), self.settings.reading
+        plan = self.plans.get("")
+        sources = self._inspect(path)
         if sources.sketches:
             raise BadInputError("it is a sketch; merge sketches with `aggregate`")
-        for file in [*sources.values, *sources.logs]:
-            for read in read_blocks(
-                file, "bytes" if sources.logs else plan.value_type, counters=tally
-            ):
-                block = grouping.in_windows(read, tally)
-                if sources.logs:
-                    parsed = parse_lines(plan, block["value"])
-                    cells, is_usable = parsed.cells, np.ones(len(block), bool)
-                    for reason, rows in parsed.rejected.items():
-                        rejected[reason] += len(rows)
-                        is_usable[rows] = False
-                    block = block.filter(is_usable) if parsed.rejected else block
-                else:
-                    cells = randomize_block(plan, block["value"], skipped, file.has_lists)
-                yield [(part, cells[rows]) for part, rows in grouping.split(block)]
-        if sources.reports:
-            part = grouping.part(grouping.rows_of_files([path])[path])
-            for parsed in parse_stored(plan, path):
-                rejected.update({reason: len(rows) for reason, rows in parsed.rejected.items()})
-                yield [(part, parsed.cells)]
+        for each in [*sources.values, *sources.logs]:
+            value_type = plan.value_type if plan and sources.values else "bytes"
+            for table in read_blocks(each, value_type, counters=tally):
+                if sources.logs:  # As text, a line of 12 letters is no binary report.
+                    table = table.set_column(0, "value", table[0].cast(pa.string(), safe=False))
+                yield Block(self._timed(table, file.modified), bool(sources.values))
+        if sources.reports or sources.of_other_plans:
+            windows = self.settings.windows if reading.time_column else None
+            grouping = Grouping(reading.key_columns, windows, reading.time_column)
+            key, window = grouping.part(grouping.rows_of_files([path])[path])
+            for reports in stored_reports(path):
+                texts = (pa.repeat(pa.scalar(text, pa.string()), len(reports)) for text in key)
+                table = pa.table({"value": reports} | {f"key{i}": t for i, t in enumerate(texts)})
+                yield Block(self._timed(table, window[0] if window else file.modified), False)
+        if tally[CUT_OFF] and not reading.skip_bad_records:
+            raise BadInputError("its last record is cut off, so it waits until it changes")
 
-
-def _joined(pieces: list[Cells]) -> list[Cells]:
-    """Blocks that are few, and each small enough to be one element of a pipeline."""
-    cells = np.concatenate(pieces)
-    pieces.clear()
-    return [cells[start : start + _BLOCK_CELLS] for start in range(0, len(cells), _BLOCK_CELLS)]
-
-
-def _shard_of(name: str) -> int:
-    return zlib.crc32(name.encode(errors="surrogateescape")) % _SHARDS
+    def _timed(self, table: pa.Table, seconds: float) -> pa.Table:
+        if "time" in table.column_names:
+            return table
+        return table.append_column("time", instants(np.full(len(table), seconds // 1)))
 
 
 def _is_data(name: str) -> bool:
     parts = name.replace(os.sep, "/").split("/")
     is_hidden = any(part.startswith(NOT_DATA) for part in parts)
     return not (is_hidden or name.endswith(_UNFINISHED) or is_side_file(name))
-
-
-def _has_changed(mark: Mark | None, modified: float) -> bool:
-    return mark is None or (modified > mark.place if mark.counted else modified != mark.place)

@@ -1,34 +1,47 @@
-"""A Kafka topic. A message is counted in the window of its timestamp.
+"""A Kafka topic.
 
 Offsets are kept with the results and not in a consumer group, so that the two cannot disagree.
 """
 
 import contextlib
 import time
-from collections import Counter, defaultdict, deque
+from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass
+from functools import cached_property, partial
+from operator import itemgetter
 from typing import Any
 
-from confluent_kafka import Consumer, KafkaError, KafkaException, TopicCollection, TopicPartition
+import numpy as np
+from confluent_kafka import (
+    Consumer,
+    KafkaError,
+    KafkaException,
+    Message,
+    TopicCollection,
+    TopicPartition,
+)
 from confluent_kafka.admin import AdminClient
 
-from ldp_transforms import Plan
-from ldp_transforms.beam.records.bad_reports import parse_any
-from ldp_transforms.blocks import randomize_block
+from ldp_transforms.keys_and_windows.windows import is_plausible
 from ldp_transforms.protocol.errors import BadInputError
 
-from ..state.skip_list import SkipList
-from .base import Mark, Marks, Place, Poll, Source, skipped_note
-from .messages import as_report, as_value
+from ..state.ledger import Offset, Offsets
+from .base import Poll, Source
+from .messages import block_of
+from .sketching import Block, Sketcher
 
 _TIMEOUT_SECONDS = 10
-_POLL_MESSAGES = 200_000
-_BATCH_MESSAGES = 10_000
-# The year 4147. A producer that sends microseconds as milliseconds is far beyond it.
-_LATEST_SECONDS = 2**36
-_DEFAULTS = {"group.id": "ldp-transforms", "fetch.wait.max.ms": 50, "log_level": 0}
+_POLL_SECONDS = 2
+# The client copies messages one by one, so the first of these also bounds the memory for long ones.
+_CONSUMED_MESSAGES, _BLOCK_MESSAGES, _BLOCK_BYTES = 2_000, 50_000, 16 << 20
+_DEFAULTS = {
+    "group.id": "ldp-transforms",
+    "fetch.wait.max.ms": 50,
+    "log_level": 0,
+    # The client would wait a second whenever its queue is full.
+    "fetch.queue.backoff.ms": 10,
+}
 _REQUIRED = {
     "enable.auto.commit": False,
     "enable.partition.eof": True,
@@ -45,13 +58,13 @@ _REFUSALS = {
     KafkaError.TOPIC_EXCEPTION,
     KafkaError.UNKNOWN_TOPIC_OR_PART,
 }
-# The name of a mark that holds the topic's id begins so.
-_ID_MARK = "id "
+# The name of an offset that holds the topic's id begins so.
+_ID = "id "
 
 
 @dataclass
 class KafkaTopic(Source):
-    """A shard is a partition, and its mark is the next offset to read.
+    """A shard is a partition, and its offset is the next to read.
 
     `check` sets `topic_id`. A topic that is made again has the same name and another id.
     """
@@ -59,10 +72,6 @@ class KafkaTopic(Source):
     servers: str
     topic: str
     config: dict[str, str]
-    plan: Plan
-    raw: bool
-    window_seconds: int
-    skip_list: SkipList = field(default_factory=SkipList)
     topic_id: str | None = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -90,24 +99,20 @@ class KafkaTopic(Source):
     def identity(self) -> str:
         return f"the Kafka topic {self.topic}"
 
-    @property
-    def may_be_raw(self) -> bool:
-        return self.raw
-
-    def check(self, marks: Marks) -> Marks:
-        offsets = {name: mark for name, mark in marks.items() if not name.startswith(_ID_MARK)}
-        known = [name.removeprefix(_ID_MARK) for name in marks.keys() - offsets]
-        self.topic_id = known[0] if known and offsets else None
+    def check(self, offsets: Offsets) -> Offsets:
+        own = {name: offset for name, offset in offsets.items() if not name.startswith(_ID)}
+        known = [name.removeprefix(_ID) for name in offsets.keys() - own]
+        self.topic_id = known[0] if known and own else None
         try:
-            ends = {str(shard): self._bounds(shard)[1] for shard in self.shards(marks)}
+            ends = {str(shard): self._bounds(shard)[1] for shard in self.shards(offsets)}
             self.topic_id = self._checked_id()
         except ConnectionError as error:
             raise BadInputError(str(error)) from None
-        if any(mark.place > ends.get(name, 0) for name, mark in offsets.items()):
-            raise BadInputError(
-                f"{self.identity} is shorter than when --output last read it; give a new --output"
+        if any(offset.position > ends.get(name, 0) for name, offset in own.items()):
+            raise BadInputError.of(
+                "{} is shorter than when {output} last read it; give a new {output}", self.identity
             )
-        return offsets | {_ID_MARK + self.topic_id: Mark(True, 0)}
+        return own | {_ID + self.topic_id: Offset(True, 0)}
 
     def _checked_id(self) -> str:
         with self._reaching():
@@ -115,45 +120,63 @@ class KafkaTopic(Source):
             asked = self._admin.describe_topics(topics, request_timeout=_TIMEOUT_SECONDS)
             found = str(asked[self.topic].result().topic_id)
         if self.topic_id not in (None, found):
-            raise BadInputError(
-                f"{self.identity} was deleted and made again since --output began to count it; "
-                "give a new --output"
+            raise BadInputError.of(
+                "{} was deleted and made again since {output} began to count it; "
+                "give a new {output}",
+                self.identity,
             )
         return found
 
-    def shards(self, marks: Marks) -> dict[int, Marks]:
+    def shards(self, offsets: Offsets) -> dict[int, Offsets]:
         with self._reaching():
             topic = self._consumer.list_topics(self.topic, _TIMEOUT_SECONDS).topics[self.topic]
             if topic.error:
                 raise KafkaException(topic.error)
         return {
-            shard: {name: mark for name, mark in marks.items() if name == str(shard)}
+            shard: {name: offset for name, offset in offsets.items() if name == str(shard)}
             for shard in topic.partitions
         }
 
-    def has_news(self, marks: Marks) -> bool:
+    def has_new_data(self, offsets: Offsets) -> bool:
         self._checked_id()
-        return any(self._bounds(shard)[1] > _offset(marks, shard) for shard in self.shards({}))
+        return any(self._bounds(shard)[1] > _position(offsets, shard) for shard in self.shards({}))
 
-    def poll(self, shard: int, marks: Marks, earliest: float) -> Poll:
-        now, poll = time.time(), Poll()
+    def poll(
+        self, shard: int, offsets: Offsets, sketcher: Sketcher, until: Offsets | None = None
+    ) -> Poll:
+        now, position = time.time(), _position(offsets, shard)
         first, end = self._bounds(shard)
-        start = max(first, _offset(marks, shard))
+        end = end if until is None else min(end, _position(until, shard))
+        reached = start = max(first, position)
+        arrivals: list[float] = []
+
+        def blocks() -> Iterator[Block]:
+            nonlocal reached
+            for messages, reached in self._read(shard, start, end):  # noqa: B007
+                if messages:
+                    arrivals.extend(
+                        filter(is_plausible, _seconds(messages[:: len(messages) // 8 + 1]))
+                    )
+                    bodies = list(map(Message.value, messages))
+                    headers = partial(_headers, messages)
+                    yield block_of(sketcher.job, bodies, headers, partial(_seconds, messages))
+
+        origin = f"{self.topic} (partition {shard}, from offset {start})"
+        if offsets and start > position:
+            lost = start - position
+            sketcher.health.notes.append(f"Kafka deleted {lost:,} unread messages before {origin}.")
+            sketcher.health.record("records_set_aside_total", lost, reason="deleted_unread")
         with self._reaching():
-            messages, reached = self._read(shard, start, min(end, start + _POLL_MESSAGES))
+            sketcher.add(origin, blocks())
         self._checked_id()  # Only now is it sure that the messages are the old topic's.
-        origin = f"{self.topic} (partition {shard}, offsets {start} to {reached - 1})"
-        if marks and start > _offset(marks, shard):
-            lost = start - _offset(marks, shard)
-            poll.notes.append(f"Kafka deleted {lost:,} unread messages before {origin}.")
-        if rejected := self._count(messages, earliest, poll):
-            poll.notes.append(skipped_note(origin, rejected))
-        if reached > _offset(marks, shard):
-            poll.marks[str(shard)] = Mark(True, reached)
-        poll.caught_up = reached >= end
-        if poll.caught_up or poll.blocks:
-            times = [] if poll.caught_up else [place.seconds for place, _ in poll.blocks]
-            poll.watermark = min([now, *times])
+        poll = Poll({str(shard): Offset(True, reached)} if reached > position else {})
+        if reached >= end:
+            poll.watermark, poll.caught_up = now, True
+            return poll
+        poll.backlog, poll.lag = end - reached, max(0, now - arrivals[-1]) if arrivals else 0
+        # A backlog's records can be of any age, so the watermark waits for all of them.
+        if arrivals and not sketcher.job.settings.reading.time_column:
+            poll.watermark = min(now, *arrivals)
         return poll
 
     def _bounds(self, shard: int) -> tuple[int, int]:
@@ -162,50 +185,31 @@ class KafkaTopic(Source):
             first, end = self._consumer.get_watermark_offsets(partition, _TIMEOUT_SECONDS)
         return first, end
 
-    def _read(self, shard: int, start: int, stop: int) -> tuple[list[Any], int]:
-        """Messages from `start` on, and the offset after them. Transactions leave gaps."""
-        messages: list[Any] = []
+    def _read(self, shard: int, start: int, stop: int) -> Iterator[tuple[list[Any], int]]:
+        """Runs of messages, each with the offset after it. Transactions leave gaps."""
         if start >= stop:
-            return messages, start
-        deadline = time.monotonic() + _TIMEOUT_SECONDS
+            return
+        began, reached, size = time.monotonic(), start, 0
+        held: list[Any] = []
         self._consumer.assign([TopicPartition(self.topic, shard, start)])
         try:
-            while start < stop and time.monotonic() < deadline:
-                for message in self._consumer.consume(min(_BATCH_MESSAGES, stop - start), 0.1):
-                    if not message.error():
-                        messages.append(message)
-                        start = message.offset() + 1
-                    elif message.error().code() == KafkaError._PARTITION_EOF:
-                        start = max(start, message.offset())
-                    # The client asks after its group, of which nothing is needed.
-                    elif message.error().code() != KafkaError.GROUP_AUTHORIZATION_FAILED:
-                        raise KafkaException(message.error())
+            while reached < stop and time.monotonic() - began < (
+                _POLL_SECONDS if reached > start else _TIMEOUT_SECONDS
+            ):
+                messages = self._consumer.consume(min(_CONSUMED_MESSAGES, stop - reached), 0.1)
+                if any(map(Message.error, messages)):
+                    reached = max(reached, *map(_end_of_partition, messages))
+                    messages = [message for message in messages if not message.error()]
+                if messages:
+                    reached = max(reached, messages[-1].offset() + 1)
+                    size += len(messages[-1]) * len(messages)
+                held += [m for m in messages if m.offset() < stop] if reached > stop else messages
+                if len(held) >= _BLOCK_MESSAGES or size >= _BLOCK_BYTES:
+                    yield held, min(reached, stop)
+                    held, size = [], 0
+            yield held, min(reached, stop)
         finally:
             self._consumer.unassign()
-        return messages, start
-
-    def _count(self, messages: list[Any], earliest: float, poll: Poll) -> Counter[str]:
-        """Adds a block for each window to `poll`, and says why the other messages were left out."""
-        windows = defaultdict(list)
-        width = 1000 * self.window_seconds
-        for message in messages:
-            windows[message.timestamp()[1] // width * self.window_seconds].append(message.value())
-        rejected: Counter[str] = Counter()
-        for start, bodies in windows.items():
-            if not 0 <= start < _LATEST_SECONDS:
-                rejected["bad_timestamp"] += len(bodies)
-            elif start < earliest:
-                rejected["too_late"] += len(bodies)
-            elif self.raw:
-                values = [as_value(body, self.plan.value_type) for body in bodies]
-                poll.blocks.append(
-                    (Place(start), randomize_block(self.plan, values, self.skip_list.selection))
-                )
-            else:
-                parsed = parse_any(self.plan, list(map(as_report, bodies)))
-                poll.blocks.append((Place(start), parsed.cells))
-                rejected.update({reason: len(rows) for reason, rows in parsed.rejected.items()})
-        return rejected
 
     @contextlib.contextmanager
     def _reaching(self) -> Iterator[None]:
@@ -223,5 +227,26 @@ class KafkaTopic(Source):
             self._errors.clear()
 
 
-def _offset(marks: Marks, shard: int) -> int:
-    return int(marks[str(shard)].place) if str(shard) in marks else 0
+def _position(offsets: Offsets, shard: int) -> int:
+    return int(offsets[str(shard)].position) if str(shard) in offsets else 0
+
+
+def _end_of_partition(message: Any) -> int:
+    """The offset of that event, and 0 for any other message. Raises the error of one."""
+    code = message.error() and message.error().code()
+    # The client asks after its group, of which nothing is needed.
+    if code and code not in (KafkaError._PARTITION_EOF, KafkaError.GROUP_AUTHORIZATION_FAILED):
+        raise KafkaException(message.error())
+    return int(message.offset()) if code == KafkaError._PARTITION_EOF else 0
+
+
+def _seconds(messages: list[Any]) -> Any:
+    millis = map(itemgetter(1), map(Message.timestamp, messages))
+    return np.fromiter(millis, np.int64, len(messages)) // 1000
+
+
+def _headers(messages: list[Any], row: int) -> Any:
+    try:
+        return messages[row].headers() or ()
+    except (UnicodeError, SystemError):  # A name that is not UTF-8.
+        return ()

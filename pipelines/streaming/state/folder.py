@@ -1,32 +1,33 @@
 """The output folder, and how its ledger makes a restart exact.
 
-A run reads from the ledger's marks on. It writes a window as its base, which is the sketch that
+A run reads from the ledger's offsets on. It writes a window as its base, which is the sketch that
 earlier runs left, plus all that this run has counted, so writing twice does no harm. At its end
-it commits: one atomic write of the ledger moves the marks and retires the bases. A run that never
-commits is simply done again, on the same bases.
+it commits: one atomic write of the ledger moves the offsets and retires the bases. A run that
+never commits is simply done again, on the same bases.
 """
 
+import contextlib
 import json
-import re
+import os
 import secrets
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
 from ldp_transforms import filesystem
-from ldp_transforms.protocol.errors import BadInputError
+from ldp_transforms.keys_and_windows.key_folders import split_key_folders, window_of, window_stem
+from ldp_transforms.protocol.errors import BadInputError, Message, Option
 
+from ...output.os_errors import described
 from ...readers.files.finding import STREAM_STATE
-from ..sources.base import Marks, described, merge_marks
-from .ledger import Ledger
-
-_SKETCH = re.compile(r"([^/]+=[^/]*/)*\d{8}T\d{6}Z-\d{8}T\d{6}Z\.avro")
+from .health import Health
+from .ledger import Ledger, Offsets, merge_offsets
 
 
 @dataclass(frozen=True)
-class Folder:
+class OutputFolder:
     """The folder as one run sees it. Workers get a copy, and talk to the command through it."""
 
     path: str
@@ -39,65 +40,95 @@ class Folder:
     def withheld(self) -> str:
         return self.state("withheld")
 
+    @property
+    def ledger_path(self) -> str:
+        return self.state("ledger.json")
+
     def result_note(self, stem: str) -> str:
         """The file that names the result which was written since the last commit."""
         return self.state(f"{stem}.result")
 
-    def open(self, wanted: Ledger) -> Marks:
-        """Starts a ledger like `wanted`, or checks the one that is there. Gives its marks."""
+    @contextlib.contextmanager
+    def locked(self) -> Iterator[None]:
+        """Only on a local disk. Elsewhere the later command takes the folder from the earlier."""
+        if not filesystem.is_local(self.path):
+            yield
+            return
+        import fcntl
+
+        os.makedirs(self.state(), exist_ok=True)
+        with open(self.state("lock"), "w") as lock:
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise BadInputError("another stream is writing to ", self._name) from None
+            yield
+
+    def open(self, wanted: Ledger, *, take_over: bool = True) -> Offsets:
+        """Starts a ledger like `wanted`, or checks the one that is there. Gives its offsets.
+
+        With `take_over`, a stream of one plan may go on with a folder of plans that holds it.
+        """
         has_windows = bool(sketches_in(self.path) or sketches_in(self.withheld))
-        if not filesystem.exists(self.state("ledger.json")):
+        if not filesystem.exists(self.ledger_path):
             if has_windows:
                 raise BadInputError(
-                    f"--output {self.path} holds windows but no record of what they counted; "
-                    "give a new folder"
+                    self._name,
+                    " holds windows but no record of what they counted; give a new folder",
                 )
             self._save(wanted)
         ledger = self.ledger()
+        same = {name: plan for name, plan in wanted.plans.items() if plan == ledger.plan}
+        if same and take_over:
+            ledger.plan, ledger.plans = None, same
         for option, now in wanted.choices.items():
             if (was := ledger.choices[option]) == now:
                 continue
             if has_windows or ledger.owner:
                 raise BadInputError(
-                    f"--output {self.path} was written with {option} {was}, not {now}; "
-                    "give a new folder"
+                    self._name,
+                    " was written with ",
+                    option,
+                    f" {was}, not {now}; give a new folder",
                 )
             ledger = wanted  # With no window to add to, the folder is as good as new.
-        ledger.marks = {name: mark for name, mark in ledger.marks.items() if mark.counted}
+        ledger.offsets = {name: each for name, each in ledger.offsets.items() if each.counted}
+        ledger.take_plans(wanted.plans)
         self._save(ledger)
-        return ledger.marks
+        return ledger.offsets
 
     def ledger(self) -> Ledger:
-        path = self.state("ledger.json")
-        if ledger := Ledger.from_json(read_text(path)):
+        if ledger := Ledger.from_json(read_text(self.ledger_path)):
             return ledger
-        raise BadInputError(f"{path} is damaged, or of a newer version of this package")
+        raise BadInputError(f"{self.ledger_path} is damaged, or of a newer version of this package")
 
     def amend(self, **changes: Any) -> None:
         self._save(replace(self.ledger(), **changes))
 
     def claim_if_free(self) -> None:
         """Ties the folder to its plan and source, and takes it from no one."""
-        if not (ledger := self.ledger()).owner:
-            self._save(replace(ledger, owner=self.run))
+        if not self.ledger().owner:
+            self.amend(owner=self.run)
 
-    def begin(self) -> Marks:
+    def begin(self) -> Offsets:
         """Takes the folder over."""
         ledger = self.ledger()
         self._retire(ledger.retired)
         ledger.owner, ledger.retired = self.run, []
         self._save(ledger)
-        return ledger.marks
+        return ledger.offsets
 
     def is_owned(self) -> bool:
         """False once this run has committed, or another has begun."""
-        ledger = _parsed(read_text(self.state("ledger.json"))) or self.ledger()
-        return ledger.owner == self.run
+        return (_parsed(read_text(self.ledger_path)) or self.ledger()).owner == self.run
 
-    def commit(self, marks: Marks, stems: Iterable[str]) -> None:
+    def commit(self, offsets: Offsets, stems: Iterable[str], caught_up: Iterable[str] = ()) -> None:
+        """`caught_up` names plans that were behind, and have now reached the ledger's offsets."""
         ledger = self.ledger()
         if ledger.owner == self.run:
-            merge_marks(ledger.marks, marks.items())
+            merge_offsets(ledger.offsets, offsets)
+            for name in caught_up:
+                del ledger.behind[name]
             ledger.owner, ledger.retired = None, sorted(stems)
             self._save(ledger)
 
@@ -110,31 +141,43 @@ class Folder:
 
     def stop_time(self) -> float | None:
         """When this run was asked to stop. It still counts all that had arrived by then."""
-        path = self.state(f"{self.run}.stop")
-        return float(read_text(path)) if filesystem.exists(path) else None
+        text = read_if_there(self.state(f"{self.run}.stop"))
+        return float(text) if text else None
 
     def failure(self) -> Exception | None:
-        if not filesystem.exists(path := self.state(f"{self.run}.failure")):
+        if not (text := read_if_there(self.state(f"{self.run}.failure"))):
             return None
-        is_bad_input, cause = json.loads(read_text(path))
+        is_bad_input, cause = json.loads(text)
         return BadInputError(cause) if is_bad_input else ConnectionError(cause)
 
     def tidy(self) -> None:
-        """Removes what a run that has ended no longer needs."""
+        """Removes what a run that has ended no longer needs. Earlier releases left *.note."""
         self._retire(self.ledger().retired)
-        for pattern in ("*.stop", "*.failure"):
+        for pattern in ("*.stop", "*.failure", "*.note"):
             filesystem.delete(matching(self.state(), pattern))
 
-    def post(self, note: str) -> None:
-        """Leaves a line for the command to show, wherever the worker runs."""
-        name = f"{time.time_ns()}-{secrets.token_hex(4)}.note"
-        write_text(self.state(name), json.dumps(note))
+    def post(self, health: Health) -> None:
+        """Leaves it for the command, wherever the worker runs."""
+        if health:
+            name = f"{time.time_ns()}-{secrets.token_hex(4)}.health"
+            write_text(self.state(name), json.dumps(vars(health)))
 
     def take_notes(self) -> list[str]:
-        paths = matching(self.state(), "*.note")
-        notes = [str(json.loads(read_text(path))) for path in paths]
+        """Empties the post. Its metrics go into the health file."""
+        paths = matching(self.state(), "*.health")
+        health = Health.merged(Health(**json.loads(read_text(path))) for path in paths)
+        if health.series:
+            self.add_metrics(health)
         filesystem.delete(paths)
-        return notes
+        return health.notes
+
+    def add_metrics(self, health: Health) -> None:
+        before = Health.from_prometheus(read_if_there(path := self.state("health.prom")))
+        write_text(path, Health.merged([before, health]).to_prometheus())
+
+    @property
+    def _name(self) -> Message:
+        return Message(Option("output", self.path))
 
     def _retire(self, stems: list[str]) -> None:
         """Removes the bases of those keys and windows, and the names of their results."""
@@ -143,18 +186,28 @@ class Folder:
         )
 
     def _save(self, ledger: Ledger) -> None:
-        write_text(self.state("ledger.json"), ledger.to_json())
+        write_text(self.ledger_path, ledger.to_json())
 
 
 # The owner is looked up for each key and window, and the ledger can be long.
 _parsed = lru_cache(maxsize=1)(Ledger.from_json)
 
 
-def sketches_in(folder: str) -> list[filesystem.Entry]:
+def sketches_in(folder: str, pattern: str = "**") -> list[filesystem.Entry]:
     """The sketches of windows in the folder itself, and in its folders of keys."""
     top = filesystem.join(folder, "")
-    files = (entry for entry in filesystem.match("**", under=top) if entry.kind == "file")
-    return [file for file in files if _SKETCH.fullmatch(file.path, len(top))]
+    return [
+        file
+        for file in filesystem.match(pattern, under=top)
+        if file.kind == "file" and _is_sketch(os.path.basename(file.path))
+        if not split_key_folders(file.path[len(top) :])[0]
+    ]
+
+
+@lru_cache(maxsize=2**14)
+def _is_sketch(name: str) -> bool:
+    window = window_of(name)
+    return window is not None and name == f"{window_stem(window)}.avro"
 
 
 def matching(folder: str, pattern: str) -> list[str]:
@@ -164,6 +217,13 @@ def matching(folder: str, pattern: str) -> list[str]:
 def read_text(path: str) -> str:
     with filesystem.open_file(path) as file:
         return file.read().decode(errors="replace")
+
+
+def read_if_there(path: str) -> str:
+    try:
+        return read_text(path) if filesystem.exists(path) else ""
+    except FileNotFoundError:  # It went just now.
+        return ""
 
 
 def write_text(path: str, text: str) -> None:

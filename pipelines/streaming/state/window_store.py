@@ -4,48 +4,60 @@ from dataclasses import dataclass
 
 from ldp_transforms import Sketch, filesystem
 from ldp_transforms.keys_and_windows.key_folders import keys_of, sketch_path, window_of, write_keyed
+from ldp_transforms.sketch import counted_reports
 from ldp_transforms.stored_files import write_sketch
 
 from ...jobs.grouping import Part
 from ...output.rendering import FORMATS
-from .folder import Folder, read_text, sketches_in, write_text
+from .folder import OutputFolder, read_if_there, sketches_in, write_text
 
 
 @dataclass(frozen=True)
-class Shelf:
-    """A sketch with fewer than `min_reports` lies in the hidden state, under its usual name."""
+class WindowStore:
+    """A sketch with fewer than `min_reports` counted reports lies in the hidden state.
 
-    folder: Folder
+    A stem is the name of a part's files without their ending, such as `country=fr/START-END`.
+    With a folder of plans, the plan's name is the first key.
+    """
+
+    folder: OutputFolder
     key_names: tuple[str, ...] = ()
     min_reports: int = 0
 
     def stem(self, part: Part) -> str:
-        """The name of its files in the folder, such as `country=fr/START-END`."""
         return sketch_path("", self.key_names, *part).removesuffix(".avro")
 
-    def result_name(self, part: Part, format_name: str) -> str:
-        return f"{self.stem(part)}.{'txt' if format_name == 'table' else format_name}"
+    def result_name(self, stem: str, format_name: str) -> str:
+        return f"{stem}.{'txt' if format_name == 'table' else format_name}"
 
-    def parts(self, *, withheld: bool) -> dict[Part, str]:
-        """The paths of the public sketches, or of the withheld ones."""
-        top = self.folder.withheld if withheld else self.folder.path
-        return {self._part_of(file.path): file.path for file in sketches_in(top)}
+    def stems_in(self, top: str) -> dict[str, Part]:
+        """The sketches that lie below `top`. A key that their folders lack is None."""
+        stems, start = {}, len(filesystem.join(top, ""))
+        for path in (file.path for file in sketches_in(top)):
+            keys = keys_of(path) if self.key_names else {}
+            key = tuple(keys.get(name) for name in self.key_names)
+            stems[path[start:].removesuffix(".avro")] = Part(key, window_of(path))
+        return stems
 
-    def shows(self, reports: int) -> bool:
-        return reports >= self.min_reports
+    def shows(self, counted: int) -> bool:
+        return counted >= self.min_reports
 
-    def public_sketch(self, part: Part) -> Sketch:
-        return Sketch.load(self._path(self.folder.path, part))
+    def has(self, part: Part) -> bool:
+        return any(map(filesystem.exists, self._paths(self.stem(part))[1:]))
+
+    def load(self, top: str, stem: str) -> Sketch:
+        return Sketch.load(filesystem.join(top, f"{stem}.avro"))
+
+    def committed_path(self, stem: str) -> str | None:
+        """The file with all that committed runs have counted."""
+        # A run that died can leave a sketch in both places, but then it has left the base too.
+        return next(filter(filesystem.exists, self._paths(stem)), None)
 
     def add_to_base(self, part: Part, counted: Sketch) -> Sketch:
         """Writes the part's sketch, given all that this run has counted in it."""
-        base = self._path(self.folder.state(), part)
-        places = [self.folder.path, self.folder.withheld][: 2 if self.min_reports else 1]
-        # A run that died can leave a sketch in both places, but then it has left the base too.
-        paths = [base, *(self._path(top, part) for top in places)]
-        found = next(filter(filesystem.exists, paths), None)
+        found = self.committed_path(stem := self.stem(part))
         total = Sketch.load(found) if found else Sketch(counted.plan)
-        if found != base:
+        if found != (base := self._paths(stem)[0]):
             write_sketch(base, total)
         total.merge(counted)
         self.put(part, total)
@@ -53,20 +65,27 @@ class Shelf:
 
     def put(self, part: Part, total: Sketch) -> None:
         """Writes the sketch where it belongs, and only then removes it from the other place."""
-        if self.shows(total.report_count):
+        _, public, *withheld = self._paths(stem := self.stem(part))
+        if not self.min_reports or self.shows(counted_reports(total)):
             write_keyed(self.folder.path, self.key_names, *part, total)
-            if self.min_reports:
-                filesystem.delete([self._path(self.folder.withheld, part)])
+            filesystem.delete(withheld)
             return
         write_keyed(self.folder.withheld, self.key_names, *part, total)
-        if filesystem.exists(public := self._path(self.folder.path, part)):
-            filesystem.delete(self._public(self.result_name(part, each)) for each in FORMATS)
+        if filesystem.exists(public):
+            self.remove_results(stem)
             filesystem.delete([public])
 
-    def write_result(self, part: Part, format_name: str, text: str) -> None:
+    def remove(self, stem: str) -> None:
+        self.remove_results(stem)
+        filesystem.delete([self.folder.result_note(stem), *self._paths(stem)])
+
+    def remove_results(self, stem: str) -> None:
+        filesystem.delete(self._public(self.result_name(stem, each)) for each in FORMATS)
+
+    def write_result(self, stem: str, format_name: str, text: str) -> None:
         """It replaces that of a run that did not commit, in any format: their noise differs."""
-        name, note = self.result_name(part, format_name), self.folder.result_note(self.stem(part))
-        if (earlier := read_text(note) if filesystem.exists(note) else None) != name:
+        name, note = self.result_name(stem, format_name), self.folder.result_note(stem)
+        if (earlier := read_if_there(note)) != name:
             if earlier:
                 filesystem.delete([self._public(earlier)])
             write_text(note, name)
@@ -75,9 +94,7 @@ class Shelf:
     def _public(self, name: str) -> str:
         return filesystem.join(self.folder.path, name)
 
-    def _path(self, top: str, part: Part) -> str:
-        return sketch_path(top, self.key_names, *part)
-
-    def _part_of(self, path: str) -> Part:
-        keys = keys_of(path) if self.key_names else {}
-        return Part(tuple(keys.get(name) for name in self.key_names), window_of(path))
+    def _paths(self, stem: str) -> list[str]:
+        """Those of the base, of the public sketch, and of the withheld one if there can be one."""
+        tops = self.folder.state(), self.folder.path, self.folder.withheld
+        return [filesystem.join(top, f"{stem}.avro") for top in tops[: 2 + bool(self.min_reports)]]

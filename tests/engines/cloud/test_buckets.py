@@ -21,10 +21,12 @@ from tests.pipelines.cli.invoking import COUNTS, SURE, TOTAL, Outcome, about, va
 from tests.pipelines.streaming.streams import (
     COMMAND,
     PLAN,
+    THEN,
     Stream,
     log_of,
     reports_of,
     sketch_of,
+    table_of,
 )
 
 WORDS = "\n".join(values_of(COUNTS)).encode()
@@ -181,18 +183,24 @@ def test_each_small_file_costs_one_request_before_the_job(s3, gateway, run, monk
 
 
 def test_a_stream_goes_from_a_bucket_to_a_bucket(bucket, tmp_path, run):
-    put(f"{bucket}/in/first.log", log_of(FIRST))
-    flags = [f"{bucket}/in", f"--output={bucket}/out", "--min-count=1500"]
+    groups = [("fr", THEN, FIRST), ("../É", THEN, SECOND[:600])]
+    put(f"{bucket}/in/first.csv", table_of(*groups))
+    put(f"{bucket}/plans/taps.json", PLAN.to_json().encode())
+    flags = [f"{bucket}/in", f"--output={bucket}/out", "--min-count=1500", "--min-reports=1000"]
+    flags += [f"--plan={bucket}/plans", "--column=report", "--key-column=country"]
+    flags += ["--time-column=time"]
     with Stream(tmp_path, *flags) as stream:
-        stream.wait_until(lambda: "1,000 reports, 0 values" in stream.said)
-        put(f"{bucket}/in/second.log", log_of(SECOND))
+        stream.wait_until(lambda: "1,000 reports, 0 values, and 1 key withheld" in stream.said)
+        put(f"{bucket}/in/second.csv", table_of(("../É", THEN, SECOND[600:])))
         stream.press_ctrl_c()
         stream.finish()
     with Stream(tmp_path, *flags, "--once") as stream:
         stream.finish()
     assert "Nothing new had arrived" in stream.said
-    assert total_in(f"{bucket}/out") == sketch_of(FIRST, SECOND)
-    assert list(stores.objects_in(f"{bucket}/out/.stream")) == ["ledger.json"]
+    assert total_in(f"{bucket}/out/plan=taps/country=fr") == sketch_of(FIRST)
+    assert total_in(f"{bucket}/out/plan=taps/country=..%2F%C3%89") == sketch_of(SECOND)
+    state = {name.partition("/")[0] for name in stores.objects_in(f"{bucket}/out/.stream")}
+    assert state == {"health.prom", "keys", "ledger.json", "old-windows"}
     found = run(f"find {bucket}/out --format jsonl").out.splitlines()
     assert json.loads(found[0])["count"] == sketch_of(FIRST, SECOND).heavy_hitters()[0].count
 

@@ -8,8 +8,8 @@ import pytest
 from apache_beam.options.pipeline_options import SetupOptions
 
 from ldp_pipelines.runners import pipeline_options
+from ldp_pipelines.streaming.driver import submit_pubsub
 from ldp_pipelines.streaming.pipeline.graph import count_source
-from ldp_pipelines.streaming.run import submit_pubsub
 from ldp_transforms import FindHeavyHitters, Plan
 from ldp_transforms.protocol.errors import BadInputError
 from tests.pipelines.streaming.streams import PLAN, directory_of, job_of
@@ -54,7 +54,8 @@ def test_a_batch_job_is_built_with_this_package(options, tmp_path):
 
 def test_a_stream_from_a_directory_is_built(options, tmp_path):
     pipeline = beam.Pipeline(options=options)
-    count_source(pipeline, directory_of(tmp_path / "in"), {}, job_of(tmp_path), follow=True)
+    job = job_of(tmp_path)
+    count_source(pipeline, directory_of(tmp_path / "in", job), {}, job, follow=True)
     check(pipeline.run(), "JOB_TYPE_STREAMING", "Commit")
 
 

@@ -9,7 +9,8 @@ import pytest
 from apache_beam.options.pipeline_options import PipelineOptions
 from google.cloud import pubsub_v1
 
-from ldp_pipelines.streaming.run import submit_pubsub
+from ldp_pipelines.readers.options import ReadOptions
+from ldp_pipelines.streaming.driver import submit_pubsub
 from ldp_transforms import Sketch
 from tests.engines.servers import free_ports, server
 from tests.pipelines.streaming.streams import (
@@ -34,9 +35,13 @@ def subscription(tmp_path, monkeypatch):
         yield name
 
 
+def keyed_job(output):
+    return job_of(output, reading=ReadOptions(key_columns=("country",)))
+
+
 def run_job(subscription, output, started):
     options = PipelineOptions(["--runner=BundleBasedDirectRunner"])
-    result = submit_pubsub(subscription, job_of(output), options)
+    result = submit_pubsub(subscription, keyed_job(output), options)
     started.set()
     result.wait_until_finish()
 
@@ -64,7 +69,8 @@ def test_nothing_is_lost_to_a_second_job_or_to_a_submission_that_fails(
 
     def send_and_see(count):
         reports = reports_of("apple", count, len(sent))
-        for future in [publisher.publish("projects/example/topics/reports", r) for r in reports]:
+        topic = "projects/example/topics/reports"
+        for future in [publisher.publish(topic, each, country="fr") for each in reports]:
             future.result(PATIENCE_SECONDS)
         sent.append(reports)
         deadline, total = time.monotonic() + PATIENCE_SECONDS, None
@@ -72,13 +78,13 @@ def test_nothing_is_lost_to_a_second_job_or_to_a_submission_that_fails(
             assert time.monotonic() < deadline, total
             time.sleep(0.2)
             total = Sketch(PLAN)
-            for window in windows_in(tmp_path / "out").values():
+            for window in windows_in(tmp_path / "out" / "country=fr").values():
                 total.merge(window)
 
     start_job()
     send_and_see(20)
     with pytest.raises(ValueError, match="Missing required option"):
-        submit_pubsub(subscription, job_of(tmp_path / "out"), PipelineOptions(runner="Dataflow"))
+        submit_pubsub(subscription, keyed_job(tmp_path / "out"), PipelineOptions(runner="Dataflow"))
     send_and_see(20)
     start_job()
     send_and_see(200)

@@ -143,7 +143,7 @@ def test_a_topic_is_counted_once_though_a_machine_dies(bucket, tmp_path):
         stream.wait_until(send_and_look)
 
     def readers():
-        tasks = (task for task in flink.tasks_of(job_id) if "Pack" in task["name"])
+        tasks = (task for task in flink.tasks_of(job_id) if "Window" in task["name"])
         return [task["machine"] for task in tasks if task["write-records"]]
 
     def checkpoints():

@@ -12,24 +12,30 @@ from datetime import datetime, timezone
 
 import numpy as np
 
+from ldp_pipelines.cli import main
 from ldp_pipelines.jobs.grouping import Part
 from ldp_pipelines.readers.options import ReadOptions
-from ldp_pipelines.streaming.settings import Job
+from ldp_pipelines.streaming.run import wanted_ledger
+from ldp_pipelines.streaming.settings import StreamJob, StreamSettings
 from ldp_pipelines.streaming.sources.directory import Directory
-from ldp_pipelines.streaming.state.folder import Folder
-from ldp_pipelines.streaming.state.ledger import Ledger
+from ldp_pipelines.streaming.state.folder import OutputFolder
+from ldp_pipelines.streaming.state.health import Health
 from ldp_pipelines.streaming.state.skip_list import SkipList
 from ldp_transforms import Plan, Sketch
 from ldp_transforms.kernels.randomize import BlockRandomizer
 from ldp_transforms.kernels.reports import report_list
+from ldp_transforms.keys_and_windows.windows import Windows
 from ldp_transforms.protocol.plan import parameters_of
 
 PLAN = Plan.create(epsilon=4, expected_users=10_000, max_bytes=8, seed=1)
+OTHER_PLAN = Plan.create(epsilon=5, expected_users=10_000, max_bytes=8, seed=2)
 HOUR = 3600
 THEN = 1_577_836_800  # The start of 2020.
 FIRST_HOUR = Part((), (THEN, THEN + HOUR))
 COMMAND = [sys.executable, "-c", "import sys, ldp_pipelines.cli as c; sys.exit(c.main())"]
 PATIENCE_SECONDS = 240
+BY_COUNTRY = ReadOptions(column="report", key_columns=("country",), time_column="time")
+OF_EVENTS = ["--column=report", "--key-column=geo.country", "--time-column=time"]
 
 
 def reports_of(value, count, seed, plan=PLAN):
@@ -69,21 +75,60 @@ def deliver(path, content, modified):
     draft.replace(path)
 
 
-def directory_of(path, plan=PLAN):
-    return Directory(str(path), plan, None, ReadOptions())
+def events_of(country, when, reports):
+    """JSON bodies, with the country nested."""
+    texts = (base64.b64encode(report).decode() for report in reports)
+    return [
+        json.dumps({"report": text, "geo": {"country": country}, "time": when}).encode()
+        for text in texts
+    ]
 
 
-def job_of(output, plan=None):
-    plan, folder = plan or PLAN, Folder(str(output))
-    folder.open(Ledger(plan.fingerprint, HOUR, "a test"))
-    return Job(plan, folder, HOUR, update_seconds=1, lateness_seconds=HOUR, may_be_raw=False)
+def save_plans(folder, **plans):
+    folder.mkdir(exist_ok=True)
+    for name, plan in plans.items():
+        plan.save(folder / f"{name}.json")
+
+
+def sketches_in(folder):
+    """All public sketches, by their paths below `folder`."""
+    paths = {str(path.relative_to(folder)): path for path in folder.rglob("*.avro")}
+    return {name: Sketch.load(path) for name, path in paths.items() if name[0] != "."}
+
+
+def batch_sketches(folder, bodies, *options):
+    """What `aggregate` makes of the same JSON bodies in a file."""
+    (folder / "events.jsonl").write_bytes(b"".join(body + b"\n" for body in bodies))
+    words = [folder / "events.jsonl", "--output", folder / "batch", "--reports", *options]
+    assert main(["aggregate", *map(str, words), "--skip-bad-records"]) == 0
+    return sketches_in(folder / "batch")
+
+
+def job_of(output, plan=PLAN, *, min_reports=0, **settings):
+    """An opened folder with windows of an hour. `plan` may be a dict, as from a folder of them."""
+    defaults = {"windows": Windows(HOUR), "update_every": 1, "allowed_lateness": HOUR}
+    settings = StreamSettings("a test", "plan", str(output), **defaults | settings)
+    plans, is_raw = plan if isinstance(plan, dict) else {"": plan}, settings.holds == "raw"
+    job = StreamJob(settings, plans, OutputFolder(str(output)), is_raw, min_reports)
+    job.folder.open(wanted_ledger(job, "a test"))
+    return job
+
+
+def directory_of(path, job):
+    return Directory(str(path), job.settings, job.plans)
 
 
 def skip_list_of(output, values):
-    folder = Folder(str(output))
-    skip_list, text = SkipList.of(folder, values)
+    folder = OutputFolder(str(output))
+    skip_list, text = SkipList.of(folder, {"": values})
     skip_list.store(folder, text, take_over=True)
     return skip_list
+
+
+def health_in(output):
+    """The health file's series that are not 0."""
+    text = (output / ".stream" / "health.prom").read_text()
+    return {name: value for name, value in Health.from_prometheus(text).series.items() if value}
 
 
 def windows_in(folder):
@@ -177,8 +222,8 @@ def check_following_a_directory(folder, *options):
 
     # Whichever runner stopped, the direct one can go on.
     deliver(incoming / "later.log", log_of(later), now)
-    with Stream(folder, incoming, "--once") as stream:
-        stream.finish()
+    words = [f"--plan={folder}/plan.json", f"--output={stream.output}", "--window=1h", "--once"]
+    assert main(["stream", str(incoming), *words]) == 0
     assert windows_in(stream.output) == expected | {now: sketch_of(early, last, later)}
 
 
@@ -187,26 +232,36 @@ def check_following_keys_and_times(folder, *options, last_options=()):
     incoming, now = folder / "incoming", int(time.time()) // HOUR * HOUR
     french, german = (folder / "windows" / f"country={key}" for key in ("fr", "de"))
     old, early, late, ahead, few, more, last = (reports_of("apple", 900, n) for n in range(7))
-    before, far = now - 2 * HOUR, "8000-01-01T00:00:00Z"
+    before, far = now - 2 * HOUR, now + 20 * HOUR
     columns = ["--column=report", "--key-column=country", "--time-column=time", "--min-reports=900"]
     groups = [("fr", THEN, old), ("fr", before, early), ("fr", far, ahead), ("de", now, few[:500])]
+    unknown = reports_of("fig", 900, 0, OTHER_PLAN)
+    groups += [("fr", "2090-01-01T00:00:00Z", few[:3]), ("fr", now, unknown)]
     deliver(incoming / "a.csv", table_of(*groups), now)
     with Stream(folder, incoming, *columns, *options) as stream:
         stream.wait_until(lambda: len(results_in(french)) == 3 and "de: withheld" in stream.said)
         assert not windows_in(german)
-        # This name has the same shard, whose watermark has now passed 2020.
+        # The watermark has now passed 2020.
         groups = [("fr", before, late), ("fr", THEN, more), ("de", now, few[500:])]
         deliver(incoming / "b.csv", table_of(*groups), THEN)
         stream.wait_until(lambda: results_in(german))
         stream.press_ctrl_c()
         stream.finish()
-    assert "b.csv: Left out 900 records older than --allowed-lateness." in stream.said
+    assert "900 records of b.csv: 900 too_late (older than --allowed-lateness)" in stream.said
+    health = health_in(stream.output)
+    assert health["records_late_total"] == 900
+    assert health['records_set_aside_total{reason="bad_time"}'] == 3
     assert results_in(german)[now][0]["key"] == "de"
     assert windows_in(german) == {now: sketch_of(few)}
 
+    # A folder of plans takes the place of the one, and the new plan's reports are read again.
     deliver(incoming / "last.csv", table_of(("fr", before, last)), now)
-    with Stream(folder, incoming, *columns, "--once", *last_options) as stream:
+    save_plans(folder / "plans", old=PLAN, new=OTHER_PLAN)
+    with Stream(folder, incoming, *columns, "--plan=plans", "--once", *last_options) as stream:
         stream.finish()
-    assert "fr: 2,700 reports, 1 value in" in stream.said
+    assert "plan old, fr: 2,700 reports, 1 value in" in stream.said
     expected = [sketch_of(old), sketch_of(early, late, last), sketch_of(ahead)]
+    french = stream.output / "plan=old" / "country=fr"
     assert [sketch for _, sketch in sorted(windows_in(french).items())] == expected
+    french = stream.output / "plan=new" / "country=fr"
+    assert windows_in(french) == {now: sketch_of(unknown, plan=OTHER_PLAN)}

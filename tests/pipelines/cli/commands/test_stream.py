@@ -4,6 +4,8 @@ import os
 import pytest
 
 from ldp_pipelines.cli import main
+from ldp_pipelines.output.console import say
+from ldp_pipelines.streaming.driver import Driver
 from ldp_transforms import Plan
 from tests.pipelines.streaming.streams import (
     HOUR,
@@ -23,10 +25,26 @@ from tests.pipelines.streaming.streams import (
 BASE = ["--plan=plan.json", "--window=1h", "--output=windows"]
 
 
+@pytest.fixture
+def in_this_process(monkeypatch):
+    """Spares a run with --once the start of a process. The slow tests have the real one."""
+
+    def supervise(source, job, options, _):
+        source.delay = 0
+        Driver(source, job, options).run()
+        say(*job.folder.take_notes())
+        job.folder.tidy()
+
+    monkeypatch.setattr("ldp_pipelines.streaming.run.supervise", supervise)
+
+
+@pytest.mark.slow
 def test_follows_a_directory_until_ctrl_c(tmp_path):
     check_following_a_directory(tmp_path)
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("in_this_process")
 def test_a_killed_stream_holds_its_folder_no_longer(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     first, second = (reports_of("apple", 100, seed) for seed in range(2))
@@ -36,17 +54,18 @@ def test_a_killed_stream_holds_its_folder_no_longer(tmp_path, monkeypatch, capsy
         assert main(["stream", "incoming", *BASE]) == 2
         assert "another stream is writing to" in capsys.readouterr().err
     deliver(tmp_path / "incoming/b.log", log_of(second), THEN)
-    with Stream(tmp_path, "incoming", "--once") as stream:
-        stream.finish()
+    assert main(["stream", "incoming", *BASE, "--once"]) == 0
     assert windows_in(stream.output) == {THEN: sketch_of(first, second)}
 
 
-def test_a_failed_job_ends_with_one_line(tmp_path):
+@pytest.mark.slow
+def test_a_failed_job_ends_with_one_line(tmp_path, monkeypatch, capfd):
+    monkeypatch.chdir(tmp_path)
+    PLAN.save("plan.json")
     deliver(tmp_path / "incoming/a.log", log_of(reports_of("apple", 100, 0)), THEN)
     (tmp_path / "windows/20200101T000000Z-20200101T010000Z.jsonl").mkdir(parents=True)
-    with Stream(tmp_path, "incoming", "--once") as stream:
-        assert stream.process.wait() == 1
-    (line,) = stream.said.splitlines()
+    assert main(["stream", "incoming", *BASE, "--once"]) == 1
+    (line,) = capfd.readouterr().err.splitlines()
     assert "Is a directory" in line
 
 
@@ -55,22 +74,24 @@ def test_a_failed_job_ends_with_one_line(tmp_path):
     [
         (["absent"], "absent is not a directory"),
         (["."], "must lie outside the watched"),
-        (["incoming", "--window=90"], "such as 30s, 10m or 1h"),
+        (["incoming", "--window=90"], "such as 30s, 10m"),
         (["incoming", "--window=0s"], "a time from 1s"),
         (["incoming", "--output=plan.json"], "cannot write --output plan.json"),
         (["incoming", "--user-column=id"], "--user-column cannot apply"),
         (["incoming", "--plan=permuted.json"], "--partitioning independent"),
-        (["incoming", "--dry_run=1"], "--dry_run cannot apply"),
+        (["incoming", "--dry_run=1"], "dry_run cannot apply"),
         (["incoming", "--runner-config=spark", "--job_endpoint=a:1"], "Spark runs only batch"),
-        (["incoming", "--update"], "--update would carry the open windows"),
-        (["incoming", "--savepoint_path=old"], "--savepoint_path would carry"),
+        (["incoming", "--update"], "update would carry the open windows"),
+        (["incoming", "--savepoint_path=old"], "savepoint_path would carry"),
         (["incoming", "--kafka-config=plan.json"], "is for a source like kafka://"),
         (["kafka://localhost"], "looks like kafka://HOST:PORT/TOPIC"),
-        (["kafka://localhost/t", "--column=a"], "each kafka message is one report or value"),
+        (["kafka://localhost/t", "--delimiter=;"], "leave out the options for the formats"),
         (["kafka://localhost/t", "--kafka-config=plan.json"], "line 1 of --kafka-config"),
-        (["kafka://localhost/t", "--key-column=a"], "--key-column is for a directory"),
-        (["kafka://localhost/t", "--one-of=a"], "--one-of is for a directory"),
-        (["pubsub://example/reports", "--time-column=a"], "--time-column is for a directory"),
+        (["kafka://localhost/t", "--column=a", "--time-column=a"], "keys and times are public"),
+        (["incoming", "--plan=incoming"], "holds no plan"),
+        (["incoming", "--plan=plans", "--raw"], "raw values need one plan"),
+        (["incoming", "--plan=plans", "--key-column=plan"], "may be named plan"),
+        (["incoming", "--time-zone=Paris"], "such as Europe/Paris"),
         (["incoming", "--column=a", "--key-column=A"], "keys and times are public"),
         (["incoming", "--key-column=a", "--key-column=A"], "the same column twice"),
         (["incoming", "--one-of=a", "--reports"], "not for --reports"),
@@ -82,6 +103,8 @@ def test_a_failed_job_ends_with_one_line(tmp_path):
 def test_bad_input_is_named_and_nothing_is_written(tmp_path, monkeypatch, capsys, words, message):
     monkeypatch.chdir(tmp_path)
     os.mkdir("incoming")
+    os.mkdir("plans")
+    PLAN.save("plans/a.json")
     PLAN.save("plan.json")
     Plan.create(epsilon=4, expected_users=1000, partitioning="permutation").save("permuted.json")
     assert main(["stream", *BASE, *words]) == 2
@@ -89,6 +112,7 @@ def test_bad_input_is_named_and_nothing_is_written(tmp_path, monkeypatch, capsys
     assert not os.path.exists("windows")
 
 
+@pytest.mark.usefixtures("in_this_process")
 def test_once_fails_if_nothing_counts_and_the_column_then_binds(tmp_path, monkeypatch, capsys):
     def run(column):
         status = main(["stream", "incoming", *BASE, "--once", "--column", column])
@@ -106,6 +130,7 @@ def test_once_fails_if_nothing_counts_and_the_column_then_binds(tmp_path, monkey
     assert "apple" in capsys.readouterr().out
 
 
+@pytest.mark.usefixtures("in_this_process")
 def test_keys_and_records_times_give_a_folder_that_find_reads(tmp_path, monkeypatch, capsys):
     def stream(*words):
         columns = ["--column=report", "--key-column=country", "--time-column=time"]
@@ -140,6 +165,7 @@ def test_keys_and_records_times_give_a_folder_that_find_reads(tmp_path, monkeypa
     assert (row["key"], row["value"]) == ("de", "apple")
 
 
+@pytest.mark.usefixtures("in_this_process")
 def test_lists_are_drawn_from_and_skipped_values_never_reported(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Plan.create(8, 10_000, max_bytes=8, failure_probability=1e-9).save("plan.json")

@@ -1,15 +1,15 @@
 """All noise here is seeded."""
 
-from dataclasses import replace
-
 import pytest
 
 from ldp_pipelines.jobs.grouping import Part
+from ldp_pipelines.readers.options import ReadOptions
 from ldp_pipelines.streaming.pipeline.borrowing import LENDING_WINDOWS, Lender
-from ldp_pipelines.streaming.pipeline.publishing import Publisher
+from ldp_pipelines.streaming.pipeline.publishing import Publisher, size_of
 from ldp_transforms import Client, Plan, batch_search
 from tests.pipelines.streaming.streams import (
     HOUR,
+    OTHER_PLAN,
     PLAN,
     THEN,
     job_of,
@@ -19,6 +19,8 @@ from tests.pipelines.streaming.streams import (
 )
 from tests.vectors import secret_of
 
+KEYED = ReadOptions(key_columns=("country",))
+
 
 def hour(number):
     return THEN + number * HOUR, THEN + (number + 1) * HOUR
@@ -26,7 +28,7 @@ def hour(number):
 
 @pytest.fixture
 def job(tmp_path):
-    return replace(job_of(tmp_path), key_names=("country",), min_reports=10)
+    return job_of(tmp_path, reading=KEYED, min_reports=10)
 
 
 @pytest.fixture
@@ -40,36 +42,46 @@ def searched(monkeypatch):
 
 
 def put(job, key, number, count):
-    reports = reports_of("apple", count, [number, ord(key)], job.plan)
-    job.shelf.put(Part((key,), hour(number)), sketch_of(reports, plan=job.plan))
+    reports = reports_of("apple", count, [number, ord(key)], job.plans[""])
+    job.store.put(Part((key,), hour(number)), sketch_of(reports, plan=job.plans[""]))
 
 
-def loan_for(job, number):
-    return Lender(job.plan, job.folder, 1).loan(hour(number))
+def borrowed_by(job, number):
+    return Lender(job, "").candidates(hour(number))
 
 
 def test_the_lender_is_the_public_sum_of_the_last_few_earlier_windows(job, searched):
     for number in range(0, 24, 2):
         for key, count in {"a": 100 + number, "b": 20, "c": 9}.items():
             put(job, key, number, count)
-    assert loan_for(job, 0) is None
-    loan_for(job, 20)
+    assert borrowed_by(job, 0) is None
+    borrowed_by(job, 20)
     assert searched == [sum(120 + number for number in range(20 - 2 * LENDING_WINDOWS, 20, 2))]
 
 
 def test_the_lender_is_searched_again_only_when_it_has_grown_much(job, searched):
     for key, number, count in [("a", 0, 2000), ("a", 1, 50), ("a", 0, 2010), ("b", 0, 3000)]:
         put(job, key, number, count)
-        loan_for(job, 1)
+        borrowed_by(job, 1)
     assert searched == [2000, 5010]
+
+
+def test_a_plan_borrows_only_from_its_own_windows(tmp_path, searched):
+    job = job_of(tmp_path, plans := {"a": PLAN, "b": OTHER_PLAN})
+    for count, (name, plan) in enumerate(plans.items(), start=100):
+        sketch = sketch_of(reports_of("apple", count, 0, plan), plan=plan)
+        job.store.put(Part((name,), hour(0)), sketch)
+    Lender(job, "b").candidates(hour(1))
+    assert searched == [101]
 
 
 def test_a_plan_of_the_paper_borrows_nothing(tmp_path, searched):
     plan = Plan.create(epsilon=4, expected_users=1000, max_bytes=4, method="paper")
-    put(job := replace(job_of(tmp_path, plan), key_names=("country",)), "a", 0, 100)
-    assert (loan_for(job, 1), searched) == (None, [])
+    put(job := job_of(tmp_path, plan, reading=KEYED), "a", 0, 100)
+    assert (borrowed_by(job, 1), searched) == (None, [])
 
 
+@pytest.mark.slow
 def test_noise_that_devices_repeat_confirms_nothing_that_they_do_not_hold(tmp_path, monkeypatch):
     """The lender is made to propose the absent values that the shared noise favours most."""
     clients = [Client(PLAN, secret=secret_of(number)) for number in range(1500)]
@@ -82,11 +94,11 @@ def test_noise_that_devices_repeat_confirms_nothing_that_they_do_not_hold(tmp_pa
 
     def found(lender, path):
         job = job_of(path)
-        job.shelf.put(Part((), hour(0)), lender)
+        job.store.put(Part((), hour(0)), lender)
         monkeypatch.setattr(
             batch_search, "lend", lambda it, _: proposal._replace(patterns=lend(it).patterns)
         )
-        Publisher(job).publish({Part((), hour(1)): sketch.report_count}, lambda _: sketch)
+        list(Publisher(job).publish({Part((), hour(1)): size_of(sketch)}, lambda _: sketch))
         return [row["value"] for row in results_in(path)[THEN + HOUR]]
 
     assert found(sketch, tmp_path / "same devices") == []

@@ -1,18 +1,18 @@
 import pytest
 
 from ldp_pipelines.streaming.pipeline.commits import Progress
-from ldp_pipelines.streaming.sources.base import Mark
+from ldp_pipelines.streaming.state.ledger import Offset
 
 PARTS = [
-    Progress({"a": Mark(True, 1)}, read=3),
+    Progress({"a": Offset(True, 1)}, read=3),
     Progress(written={"monday": 5}),
-    Progress({"a": Mark(False, 2)}, read=4),
+    Progress({"a": Offset(False, 2)}, read=4),
     Progress(written={"monday": 3, "tuesday": 2}),
 ]
 
 
 def test_parts_merge_in_any_order():
-    expected = Progress({"a": Mark(True, 1)}, 7, {"monday": 5, "tuesday": 2})
+    expected = Progress({"a": Offset(True, 1)}, 7, {"monday": 5, "tuesday": 2})
     assert Progress.merged(PARTS) == Progress.merged(reversed(PARTS)) == expected
     expected.check()
 

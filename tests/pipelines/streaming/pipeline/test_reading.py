@@ -8,6 +8,7 @@ from apache_beam.runners.sdf_utils import RestrictionTrackerView, ThreadsafeRest
 from apache_beam.transforms.window import TimestampedValue
 
 from ldp_pipelines.streaming.pipeline import reading
+from ldp_pipelines.streaming.sources import directory
 from ldp_pipelines.streaming.sources.directory import Directory
 from ldp_transforms.protocol.errors import BadInputError
 from tests.pipelines.streaming.streams import (
@@ -24,24 +25,26 @@ from tests.pipelines.streaming.streams import (
 def test_every_report_is_read_once_whenever_a_checkpoint_comes(tmp_path, monkeypatch, moment):
     for name in range(8):
         deliver(tmp_path / f"in/{name}.log", log_of(reports_of("apple", 10, name)), THEN)
-    source, poll, residuals = directory_of(tmp_path / "in"), Directory.poll, []
+    job = job_of(tmp_path / "out")
+    source, poll, residuals = directory_of(tmp_path / "in", job), Directory.poll, []
 
     def checkpoint(now):
         if now == moment and (split := tracker.try_split(0)):
             residuals.append(split[1])
 
+    monkeypatch.setattr(directory, "_POLL_SECONDS", -1)
     monkeypatch.setattr(Directory, "poll", lambda *a: (checkpoint("during the poll"), poll(*a))[1])
-    follow, count = reading.Follow(source, job_of(tmp_path / "out")), 0
+    follow, count = reading.Follow(source, job), 0
     follow.setup()
     for shard in source.shards({}):
         residuals[:] = [({}, False)]
-        for _ in range(3):
-            tracker = ThreadsafeRestrictionTracker(reading._MarksTracker(residuals.pop()))
+        for _ in range(9):
+            tracker = ThreadsafeRestrictionTracker(reading._OffsetsTracker(residuals.pop()))
             checkpoint("before")
             view, estimator = RestrictionTrackerView(tracker), ManualWatermarkEstimator(None)
             for output in follow.process((shard, {}), view, estimator):
                 checkpoint("after the first output")
-                count += len(output.value[1]) if isinstance(output, TimestampedValue) else 0
+                count += output.value[1].report_count if isinstance(output, TimestampedValue) else 0
             tracker.check_done()
             residuals += (tracker.deferred_status() or ())[:1]
             assert len(residuals) == 1
@@ -60,6 +63,6 @@ def test_a_source_that_stays_unreadable_is_given_up_after_a_request_to_stop(
     with monkeypatch.context() as patch:
         patch.setattr(time, "time", lambda: THEN)
         job.folder.ask_to_stop()
-    (end,) = reading.CatchUp(directory_of(tmp_path), job).process((0, {}))
+    (end,) = reading.CatchUp(directory_of(tmp_path, job), job).process((0, {}))
     assert end.tag == reading.PROGRESS
     assert (type(job.folder.failure()), str(job.folder.failure())) == (type(error), str(error))

@@ -1,0 +1,185 @@
+"""The one step from the Arrow tables of any source to a sketch for each plan, key and window."""
+
+import math
+import time
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from ldp_transforms import Sketch
+from ldp_transforms.blocks import randomize_block, sketch_of_cells
+from ldp_transforms.kernels.arrays import Cells
+from ldp_transforms.kernels.base64 import BLANK_LINE
+from ldp_transforms.kernels.grouping import rows_of_each
+from ldp_transforms.kernels.routing import route_reports
+from ldp_transforms.protocol.errors import Message, as_flag
+from ldp_transforms.protocol.plan import parameters_of
+
+from ...jobs.grouping import MAX_KEYS, MAX_PARTS, Grouping, Part
+from ...jobs.reader_notes import NO_TIME, tally_notes
+from ...output.text import counted
+from ...readers.metrics import BAD_RECORDS, CUT_OFF
+from ..settings import StreamJob
+from ..state.folder import OutputFolder
+from ..state.health import Health
+from ..state.quota import ENOUGH_RECORDS, Quota
+
+_LONGEST_KEY = 1000
+_LATE = "too_late"
+_SO_FAR = f"fewer than {ENOUGH_RECORDS} so far"
+_ADVICE = {
+    _LATE: Message.of("older than {allowed_lateness}"),
+    "too_many_keys": Message.of("the folder is short of room, and their key has {}", _SO_FAR),
+    "too_many_old_windows": Message.of("older than {allowed_lateness}, with {}", _SO_FAR),
+    "confluent_framing": Message.of("Avro or Protobuf with a schema's id; send plain JSON"),
+    "json_body": Message.of("name its field with {column}"),
+}
+
+
+class Block(NamedTuple):
+    """Records as the readers give them, each with a time.
+
+    Attributes:
+        broken: by reason, the rows whose value is null as their message is broken.
+        missing: the names of fields that no message seems to have.
+    """
+
+    table: pa.Table
+    is_raw: bool
+    broken: Mapping[str, Sequence[int]] = {}
+    missing: Sequence[str] = ()
+
+
+class Sketcher:
+    """Raw values are randomised here. A window that ends by `closed_until` takes nothing."""
+
+    def __init__(self, job: StreamJob, closed_until: float = -math.inf) -> None:
+        self.job, self._closed_until = job, closed_until
+        self._grouping = Grouping(job.settings.reading.key_columns, job.settings.windows)
+        self.sketches: dict[Part, Sketch] = {}
+        self.health = Health()
+
+    def add(self, origin: str, blocks: Iterable[Block], tally: Counter[str] | None = None) -> bool:
+        """Adds all of `blocks`, or nothing if they raise. Says whether any record was counted.
+
+        `tally` has what their reader passed over, once they have been read.
+        """
+        tally = Counter() if tally is None else tally
+        sketches: dict[Part, Sketch] = {}
+        set_aside: Counter[str] = Counter()
+        broken: Counter[str] = Counter()
+        missing: set[str] = set()
+        read = 0
+        for block in blocks:
+            read += len(block.table)
+            missing.update(block.missing)
+            reasons = {reason: len(rows) for reason, rows in block.broken.items()}
+            (broken if block.is_raw else set_aside).update(reasons)
+            parts = dict(self._cells(block, tally, set_aside))
+            for reason, part in list(self._refusals(parts)):
+                set_aside[reason] += len(parts.pop(part))
+            for part, cells in parts.items():
+                plan = self.job.plans[self.job.split_key(part.key)[0]]
+                _merge(sketches, part, sketch_of_cells(plan, cells))
+        read -= set_aside.pop(BLANK_LINE, 0)
+        self.health.notes += [f"Found no field {name!r} in {origin}." for name in sorted(missing)]
+        self._tell(origin, tally, +set_aside, +broken)
+        self.health.record("records_read_total", read)
+        for part, sketch in sketches.items():
+            self.health.record("reports_counted_total", sketch.report_count)
+            _merge(self.sketches, part, sketch)
+        return bool(sketches)
+
+    def _cells(
+        self, block: Block, tally: Counter[str], set_aside: Counter[str]
+    ) -> Iterator[tuple[Part, Cells]]:
+        job, table, names = self.job, block.table, list(self.job.plans)
+        if block.broken and not block.is_raw:
+            is_whole = np.ones(len(table), bool)
+            for broken in block.broken.values():
+                is_whole[broken] = False
+            table = table.filter(is_whole)
+        if not len(table := self._grouping.in_windows(table, tally)):
+            return
+        if block.is_raw:
+            has_lists = job.settings.reading.one_of is not None
+            skipped = job.skip_list.selection("")
+            cells = randomize_block(job.plans[""], table["value"], skipped, has_lists)
+            yield from ((part, cells[rows]) for part, rows in self._grouping.split(table))
+            return
+        routed = route_reports(list(map(parameters_of, job.plans.values())), table["value"])
+        set_aside.update({reason: len(rows) for reason, rows in routed.rejected.items()})
+        table = table.drop_columns("value")
+        for part, rows in self._grouping.split(
+            table.take(routed.rows) if routed.rejected else table
+        ):
+            cells = routed.cells[rows]
+            for name, own in zip(names, rows_of_each(routed.plans[rows], len(names)), strict=True):
+                if len(own):
+                    yield Part(job.stored_key(name, part.key), part.window), cells[own]
+
+    def _refusals(self, parts: Mapping[Part, Cells]) -> Iterator[tuple[str, Part]]:
+        """The parts that are late, or that may be junk and find no room."""
+        job, (key_quota, window_quota) = self.job, _quotas(self.job.folder)
+        kept: dict[Part, Any] = {}
+        records: Counter[Any] = Counter()
+        for part, cells in parts.items():
+            if part.end <= self._closed_until:
+                yield _LATE, part
+            elif any(len(text or "") > _LONGEST_KEY for text in part.key):
+                yield "key_too_long", part
+            elif key := kept.setdefault(part, job.split_key(part.key)[1]):
+                records[key] += len(cells)
+        refused = key_quota.refused(records)
+        yield from (("too_many_keys", part) for part, key in kept.items() if key in refused)
+        recent = time.time() - job.settings.allowed_lateness
+        old = {
+            (part.end, *part.key): part
+            for part, key in kept.items()
+            if key not in refused and part.end < recent and not job.store.has(part)
+        }
+        refused = window_quota.refused({item: len(parts[part]) for item, part in old.items()})
+        yield from (("too_many_old_windows", old[item]) for item in refused)
+
+    def _tell(
+        self, origin: str, tally: Counter[str], set_aside: Counter[str], broken: Counter[str]
+    ) -> None:
+        health = self.health
+        health.notes += [f"{origin}: {note}" for note in tally_notes(tally)]
+        for words, reasons in (("Skipped", set_aside), ('Counted as "no value"', broken)):
+            if reasons:
+                records = counted(reasons.total(), "record")
+                listed = ", ".join(f"{n:,} {each}{_advice(each)}" for each, n in reasons.items())
+                health.notes.append(f"{words} {records} of {origin}: {listed}.")
+        health.record("records_late_total", set_aside.pop(_LATE, 0))
+        for reason, count in (set_aside + Counter(bad_time=tally[NO_TIME])).items():
+            health.record("records_set_aside_total", count, reason=reason)
+        of_files = Counter(bad_record=tally[BAD_RECORDS], cut_off=tally[CUT_OFF])
+        for reason, count in (broken + of_files).items():
+            health.record("records_broken_total", count, reason=reason)
+
+
+def instants(seconds: Any) -> pa.Array:
+    """The column of times for records that have none of their own."""
+    return pa.array(np.asarray(seconds, np.int64), pa.timestamp("s", "UTC"))
+
+
+# They belong to the process, since the direct runner makes new workers for each pass.
+@lru_cache(maxsize=1)
+def _quotas(folder: OutputFolder) -> tuple[Quota, Quota]:
+    """A tenth of what `find` can show is kept for what has proved to be no junk."""
+    keys, windows = (limit - limit // 10 for limit in (MAX_KEYS, MAX_PARTS))
+    return Quota(folder.state("keys"), keys), Quota(folder.state("old-windows"), windows)
+
+
+def _merge(sketches: dict[Part, Sketch], part: Part, sketch: Sketch) -> None:
+    if sketches.setdefault(part, sketch) is not sketch:
+        sketches[part].merge(sketch)
+
+
+def _advice(reason: str) -> str:
+    return f" ({_ADVICE[reason].spelled(as_flag)})" if reason in _ADVICE else ""
