@@ -21,7 +21,7 @@ class HeavyHitter(NamedTuple):
     truncated: bool
 
 
-# A Frontier schema needs one type a field, so each value type has a subclass that declares its own.
+# A Beam schema needs one type a field, so each value type has a subclass that declares its own.
 class BytesHeavyHitter(HeavyHitter):
     __slots__ = ()
     __annotations__ = HeavyHitter.__annotations__ | {"value": bytes}
