@@ -50,7 +50,7 @@ class PaperOptions:
             elif name == "base":
                 given[name] = checks.whole_number(name, value, 2, 2**limits.MAX_DIGIT_BITS)
                 if given[name].bit_count() != 1:
-                    raise BadInputError(f"base must be a power of two, got {value}")
+                    raise BadInputError.of("{base} must be a power of two, got {}", value)
             else:
                 given[name] = checks.real_number(name, value, 1e-3, 1e6)
         return cls(**given)

@@ -100,6 +100,8 @@ def read_list(files: Sequence[InputFile], plan: Plan) -> list[ValueId]:
     keys: dict[Encoded, ValueId] = {}
     codec = codec_of(plan)
     for file in files:
+        if file.ldp_metadata:
+            raise BadInputError(f"{file.path} holds reports or a sketch, not a list of values")
         for block in (_results if is_result(file) else _values)(file, plan.value_type):
             for key in block:
                 keys.setdefault(codec.encode(uncut(key)), key)

@@ -1,4 +1,5 @@
 import argparse
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -17,6 +18,33 @@ def test_help_has_examples(run, command):
     assert (status, err) == (0, "")
     assert f"ldp-transforms {command}" in out.partition("examples:")[2]
     assert out.isascii()
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_the_short_help_has_about_a_dozen_options(run, command):
+    short, full = (
+        re.findall(r"^  (--[\w-]+)", run(f"{command} {flag}").out, re.MULTILINE)
+        for flag in ("-h", "--help")
+    )
+    assert {"--help", "--plan", "--output"} <= set(short) < set(full)
+    assert len(short) <= 16
+
+
+def test_an_option_given_twice_keeps_the_last_and_says_so(run):
+    outcome = run("plan --epsilon 1 --users 1M --epsilon=2 --fold-case --fold-case --format jsonl")
+    assert outcome.records[0]["epsilon"] == 2
+    assert re.findall("Warning: (.*) was given 2 times", outcome.err) == ["--epsilon"]
+    run("find none.csv --epsilon 1 --key-column a --key-column b").refuses("none.csv")
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("sketch")
+def test_stored_sketches_are_searched_without_beam():
+    script = (
+        "import sys; from ldp_pipelines.cli import main\n"
+        "assert main(['find', 'day.avro']) == 0 and 'apache_beam' not in sys.modules"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True, capture_output=True)
 
 
 def test_help_and_plan_import_no_large_library():

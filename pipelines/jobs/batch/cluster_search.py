@@ -1,0 +1,103 @@
+"""`find` on a cluster: the job's last step searches, and only what it found comes back."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import apache_beam as beam
+from apache_beam.typehints import Tuple
+
+from ldp_transforms import HeavyHitter, Plan, Sketch
+from ldp_transforms.batch_search import ReportCounts, SerializedSketch
+from ldp_transforms.beam.searching import search_sketches
+from ldp_transforms.beam.summing.combiners import MergeSketches
+from ldp_transforms.protocol.values import Value
+from ldp_transforms.sketch import counted_reports
+
+from ..grouping import Part
+from ..inputs.checked import Inputs
+from .collecting import Collected
+from .returning import Record, run_and_return
+from .sketching import sketch_branches
+from .sums import Sums, stored_sketches, stored_sum
+
+# A sketch behind its plan's name and its part, as JSON.
+_KEYED = Tuple[str, Sketch]
+
+
+def search_in_job(
+    inputs: Inputs, skip: Sequence[Value], hints: Mapping[str, Any], *, keeps_sketches: bool
+) -> Collected:
+    """Searches under the plans that `hints` names. Only sketches that come back limit the keys."""
+    sources, grouping, least = inputs.sources, inputs.settings.grouping, inputs.settings.min_reports
+
+    def build(pipeline: Any) -> dict[str, Any]:
+        keyed = beam.MapTuple(lambda at, it: (json.dumps([at[0], grouping.part(at[1])]), it))
+        branches = sketch_branches(job, sources, grouping, skip, is_limited=keeps_sketches)
+        branches = {
+            label: each | keyed.with_output_types(_KEYED) for label, each in branches.items()
+        }
+        if stored := stored_sketches(sources, grouping, job.worker_files(sources.sketches)):
+            load = beam.MapTuple(_load, dict(sources.plans)).with_output_types(_KEYED)
+            branches["Sketches"] = beam.Create(stored.items()).with_output_types(Any) | load
+        sums, *more = (pipeline | label >> branch for label, branch in branches.items())
+        if more:
+            merge = beam.CombinePerKey(MergeSketches()).with_output_types(_KEYED)
+            sums = (sums, *more) | beam.Flatten() | merge
+        among = beam.pvalue.AsSingleton(sums | beam.combiners.Count.Globally())
+        records = {"Counts": sums | beam.MapTuple(_counts, among, bool(sources.values))}
+        for number, (name, own_hints) in enumerate(hints.items()):
+            shown = sums | f"Shown{number}" >> beam.Filter(_is_shown, sources.plans[name], least)
+            search = beam.ptransform_fn(search_sketches)(own_hints)
+            found = shown | f"Search{number}" >> (search | beam.MapTuple(_found, keeps_sketches))
+            records[f"Found{number}"] = found
+            if grouping and not sources.values:
+                add = beam.Values() | beam.CombineGlobally(MergeSketches()).without_defaults()
+                records[f"Total{number}"] = shown | f"Total{number}" >> (
+                    add | beam.Map(_total, name)
+                )
+        return records
+
+    with inputs.runner.job(sources.estimated_records) as job:
+        records, counters = run_and_return(job, build)
+    sums = {name: _sums(name, plan, least, records) for name, plan in sources.plans.items()}
+    return sums, counters
+
+
+def _load(place: Any, paths: Any, plans: Any) -> Any:
+    return json.dumps(place), stored_sum(plans[place[0]], paths)
+
+
+def _is_shown(pair: Any, plan: Plan, min_reports: int) -> bool:
+    return pair[1].plan == plan and counted_reports(pair[1]) >= min_reports
+
+
+def _counts(key: Any, sketch: Any, among: Any, is_fresh: bool) -> Any:
+    counts = ReportCounts(sketch.report_count) if is_fresh else ReportCounts.of(sketch, among)
+    return ["counts", *json.loads(key)], counts, b""
+
+
+def _found(key: Any, pair: Any, keeps_sketch: bool) -> Any:
+    sketch, hitters = pair
+    rows = [(it.value.hex(), *it[1:]) if isinstance(it.value, bytes) else (*it,) for it in hitters]
+    data = SerializedSketch.of(sketch).data if keeps_sketch else b""
+    return ["found", *json.loads(key)], (sketch.report_count, rows), data
+
+
+def _total(sketch: Any, name: str) -> Any:
+    return ["total", name, Part()], ReportCounts.of(sketch), b""
+
+
+def _sums(name: str, plan: Plan, min_reports: int, records: Sequence[Record]) -> Sums:
+    counts, found, sketches, total = {}, {}, {}, None
+    for (kind, own, (key, window)), facts, data in records:
+        part = Part(tuple(key), window and tuple(window))
+        if (kind, own) == ("counts", name):
+            counts[part] = ReportCounts(*facts)
+        elif (kind, own) == ("total", name):
+            total = ReportCounts(*facts)
+        elif own == name:
+            value: Any = bytes.fromhex if plan.value_type == "bytes" else lambda text: text
+            found[part] = [HeavyHitter(value(row[0]), *row[1:]) for row in facts[1]]
+            sketches[part] = SerializedSketch(facts[0], data)
+    return Sums(plan, min_reports, counts, sketches, total, found)
