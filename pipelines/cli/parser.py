@@ -50,15 +50,12 @@ class Parser(argparse.ArgumentParser):
         self.add_argument("-h", action="help", help="show the options that most runs need")
         self.add_argument("--help", action="help", help="show all options")
 
-    def shorten_help(self) -> None:
-        for action in self._get_optional_actions():
-            if not (action.required or action.option_strings[0] in _EVERYDAY.split()):
-                action.help = argparse.SUPPRESS
-
-    def format_help(self) -> str:
+    def settle_help(self, *, is_short: bool) -> None:
         words = [each.metavar for each in self._get_positional_actions()]
         self.usage = " ".join(["%(prog)s", *(f"{word}..." for word in words), "[options]"])
-        return super().format_help()
+        for action in self._get_optional_actions() if is_short else ():
+            if not (action.required or action.option_strings[0] in _EVERYDAY.split()):
+                action.help = argparse.SUPPRESS
 
     def error(self, message: str) -> NoReturn:
         raise BadInputError(f"{message.removeprefix('argument ')} (see {self.prog} --help)")
@@ -67,8 +64,7 @@ class Parser(argparse.ArgumentParser):
 def parse(parser: Parser, words: Sequence[str]) -> argparse.Namespace:
     """The arguments, with Beam's in `beam_flags` if the command has --runner-config."""
     own, beam_flags = _split(parser, list(words))
-    if "-h" in own and "--help" not in own:
-        parser.shorten_help()
+    parser.settle_help(is_short="--help" not in own)
     # Intermixed parsing lets inputs follow options, but before Python 3.12 it loses a "--".
     args = (parser.parse_args if "--" in own else parser.parse_intermixed_args)(own)
     args.beam_flags = beam_flags

@@ -1,5 +1,6 @@
 """Floods, totals that give a withheld key away, and sketches as hints."""
 
+import re
 from pathlib import Path
 
 import pytest
@@ -55,10 +56,9 @@ def test_a_flood_passes_no_limit_and_lowers_no_epsilon(run):
     assert (status, out) == (0, "")
     assert all(words in err for words in ("Withheld", "as floods"))
     assert "Wrote nothing" in run("aggregate loop.avro --min-reports 20000 --output a.avro").err
-    store("honest.avro", seeded({"tea": 210_000}))
-    store("louder.avro", seeded({"tea": 1000}) + seeded({"tea": 1}, 1) * 209_000)
-    assert STATED in run("find honest.avro").out
-    assert STATED not in run("find louder.avro").out
+    stated = float(re.search(f"{STATED} (.*?) ", run("find loop.avro").out)[1])
+    assert stated == pytest.approx(PLAN.shuffled_epsilon(1000), rel=0.02)
+    assert stated > 2 * PLAN.shuffled_epsilon(21_000)
 
 
 @pytest.fixture
@@ -100,7 +100,7 @@ def test_last_weeks_sketches_help_the_search(run, same_plan):
         reports = seeded(dict.fromkeys(values, 1000), seed, earlier)
         store(f"last/app={key}/sketch.avro", reports, earlier)
     rare = seeded(dict.fromkeys(words(30, 3, seed=1), 30), 3, plan)
-    store("now.avro", seeded(dict.fromkeys(values, 60), 2, plan) + rare, plan)
+    store("now.avro", seeded(dict.fromkeys(values, 85), 2, plan) + rare, plan)
     alone, helped = (run(f"find now.avro {h} --format jsonl") for h in ("", "--hints last"))
     assert len(helped.counts.keys() & set(values)) >= max(2 * len(alone.counts), 8)
     assert "Warning" not in helped.err
