@@ -21,6 +21,8 @@ _Name = TypeVar("_Name")
 # So many small sketches share one search; more would only take more memory.
 _TOGETHER = 128
 _TOGETHER_REPORTS = 2**20
+# Folds are alike in reports but not in time, so they are cut up to keep every worker busy.
+_TASKS_A_WORKER = 4
 
 
 class SerializedSketch(NamedTuple):
@@ -127,11 +129,11 @@ def search_all(
         sums = [SerializedSketch.sum(plan, map(sketches.__getitem__, f)) for f in folds.values()]
         others = [[total for total in sums if total is not own] for own in sums]
         borrowed = mapping(partial(_borrow, plan, max(sizes.values())), others)
-    shares = -(-workers // max(len(folds), 1))
+    size = -(-len(sketches) // (_TASKS_A_WORKER * workers if workers > 1 else 1))
     runs = [
-        (fold[start::shares], candidates)
+        (fold[start : start + size], candidates)
         for fold, candidates in zip(folds.values(), borrowed, strict=False)
-        for start in range(min(shares, len(fold)))
+        for start in range(0, len(fold), size)
     ]
     tasks = [([sketches[name] for name in names], candidates) for names, candidates in runs]
     answers = itertools.chain.from_iterable(mapping(partial(_search, plan, hints), tasks))

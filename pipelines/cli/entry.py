@@ -40,6 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         # As for Ctrl-C, so that unfinished files are removed.
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         gc.set_threshold(_OBJECTS_A_COLLECTION)
+        import_module("..runners.without_pandas", __package__)
         # Our matrices are small, and BLAS's idle threads would spin on the other workers' cores.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     with library_logs("--verbose" in words):

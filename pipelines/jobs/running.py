@@ -1,7 +1,7 @@
 """From a runner's settings to a job that can run. Beam is imported only once it is needed."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from ldp_transforms import filesystem
@@ -10,14 +10,35 @@ from ldp_transforms.protocol.errors import BadInputError
 from ..readers.progress import ReadProgress
 from ..runners.cores import usable_cores, worker_count
 from ..runners.suppress_output import hushed
-from ..runners.workers import preload
 from .progress_bar import progress_bar
 from .settings import JobSettings, RunnerSettings
 
 if TYPE_CHECKING:
     from .run_pipeline import Job
 
-_LARGE_BYTES = 16 << 20
+# From these sizes on, the reading is worth several processes; or the searches of keys are.
+_LARGE_BYTES, _LARGE_KEYED_BYTES = 16 << 20, 1 << 20
+
+
+def warm_up(runner: RunnerSettings, inputs: Sequence[str], *, has_parts: bool = False) -> None:
+    """If workers are likely to be needed, has them import their libraries while we import ours."""
+    from ..runners.workers import preload
+
+    is_chosen = runner.workers or runner.config != "direct" or usable_cores() == 1
+    least = _LARGE_KEYED_BYTES if has_parts else _LARGE_BYTES
+    if (runner.workers or 1) > 1 or (not is_chosen and any(n >= least for n in _sizes(inputs))):
+        with hushed(runner.verbose):
+            preload()
+
+
+def _sizes(inputs: Sequence[str]) -> Iterator[int]:
+    """A running total. What is wrong with an input is said when it is inspected."""
+    size = 0
+    with contextlib.suppress(OSError):
+        for pattern in filter(filesystem.is_local, inputs):
+            for entry in filesystem.match(pattern):
+                for file in filesystem.walk(entry.path, ()) if entry.kind == "folder" else [entry]:
+                    yield (size := size + file.size)
 
 
 def beam_options(runner: RunnerSettings) -> Any:
@@ -48,9 +69,6 @@ class Runner:
         self._settings, runner = settings, settings.runner
         self.cores = runner.workers or usable_cores()
         self._options, self.is_cluster, is_parallel = None, False, (runner.workers or 1) > 1
-        if is_parallel or (runner == RunnerSettings(verbose=runner.verbose) and self._is_large()):
-            with hushed(runner.verbose):
-                preload()
         if runner.config != "direct" or runner.beam_flags:
             from ..runners.configs import runner_name
 
@@ -63,19 +81,6 @@ class Runner:
             raise BadInputError.of(
                 "only this process can read standard input; leave out {workers} and the runner"
             )
-
-    def _is_large(self) -> bool:
-        """A guess, made before Beam is imported so that the workers can import it meanwhile."""
-        size = 0
-        # What is wrong with an input is said when it is inspected.
-        with contextlib.suppress(OSError):
-            for pattern in filter(filesystem.is_local, self._settings.inputs):
-                for entry in filesystem.match(pattern):
-                    is_folder = entry.kind == "folder"
-                    for file in filesystem.walk(entry.path, ()) if is_folder else [entry]:
-                        if (size := size + file.size) >= _LARGE_BYTES:
-                            return self.cores > 1
-        return False
 
     @contextlib.contextmanager
     def job(self, records: int) -> Iterator["Job"]:

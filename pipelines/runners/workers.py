@@ -11,7 +11,8 @@ from ldp_transforms import filesystem
 
 from .beam_internals import SDK_WORKER, serving_on_loopback, worker_processes
 
-_PRELOADED = [SDK_WORKER, "ldp_pipelines.jobs.batch.sketching"]
+WITHOUT_PANDAS = "ldp_pipelines.runners.without_pandas"
+_PRELOADED = [WITHOUT_PANDAS, SDK_WORKER, "ldp_pipelines.jobs.batch.sketching"]
 _started: list[bool] = []
 
 

@@ -5,6 +5,7 @@ import os
 import subprocess
 
 from ldp_transforms import Sketch
+from tests.engines.keyed_logs import BY_KEY_AND_DAY, SHOWN, keyed_log, places_in
 from tests.pipelines.streaming.streams import (
     COMMAND,
     PATIENCE_SECONDS,
@@ -40,6 +41,16 @@ def test_logs_of_reports_give_the_same_counters(tmp_path):
     done = run(tmp_path, "aggregate", "*.log", "--output=sum.avro", *ON_SPARK)
     assert "4 wrong_length" in done.stderr
     assert Sketch.load(tmp_path / "sum.avro") == sketch_of(*batches)
+
+
+def test_find_searches_keys_and_windows_in_the_job(tmp_path):
+    (tmp_path / "log.csv").write_text(keyed_log(PLAN))
+    on_spark, here = (
+        run(tmp_path, "find", "log.csv", *BY_KEY_AND_DAY, *each)
+        for each in (ON_SPARK, ON_SPARK[:1])
+    )
+    assert (on_spark.stdout, on_spark.stderr) == (here.stdout, here.stderr)
+    assert places_in(on_spark.stdout) == SHOWN
 
 
 def test_raw_values_become_one_stored_report_a_user(tmp_path):

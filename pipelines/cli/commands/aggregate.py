@@ -33,9 +33,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from ...jobs.batch.aggregating import aggregate
-
     if (args.holds == "raw" or args.one_of) and not args.plan:
         option = "--one-of" if args.one_of else "--raw"
         raise BadInputError(f"{option} needs --plan, so that the sketch can be merged with others")
-    aggregate(job_settings(args), args.output)
+    settings = job_settings(args)
+
+    from ...jobs.batch.aggregating import aggregate
+
+    aggregate(settings, args.output)

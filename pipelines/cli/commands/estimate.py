@@ -26,6 +26,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    settings = job_settings(args)
+
     from ...jobs.batch.finding import estimate
 
-    estimate(job_settings(args), list_settings(args, "values"), result_settings(args))
+    estimate(settings, list_settings(args, "values"), result_settings(args))

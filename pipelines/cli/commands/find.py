@@ -31,6 +31,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    settings = job_settings(args)
+
     from ...jobs.batch.finding import find
 
-    find(job_settings(args), list_settings(args, "hints"), result_settings(args))
+    find(settings, list_settings(args, "hints"), result_settings(args))

@@ -6,6 +6,7 @@ earlier run. Each run spends the plan's epsilon again on the same users.
 
 import argparse
 
+from ...jobs.running import warm_up
 from ...jobs.settings import JobSettings
 from ..flags.inputs import add_raw_argument
 from ..flags.lists import add_skip_arguments, list_settings
@@ -34,6 +35,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    warm_up(runner := runner_settings(args), args.inputs)
+
     from ...jobs.batch.randomizing import randomize
     from ...jobs.grouping import Grouping
 
@@ -44,6 +47,6 @@ def run(args: argparse.Namespace) -> None:
         plan_settings(args),
         list_settings(args, "skip"),
         Grouping(),
-        runner=runner_settings(args),
+        runner=runner,
     )
     randomize(settings, args.output)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from ldp_transforms.protocol.errors import BadInputError, renamed, spelling_options
 
+from ...jobs.running import warm_up
 from ...jobs.settings import JobSettings
 from .grouping import add_grouping_arguments, grouping_of
 from .lists import add_skip_arguments, list_settings
@@ -38,8 +39,12 @@ def add_raw_argument(parser: argparse.ArgumentParser) -> None:
 
 
 def job_settings(args: argparse.Namespace) -> JobSettings:
-    """From the options of `add_input_arguments`, and those of the plan."""
-    plan = plan_settings(args)
+    """From the options of `add_input_arguments`, and those of the plan.
+
+    Call it before importing the job: it also has the workers start up meanwhile.
+    """
+    plan, runner = plan_settings(args), runner_settings(args)
+    warm_up(runner, args.inputs, has_parts=bool(args.key_columns or args.window))
     if args.id_column and args.user_column:
         raise BadInputError("give --id-column or --user-column, not both")
     if "-" in args.inputs and not (plan.path or "expected_users" in plan.arguments):
@@ -57,6 +62,6 @@ def job_settings(args: argparse.Namespace) -> JobSettings:
         list_settings(args, "skip"),
         grouping_of(args),
         args.min_reports,
-        runner_settings(args),
+        runner,
         has_report_ids=bool(args.id_column),
     )

@@ -38,18 +38,18 @@ def search_in_job(
             label: each | keyed.with_output_types(_KEYED) for label, each in branches.items()
         }
         if stored := stored_sketches(sources, grouping, job.worker_files(sources.sketches)):
-            load = beam.MapTuple(_load, dict(sources.plans)).with_output_types(_KEYED)
+            load = beam.Map(_load, dict(sources.plans)).with_output_types(_KEYED)
             branches["Sketches"] = beam.Create(stored.items()).with_output_types(Any) | load
         sums, *more = (pipeline | label >> branch for label, branch in branches.items())
         if more:
             merge = beam.CombinePerKey(MergeSketches()).with_output_types(_KEYED)
             sums = (sums, *more) | beam.Flatten() | merge
         among = beam.pvalue.AsSingleton(sums | beam.combiners.Count.Globally())
-        records = {"Counts": sums | beam.MapTuple(_counts, among, bool(sources.values))}
+        records = {"Counts": sums | beam.Map(_counts, among, bool(sources.values))}
         for number, (name, own_hints) in enumerate(hints.items()):
             shown = sums | f"Shown{number}" >> beam.Filter(_is_shown, sources.plans[name], least)
             search = beam.ptransform_fn(search_sketches)(own_hints)
-            found = shown | f"Search{number}" >> (search | beam.MapTuple(_found, keeps_sketches))
+            found = shown | f"Search{number}" >> (search | beam.Map(_found, keeps_sketches))
             records[f"Found{number}"] = found
             if grouping and not sources.values:
                 add = beam.Values() | beam.CombineGlobally(MergeSketches()).without_defaults()
@@ -64,7 +64,8 @@ def search_in_job(
     return sums, counters
 
 
-def _load(place: Any, paths: Any, plans: Any) -> Any:
+def _load(pair: Any, plans: Any) -> Any:
+    place, paths = pair
     return json.dumps(place), stored_sum(plans[place[0]], paths)
 
 
@@ -72,13 +73,14 @@ def _is_shown(pair: Any, plan: Plan, min_reports: int) -> bool:
     return pair[1].plan == plan and counted_reports(pair[1]) >= min_reports
 
 
-def _counts(key: Any, sketch: Any, among: Any, is_fresh: bool) -> Any:
+def _counts(pair: Any, among: Any, is_fresh: bool) -> Any:
+    key, sketch = pair
     counts = ReportCounts(sketch.report_count) if is_fresh else ReportCounts.of(sketch, among)
     return ["counts", *json.loads(key)], counts, b""
 
 
-def _found(key: Any, pair: Any, keeps_sketch: bool) -> Any:
-    sketch, hitters = pair
+def _found(pair: Any, keeps_sketch: bool) -> Any:
+    key, (sketch, hitters) = pair
     rows = [(it.value.hex(), *it[1:]) if isinstance(it.value, bytes) else (*it,) for it in hitters]
     data = SerializedSketch.of(sketch).data if keeps_sketch else b""
     return ["found", *json.loads(key)], (sketch.report_count, rows), data

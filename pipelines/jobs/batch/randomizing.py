@@ -3,6 +3,8 @@
 import contextlib
 
 from ldp_transforms import filesystem
+from ldp_transforms.beam.report_files import WriteCellBlocks, existing_shards
+from ldp_transforms.beam.transforms.block_steps import RandomizeCells
 from ldp_transforms.protocol.errors import BadInputError
 from ldp_transforms.stored_files import inspect_files
 
@@ -17,17 +19,11 @@ from ..plans import load_plan
 from ..reader_notes import job_notes
 from ..running import Runner
 from ..settings import JobSettings
+from .sketching import read_values
 
 
 def randomize(settings: JobSettings, prefix: str) -> None:
     plan, runner = load_plan(settings.plan.path or ""), Runner(settings)
-
-    # Only now, since the runner's workers import Beam meanwhile.
-    from ldp_transforms.beam.report_files import WriteCellBlocks, existing_shards
-    from ldp_transforms.beam.transforms.block_steps import RandomizeCells
-
-    from .sketching import read_values
-
     with filesystem.caching_reads():
         files = inspect_inputs(settings.inputs, settings.reading)
         check_raw(files, plan, trusted=settings.holds == "raw")

@@ -8,6 +8,7 @@ from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import replace
 from functools import partial
+from importlib import import_module
 from typing import Any
 
 from ldp_transforms import HeavyHitter, Plan, batch_search
@@ -15,7 +16,7 @@ from ldp_transforms.batch_search import SerializedSketch
 
 from ...output.page.contents import wanted_estimates
 from ...output.result import Answer, ValueId, id_of
-from ...runners.workers import start_method
+from ...runners.workers import WITHOUT_PANDAS, start_method
 from ..grouping import Part
 from ..progress_bar import progress_bar
 from .sums import Hitters, Sketches
@@ -67,6 +68,11 @@ def _seconds(sizes: Sequence[int]) -> float:
     return sum(min(max(size, _FEWEST_REPORTS), _MOST_REPORTS) for size in sizes) / _REPORTS_A_SECOND
 
 
+def _prepare() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    import_module(WITHOUT_PANDAS)
+
+
 @contextlib.contextmanager
 def _mapping(seconds: float, cores: int) -> Iterator[Callable[..., Iterator[Any]]]:
     """`map`, for work of about so many seconds. Threads would wait for each other's Python."""
@@ -74,8 +80,7 @@ def _mapping(seconds: float, cores: int) -> Iterator[Callable[..., Iterator[Any]
     if count < 2:
         yield map
         return
-    context, deaf = multiprocessing.get_context(start_method()), (signal.SIGINT, signal.SIG_IGN)
-    pool = ProcessPoolExecutor(count, context, signal.signal, deaf)
+    pool = ProcessPoolExecutor(count, multiprocessing.get_context(start_method()), _prepare)
     try:
         yield pool.map
     except BrokenProcessPool:

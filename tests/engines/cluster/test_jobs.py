@@ -17,6 +17,7 @@ from ldp_transforms.kernels.randomize import BlockRandomizer
 from ldp_transforms.protocol.plan import parameters_of
 from ldp_transforms.storage.reports import write_reports
 from tests.engines import servers
+from tests.engines.keyed_logs import BY_KEY_AND_DAY, SHOWN, keyed_log, places_in
 from tests.engines.topics import Topic
 from tests.pipelines.streaming.streams import (
     COMMAND,
@@ -81,6 +82,18 @@ def test_find_goes_from_raw_values_to_a_result_in_the_bucket(bucket):
     with filesystem.open_file(f"{bucket}/top.jsonl") as file:
         assert [json.loads(line)["value"] for line in file] == ["apple", "pear"]
     assert machines_that_added_up("ReadValueBlocks") == set(flink.WORKERS)
+    assert filesystem.list_files(f"{bucket}/temp/**") == []
+
+
+def test_find_searches_keys_and_windows_on_the_workers(bucket):
+    PLAN.save(f"{bucket}/plan.json")
+    put(f"{bucket}/log.csv", keyed_log(PLAN).encode())
+    words = ["find", f"{bucket}/log.csv", "--plan", f"{bucket}/plan.json", *BY_KEY_AND_DAY]
+    assert "Withheld" in run(*words, "--output", f"{bucket}/top.jsonl", *on_cluster(bucket))
+    with filesystem.open_file(f"{bucket}/top.jsonl") as file:
+        assert places_in(file.read()) == SHOWN
+    tasks = flink.tasks_of(flink.jobs()[-1]["jid"])
+    assert sum(task["read-records"] for task in tasks if "Decode" in task["name"]) >= len(SHOWN)
     assert filesystem.list_files(f"{bucket}/temp/**") == []
 
 

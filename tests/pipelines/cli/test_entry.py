@@ -39,12 +39,14 @@ def test_an_option_given_twice_keeps_the_last_and_says_so(run):
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("sketch")
-def test_stored_sketches_are_searched_without_beam():
+def test_stored_sketches_are_searched_without_beam_or_pandas():
     script = (
         "import sys; from ldp_pipelines.cli import main\n"
-        "assert main(['find', 'day.avro']) == 0 and 'apache_beam' not in sys.modules"
+        "assert main() == 0 and not {'apache_beam', 'pandas'} & set(sys.modules)"
     )
-    subprocess.run([sys.executable, "-c", script], check=True, capture_output=True)
+    subprocess.run(
+        [sys.executable, "-c", script, "find", "day.avro"], check=True, capture_output=True
+    )
 
 
 def test_help_and_plan_import_no_large_library():
