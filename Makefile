@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint lint-js test-js test-java test-runners test-cluster test-oldest test-engines speed
+.PHONY: demo quick reference test lint lint-js test-js test-java test-runners test-cluster test-oldest test-engines speed
 
 $(VENV)/installed: setup.py
 	$(PYTHON) -m venv $(VENV)
@@ -12,6 +12,10 @@ $(VENV)/installed: setup.py
 
 demo: $(VENV)/installed
 	$(BIN)/python -m ldp_pipelines.demo
+
+# The tests that take under a second each. They touch every folder.
+quick: $(VENV)/installed
+	scripts/engines/loopback-only.sh $(BIN)/python -m pytest --numprocesses 2 -m "not slow"
 
 test: $(VENV)/installed
 	scripts/engines/loopback-only.sh $(BIN)/python -m pytest --numprocesses 2
@@ -53,6 +57,9 @@ speed: $(VENV)/installed
 	$(BIN)/python -m pip install --quiet --editable ".[benchmarks]"
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.windows
+
+reference: $(VENV)/installed
+	$(BIN)/python scripts/reference.py
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .

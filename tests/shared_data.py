@@ -3,14 +3,14 @@
 import os
 from pathlib import Path
 
-import pytest
+from tests.browser import missing
 
 DATA = Path(os.environ.get("LDP_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
 
 def shared_file(name):
-    """The path of a real data file; skips the test where there is none."""
+    """The path of a real data file; without it the test skips, and in CI fails."""
     path = DATA / name
     if not path.exists():
-        pytest.skip(f"needs the real data file {name}; set LDP_DATA to its folder")
+        missing(f"the real data file {name} in the folder that LDP_DATA names")
     return path

@@ -1,19 +1,30 @@
 """Runs the examples in the docs, and follows their links."""
 
 import ast
+import os
 import re
+import shutil
+import signal
 from pathlib import Path
 
 import pytest
 
+from scripts import reference
+from tests.clients.nginx import local_settings
 from tests.examples import BLOCK, run_examples, text_of
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
+TUTORIAL = ROOT / "docs/tutorial.md"
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if BLOCK.search(text_of(page))], ids=lambda page: page.name
+    "page",
+    [page for page in PAGES if BLOCK.search(text_of(page)) and page != TUTORIAL],
+    ids=lambda page: page.name,
 )
 def test_the_examples_of_a_page_run_in_order_where_prism_cannot_be_had(page, tmp_path):
     outcome = run_examples(page, tmp_path)
@@ -21,6 +32,28 @@ def test_the_examples_of_a_page_run_in_order_where_prism_cannot_be_had(page, tmp
     if page.name == "README.md":
         assert outcome.fell_back
         assert {"tea", "coffee"} <= outcome.printed_values
+
+
+@pytest.mark.slow
+def test_the_tutorial_runs_from_nothing_to_a_page(tmp_path, monkeypatch):
+    """Only the port and nginx's module and user differ. All values stand far out."""
+    nginx, port, settings = local_settings()
+    monkeypatch.setenv("PATH", os.path.dirname(nginx), prepend=os.pathsep)
+    shutil.copytree(ROOT / "collector", tmp_path / "collector")
+    (tmp_path / "collector/nginx.conf").write_text("user root;\n" * (os.geteuid() == 0) + settings)
+    page = tmp_path / TUTORIAL.name
+    page.write_text(text_of(TUTORIAL).replace(":8080", f":{port}"), "utf-8")
+    try:
+        run_examples(page, tmp_path)
+    finally:
+        for running in tmp_path.glob("*/nginx.pid"):
+            os.kill(int(running.read_text()), signal.SIGTERM)
+    shown = text_of(tmp_path / "empty/searches.html")
+    assert [value for value in ("météo", "train", "wetter") if value not in shown] == []
+
+
+def test_the_reference_is_what_the_docstrings_say():
+    assert text_of(reference.PAGE) == reference.page(), "run `make reference`"
 
 
 def anchors(page):

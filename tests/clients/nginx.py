@@ -50,19 +50,12 @@ def _on_small_disk(folder, size):
     return words
 
 
-@contextlib.contextmanager
-def collector(folder, plan, keys="", disk_bytes=None):
-    """Serves the plan and the JavaScript client. All that nginx prints goes to `said`."""
+def local_settings(keys=""):
+    """The path of nginx, a free port, and the shipped settings for those two."""
     nginx = program("nginx", "/usr/sbin/nginx")
     module = Path(nginx).resolve().parents[1] / MODULE
     if not module.exists():
         missing(f"nginx's njs module at {module}")
-    (folder / "logs").mkdir(parents=True)
-    (folder / "public").mkdir()
-    plan.save(folder / "public/plan.json")
-    shutil.copy(ROOT / "clients/js/ldp-transforms.js", folder / "public")
-    shutil.copy(COLLECTOR / "reports.js", folder)
-    (folder / "public/index.html").write_text("<!doctype html><title>An app</title>")
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
     settings = (COLLECTOR / "nginx.conf").read_text()
@@ -73,6 +66,19 @@ def collector(folder, plan, keys="", disk_bytes=None):
     ]:
         assert shipped in settings
         settings = settings.replace(shipped, ours)
+    return nginx, port, settings
+
+
+@contextlib.contextmanager
+def collector(folder, plan, keys="", disk_bytes=None):
+    """Serves the plan and the JavaScript client. All that nginx prints goes to `said`."""
+    nginx, port, settings = local_settings(keys)
+    (folder / "logs").mkdir(parents=True)
+    (folder / "public").mkdir()
+    plan.save(folder / "public/plan.json")
+    shutil.copy(ROOT / "clients/js/ldp-transforms.js", folder / "public")
+    shutil.copy(COLLECTOR / "reports.js", folder)
+    (folder / "public/index.html").write_text("<!doctype html><title>An app</title>")
     (folder / "nginx.conf").write_text(settings)
     # Root's workers would run as nobody, who cannot enter a test's folder.
     extra = "daemon off;" + (" user root;" if os.geteuid() == 0 or disk_bytes else "")

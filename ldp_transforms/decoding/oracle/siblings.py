@@ -1,6 +1,6 @@
 """What values that differ only in their last digit add to each other's estimates.
 
-Such siblings have neighbouring slots, so the hashes do not index them independently. Those whose
+Such siblings have neighbouring slots, so the hashes do not spread them independently. Those whose
 digits agree modulo 2^row_bits, called mates, share a column in every group and under every seed.
 Each holder of one then lowers the others' estimates by 1/(K − 1), for K symbols.
 """
