@@ -110,6 +110,25 @@ def formats(files: Files) -> Rows:
     yield ratio_row("the largest process of those jobs", "a limit", "MB", largest, _WORKER_MB)
 
 
+def small(files: Files) -> Rows:
+    def seconds(*folders: Path) -> Any:
+        turns = [[find_urls(folder).seconds for folder in folders] for _ in range(_REPEATS)]
+        return np.median(turns, axis=0)
+
+    for kind, title, rows in (
+        ("csv", "CSV", 100),
+        ("parquet", "Parquet", 500),
+        ("jsonl.gz", "gzipped JSON Lines", 500),
+    ):
+        count = files.unit // rows
+        both = seconds(files.shards(kind, count), files.shards(kind, 1))
+        yield ratio_row(
+            f"`find`, {count:,} files of {rows} rows of {title}", "one file", "s", *both
+        )
+    both = seconds(files.shards("json", 1), files.shards("jsonl", 1))
+    yield ratio_row("`find`, a JSON array of 1M records", "JSON Lines", "s", *both)
+
+
 def users(files: Files) -> Rows:
     folder = files.visits("parquet", 100)
     once, every = find_urls(folder, "--user-column", "user"), find_urls(folder)
@@ -154,7 +173,8 @@ def scaling(files: Files) -> Rows:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (formats, days, users, kernel, jobs, stored, scaling)}
+    every = (formats, small, days, users, kernel, jobs, stored, scaling)
+    parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, nargs="+", help="run only these parts")
     parser.add_argument("--folder", type=Path, help="keeps the input files here for the next run")

@@ -1,5 +1,7 @@
 """The input files of the speed benchmark, written on first use and kept."""
 
+import csv
+import gzip
 import io
 import json
 import os
@@ -82,6 +84,18 @@ class Files:
 
         return self._kept(f"visits-{kind}", units, write)
 
+    def shards(self, kind: str, files: int) -> Path:
+        """A unit of visits in so many files: csv, parquet, jsonl, jsonl.gz or json (an array)."""
+
+        def write(folder: Path) -> None:
+            (source,) = self.visits("parquet", _UNITS_A_FILE).iterdir()
+            table = pq.read_table(source)
+            for part in range(files):
+                rows = table[part * self.unit // files : (part + 1) * self.unit // files]
+                _write_shard(rows, folder / f"visits-{part:05}.{kind}")
+
+        return self._kept(f"shards-{kind}-{files}", 1, write)
+
     def _kept(self, name: str, units: int, write: Callable[[Path], None]) -> Path:
         folder = self.folder / f"{name}-{units}x{self.unit}"
         if not folder.exists():
@@ -92,6 +106,19 @@ class Files:
             os.sync()  # Or the writing would go on during a measurement.
             unfinished.rename(folder)
         return folder
+
+
+def _write_shard(table: pa.Table, path: Path) -> None:
+    if path.suffix == ".parquet":
+        return pq.write_table(table, path)
+    rows = table.set_column(1, "time", table["time"].cast(pa.string())).to_pylist()
+    with (gzip.open if path.suffix == ".gz" else open)(path, "wt", newline="") as file:
+        if path.suffix == ".csv":
+            csv.writer(file).writerows([table.column_names, *map(dict.values, rows)])
+        elif path.suffix == ".json":
+            json.dump(rows, file)
+        else:
+            file.writelines(json.dumps(row) + "\n" for row in rows)
 
 
 def _write_text(table: pa.Table, path: Path) -> None:

@@ -22,6 +22,10 @@ class FileError(Exception):
         self.message = Message(*parts)
         super().__init__(str(self.message))
 
+    @staticmethod
+    def of(template: str, *texts: object) -> "FileError":
+        return FileError(Message.of(template, *texts))
+
 
 class RecordError(FileError):
     """Something wrong with the record at `index` of a block; the reader knows where that is."""

@@ -2,12 +2,13 @@
 
 import codecs
 import contextlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from itertools import islice
 
 from ldp_transforms import filesystem
-from ldp_transforms.protocol.errors import BadInputError, Option
+from ldp_transforms.protocol.errors import BadInputError
 
 from .columns.missing import settle_columns
 from .columns.names import matching
@@ -24,18 +25,18 @@ from .files.detection import binary_format, format_title, named_format, text_for
 from .files.finding import find_files
 from .formats.avro import inspect_avro
 from .formats.columnar import inspect_columnar
-from .formats.csv_layout import inspect_csv
+from .formats.csv_layout import inspect_csv, is_plain_table
 from .formats.json_records import inspect_json
 from .formats.lines import count_line_ends, line_chunks, numbering_lines
 from .input_file import Found, InputFile, Survey
-from .options import TIME_COLUMN, ReadOptions
+from .options import PUBLIC_OPTIONS, ReadOptions
 
 _HEAD_BYTES = 4096
 _SAMPLE_PLACES = 8
 _SAMPLE_BYTES = 1 << 16
 _MAX_SAMPLE_PIECES = 256
 _THREADS = 10
-_FEW_FILES = 200
+_MAX_MODELS = 8
 
 
 def inspect_inputs(patterns: Iterable[str], options: ReadOptions) -> list[InputFile]:
@@ -43,30 +44,28 @@ def inspect_inputs(patterns: Iterable[str], options: ReadOptions) -> list[InputF
 
     Raises BadInputError for a missing file or column, and where a file is ambiguous.
     """
-
-    def inspect(path: str) -> InputFile:
-        file = InputFile.to_read(path, found[path].size, options)
-        return naming_file(path, lambda: _inspect(file, options, found[path]))
-
-    def fetch_or_inspect(path: str) -> InputFile | None:
-        is_fetched = naming_file(path, lambda: filesystem.fetch_ahead(path, found[path].size))
-        return None if is_fetched else inspect(path)
-
     found = find_files(patterns)
     if "+" in (options.time_column or ""):
-        place, some = list(options.roles).index("time"), list(found)[:: 1 + len(found) // 8]
+        inspector, place = _Inspector(found, options), list(options.roles).index("time")
         surveys = []
-        for path in some:
+        for path in list(found)[:: 1 + len(found) // _SAMPLE_PLACES]:
             with contextlib.suppress(BadInputError):
-                surveys.append(inspect(path).survey)
-        is_one = any(survey and place not in survey.missing for survey in surveys)
-        options = replace(options, joins_times=not is_one)
+                surveys.append(inspector.inspect(path).survey)
+        options = replace(options, joins_times=all(not it or place in it.missing for it in surveys))
+    inspector = _Inspector(found, options)
     # Threads help where the time goes into waiting, and only contend for what is in memory.
-    early: list[InputFile | None] = [None] * len(found)
-    if len(found) > _FEW_FILES or not all(map(filesystem.is_local, found)):
-        with ThreadPoolExecutor(_THREADS) as pool:
-            early = list(pool.map(fetch_or_inspect, found))
-    files = [file or inspect(path) for path, file in zip(found, early, strict=True)]
+    with ThreadPoolExecutor(_THREADS) as pool:
+        remote = [path for path in found if not filesystem.is_local(path)]
+        early = dict(zip(remote, pool.map(inspector.fetch_or_inspect, remote), strict=True))
+    files = [early.get(path) or inspector.inspect(path) for path in found]
+    # A key of JSON may first appear anywhere, and is sought to the end if nothing else has it.
+    absent = set(range(len(options.wanted))).intersection(
+        *(inspector.absent(it) for it in files if it.survey)
+    )
+    for index, file in enumerate(files):
+        if absent and file.survey and file.format in ("json", "jsonl") and not file.is_piped:
+            files[index] = inspector.inspect(file.path, searches_all=True)
+            absent &= inspector.absent(files[index])
     return settle_columns(files, [each.partitions for each in found.values()], options)
 
 
@@ -77,65 +76,110 @@ def natural_value_type(files: Sequence[InputFile], place: int = 0) -> str:
     return "bytes" if "bytes" in types else "int" if types == {"int"} else "str"
 
 
-def _inspect(file: InputFile, options: ReadOptions, found: Found) -> InputFile:
-    if found.schema is not None:
-        return inspect_columnar(replace(file, format="parquet"), options, found.schema)
-    with open_stored(file) as stored:
-        head = stored.read(_HEAD_BYTES)
-        compression = detect_compression(file.path, head)
-        if compression:
+class _Inspector:
+    """Remembers some plain tables, with their headers, as models for files that begin alike."""
+
+    def __init__(self, found: dict[str, Found], options: ReadOptions) -> None:
+        self._found, self._options = found, options
+        self._blank = InputFile.to_read("", 0, options)
+        self._models: list[tuple[object, bytes, InputFile]] = []
+        self._schemas: set[object] = set()
+
+    def absent(self, file: InputFile) -> set[int]:
+        """The places of the wanted columns that neither the file nor its folders have."""
+        folders, wanted = list(self._found[file.path].partitions), self._options.wanted
+        missing = file.survey.missing if file.survey else ()
+        return {place for place in missing if not matching(folders, wanted[place][1] or "")}
+
+    def fetch_or_inspect(self, path: str) -> InputFile | None:
+        size = self._found[path].size
+        is_fetched = naming_file(path, lambda: filesystem.fetch_ahead(path, size))
+        return None if is_fetched else self.inspect(path)
+
+    def inspect(self, path: str, searches_all: bool = False) -> InputFile:
+        file = replace(self._blank, path=path, size=self._found[path].size)
+        return naming_file(path, lambda: self._inspect(file, searches_all))
+
+    def _inspect(self, file: InputFile, searches_all: bool) -> InputFile:
+        options, schema = self._options, self._found[file.path].schema
+        if schema is not None:
+            return inspect_columnar(replace(file, format="parquet"), options, schema, self._schemas)
+        with open_stored(file) as stored:
+            compression = detect_compression(file.path, stored.read(_HEAD_BYTES))
             stored.seek(0)
-            head = unpack(stored, compression).read(_HEAD_BYTES)
-    file = replace(file, compression=compression)
-    if binary := binary_format(head, file.path, options):
-        if binary != "arrow stream" and compression:
-            raise FileError(f"is {format_title(binary)} inside {compression}; unpack it first")
-        if binary != "arrow stream" and file.is_piped:
-            raise FileError(f"is {format_title(binary)}, which cannot be piped; name the file")
-        return (inspect_avro if binary == "avro" else inspect_columnar)(
-            replace(file, format=binary), options
+            text = unpack(stored, compression).read(_SAMPLE_BYTES)
+        head = text[:_HEAD_BYTES]
+        if binary := binary_format(head, file.path, options):
+            if binary != "arrow stream" and compression:
+                raise FileError(f"is {format_title(binary)} inside {compression}; unpack it first")
+            if binary != "arrow stream" and file.is_piped:
+                raise FileError(f"is {format_title(binary)}, which cannot be piped; name the file")
+            file = replace(file, format=binary, compression=compression)
+            if binary == "avro":
+                return inspect_avro(file, options)
+            return inspect_columnar(file, options, None, self._schemas)
+        file = replace(
+            file, compression=compression, encoding=detect_encoding(head, options.encoding)
         )
-    encoding = detect_encoding(head, options.encoding)
-    file = replace(file, encoding=encoding)
-    with numbering_lines(file):
-        file = _inspect_lines(file, options, list(found.partitions))
-    return replace(file, estimated_records=_estimate_lines(file))
+        with numbering_lines(file):
+            is_whole = len(text) < _SAMPLE_BYTES and file.encoding == "utf-8"
+            text = text if is_whole else b"".join(islice(utf8_pieces(file), 1))
+            file = self._inspect_text(file, text, is_whole, searches_all)
+        count = _count_objects if file.format == "json" and any(file.fields) else count_line_ends
+        if not is_whole:
+            return replace(file, estimated_records=_estimate(file, count))
+        body = text[file.data_start :]
+        return replace(file, estimated_records=count(body) + (body[-1:] not in b"\r\n"))
 
-
-def _inspect_lines(file: InputFile, options: ReadOptions, folders: list[str]) -> InputFile:
-    head = b""
-    for piece in utf8_pieces(file):
-        if len(head := head + piece) >= _SAMPLE_BYTES:
-            break
-    if head.startswith(codecs.BOM_UTF8):
-        file, head = replace(file, data_start=len(codecs.BOM_UTF8)), head[len(codecs.BOM_UTF8) :]
-    # A key or a time that a folder gives is no sign that the file has columns.
-    times = [name or "" for option, name in options.wanted if option == TIME_COLUMN]
-    own = replace(
-        options,
-        key_columns=tuple(name for name in options.key_columns if not matching(folders, name)),
-        time_column=None if all(matching(folders, name) for name in times) else options.time_column,
-    )
-    kind = text_format(head, file.path, own) if head else "text"
-    if kind in ("json", "jsonl"):
-        return inspect_json(replace(file, format=kind), options)
-    if kind != "text":
-        if not file.splittable or file.data_start + len(head) < file.size:
+    def _inspect_text(
+        self, file: InputFile, text: bytes, is_whole: bool, searches_all: bool
+    ) -> InputFile:
+        options, folders = self._options, list(self._found[file.path].partitions)
+        head = text.removeprefix(codecs.BOM_UTF8)
+        file = replace(file, data_start=len(text) - len(head)) if head != text else file
+        # A key or a time that a folder gives is no sign that the file has columns.
+        has_columns = any(
+            name and not (option in PUBLIC_OPTIONS and matching(folders, name))
+            for option, name in options.wanted
+        )
+        kind = text_format(head, file.path, options, has_columns) if head else "text"
+        if kind in ("json", "jsonl"):
+            file = replace(file, format=kind)
+            chunks = [(file.data_start, head)] if is_whole else line_chunks(file, 0, file.size)
+            return inspect_json(file, chunks, options, searches_all)
+        if kind == "text" and head and has_columns:
+            raise FileError.of("is read as text, which has no columns; drop {input_format:text}")
+        if kind == "text":
+            return replace(file, survey=Survey(tuple(range(1, len(file.roles))))) if head else file
+        if not is_whole:
             _, head = next(line_chunks(file, 0, file.size), (0, b""))
-        is_named = named_format(file.path, options) is not None
-        file = inspect_csv(replace(file, format="csv"), head, options, kind == "tsv", is_named)
-    elif head and own.names:
-        raise FileError(
-            "is read as text, which has no columns; drop ", Option("input_format", "text")
+        top, traits = file.data_start, (kind, named_format(file.path, options), file.data_start)
+        for own, header, model in self._models:
+            if (
+                own == traits
+                and head.startswith(header)
+                and is_plain_table(head, len(header), model)
+            ):
+                return replace(
+                    file,
+                    format="csv",
+                    csv=model.csv,
+                    data_start=model.data_start,
+                    survey=model.survey,
+                )
+        file = inspect_csv(
+            replace(file, format="csv"), head, options, kind == "tsv", bool(traits[1])
         )
-    elif head:
-        file = replace(file, survey=Survey(tuple(range(1, len(file.roles)))))
-    return file
+        if file.format == "csv" and is_plain_table(head, file.data_start - top, file):
+            self._models = [
+                (traits, head[: file.data_start - top], file),
+                *self._models[:_MAX_MODELS],
+            ]
+        return file
 
 
-def _estimate_lines(file: InputFile) -> int:
-    """The number of lines, scaled up from a sample; exact for a small file."""
-    count = _count_objects if file.format == "json" and any(file.fields) else count_line_ends
+def _estimate(file: InputFile, count: Callable[[bytes], int]) -> int:
+    """The number of records, scaled up from a sample."""
     with open_stored(file) as stored:
         if file.splittable and file.size - file.data_start > _SAMPLE_PLACES * _SAMPLE_BYTES:
             body, lines = file.size - file.data_start, 0

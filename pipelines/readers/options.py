@@ -2,6 +2,7 @@
 
 import codecs
 from dataclasses import dataclass
+from functools import cached_property
 
 from ldp_transforms.protocol.errors import BadInputError, Option
 
@@ -48,7 +49,7 @@ class ReadOptions:
             return self.columns[0]
         return self.column if self.one_of is None else self.one_of
 
-    @property
+    @cached_property
     def roles(self) -> dict[str, tuple[Option, str | None]]:
         """`wanted`, by the names that the columns have in a block."""
         is_joined = self.joins_times and self.time_column and all(self.time_column.split("+"))
@@ -63,7 +64,7 @@ class ReadOptions:
         value = (COLUMN if self.one_of is None else ONE_OF, self.value_column)
         return {"value": value} | {role: it for role, it in named.items() if it[1] is not None}
 
-    @property
+    @cached_property
     def wanted(self) -> list[tuple[Option, str | None]]:
         """The option and the name of each column to read. The first one's name may be left out."""
         return list(self.roles.values())

@@ -2,6 +2,7 @@
 
 import os
 import re
+from functools import lru_cache
 
 from ldp_transforms.protocol.errors import Message, Option
 from ldp_transforms.storage.container import MAGIC
@@ -55,6 +56,7 @@ def named_format(path: str, options: ReadOptions) -> str | None:
     return options.input_format or _BY_SUFFIX.get(_suffix(path))
 
 
+@lru_cache(maxsize=1)
 def _suffix(path: str) -> str:
     name = _SHARD.sub("", _PACKED_SUFFIXES.sub("", path.lower(), count=1))
     return os.path.splitext(name)[1]
@@ -81,7 +83,7 @@ def format_title(name: str) -> str:
     return "ORC" if name == "orc" else name.title()
 
 
-def text_format(head: bytes, path: str, options: ReadOptions) -> str:
+def text_format(head: bytes, path: str, options: ReadOptions, has_columns: bool) -> str:
     """One of text, csv, tsv, jsonl and json. `head` is UTF-8, and may end anywhere."""
     named = named_format(path, options)
     if named not in (None, "jsonl"):
@@ -99,7 +101,7 @@ def text_format(head: bytes, path: str, options: ReadOptions) -> str:
         return json_format or ("json" if head.lstrip().startswith(b"[") else "jsonl")
     if options.delimiter or options.header_line or options.no_header:
         return "csv"
-    if options.names:
+    if has_columns:
         return json_format or "csv"
     # Commas are common in values, so a name ending in .txt is believed; tabs are not.
     marks = [b"\t", b"\x01", b"\x1f", *([] if _suffix(path) == ".txt" else [b",", b";", b"|"])]

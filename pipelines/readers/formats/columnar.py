@@ -1,5 +1,6 @@
 """Formats with an Arrow schema: Parquet, ORC, and Arrow's files and streams."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -32,8 +33,13 @@ _MAX_PART_ROWS = 1 << 28
 _Batches = Iterator[tuple[int | None, pa.RecordBatch]]
 
 
-def inspect_columnar(file: InputFile, options: ReadOptions, table: Any = None) -> InputFile:
-    """Adds the wanted fields, their types and the number of rows. `table` is a log's schema."""
+def inspect_columnar(
+    file: InputFile, options: ReadOptions, table: Any, sampled: set[object]
+) -> InputFile:
+    """Adds the wanted fields, their types and the number of rows.
+
+    `table` is a Delta log's schema. Where the types tell enough, one file of them is `sampled`.
+    """
     with open_stored(file) as stored:
         reader = _reader_of(file, stored)
         leaves = dict(_leaves(pa.struct(reader.schema if table is None else table)))
@@ -52,7 +58,11 @@ def inspect_columnar(file: InputFile, options: ReadOptions, table: Any = None) -
             file = replace(file, stated_types=tuple(uuids))
         samples, rows = [pa.nulls(0, kind) for kind in types], reader.rows
         batches = (it for _, it in reader.batches(file.fields, 0, file.size, _SAMPLE_ROWS))
-        if batch := next(filter(len, batches), None):
+        is_told = (
+            rows and tuple(types) in sampled and all(path in leaves for path in file.fields if path)
+        )
+        if not is_told and (batch := next(filter(len, batches), None)):
+            sampled |= set() if re.search("binary|uint64", str(types)) else {tuple(types)}
             samples = _columns(batch[:_SLICE_ROWS], file)
             rows = rows or max(1, len(batch) * (reader.parts or file.size // stored.tell()))
             file = with_unseen(file, partial(_has_keys, batch[:_SLICE_ROWS]))

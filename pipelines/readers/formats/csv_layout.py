@@ -18,6 +18,8 @@ from .lines import count_line_ends, line_offset
 _SAMPLE_ROWS = 200
 _MAX_BLANK_BYTES = 1 << 16
 _MAX_LONE_TITLES = 5
+# In a longer file the inspection costs little beside the reading.
+_MAX_SHARING_BYTES = 1 << 19
 # Hive's, and ASCII's own. No value holds them, so nothing is quoted.
 _CONTROL_MARKS = [b"\x01", b"\x1f"]
 _EXCEL_HINT = re.compile(rb'"?sep=([^\w"\r\n\x80-\xff])"?(\r\n|\n|\r)', re.IGNORECASE)
@@ -133,6 +135,25 @@ def inspect_csv(
     data_start = file.data_start + top if options.no_header else header.end
     file = replace(file, csv=layout, data_start=data_start, survey=survey)
     return _with_one_width(file, reading.rows[index + (not options.no_header) :])
+
+
+def is_plain_table(text: bytes, start: int, file: InputFile) -> bool:
+    """Whether all the rows are even, and give no reason to read them otherwise than `file`."""
+    layout, rows = file.csv, text[start:]
+    is_usual = not layout.is_aligned and layout.quote == b'"' and len(rows) <= _MAX_SHARING_BYTES
+    if not is_usual or leading_comments(rows)[0]:
+        return False
+    # Without a header, other separators could fit as well.
+    marks = layout.delimiter + b'"\r\n' + (b"" if start else b",;|\t\x01\x1f")
+    skeleton = re.sub(
+        rb'"[^"]*"', b"", rows.translate(None, bytes(range(256)).translate(None, marks))
+    )
+    has_single_quote = b"'" in rows and re.search(
+        rb"(^|[\r\n%s])\s*'" % re.escape(layout.delimiter), rows
+    )
+    return not has_single_quote and {*skeleton.splitlines()} == {
+        layout.delimiter * (layout.width - 1)
+    }
 
 
 def _with_one_width(file: InputFile, rows: list[_Row]) -> InputFile:

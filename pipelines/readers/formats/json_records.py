@@ -35,10 +35,14 @@ _MAX_DEPTH = 100
 # Between the objects of one line, or after its last.
 _GAP = re.compile(r"[ \t,]*(?=\{|$)")
 
+_Chunks = Iterable[tuple[int, bytes]]
 
-def inspect_json(file: InputFile, options: ReadOptions, searches_all: bool = False) -> InputFile:
+
+def inspect_json(
+    file: InputFile, chunks: _Chunks, options: ReadOptions, searches_all: bool
+) -> InputFile:
     """Adds the wanted fields. They are sought in the first megabytes, or if need be in all."""
-    sample = sampled(_first_records(file, options.names, searches_all), options.names)
+    sample = sampled(_first_records(file, chunks, options.names, searches_all), options.names)
     seen = Counter(path for leaves in sample for path in leaves)
     if not sample or not (seen or options.names):
         paths = (tuple(name.split(".")) if name else () for _, name in options.wanted)
@@ -86,7 +90,9 @@ def sampled(records: Iterable[Any], wanted: Sequence[str]) -> list[dict[FieldPat
     return sample
 
 
-def _first_records(file: InputFile, wanted: Sequence[str], searches_all: bool) -> Iterator[Any]:
+def _first_records(
+    file: InputFile, chunks: _Chunks, wanted: Sequence[str], searches_all: bool
+) -> Iterator[Any]:
     assembler = Assembler(file, {}, Counter())
     if file.format == "json":
         records = document_records(assembler, DECODER)
@@ -100,9 +106,7 @@ def _first_records(file: InputFile, wanted: Sequence[str], searches_all: bool) -
         for name in wanted
     }
     lenient, count = replace(assembler, file=replace(file, skip_bad_records=True)), 0
-    for offset, chunk in islice(
-        line_chunks(file, 0, file.size), None if searches_all else _SEARCHED_CHUNKS
-    ):
+    for offset, chunk in islice(chunks, None if searches_all else _SEARCHED_CHUNKS):
         for _, record in islice(_lines(assembler, DECODER, chunk, offset), SAMPLE_RECORDS - count):
             count += 1
             yield record

@@ -5,11 +5,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ldp_pipelines.readers.formats import json_records
 from ldp_pipelines.readers.formats.json_fields import FieldDecoder
 from tests.pipelines.readers.read_back import (
     SECRET,
     cut_lists,
     inspect,
+    json_lines,
     outcome,
     piece_sizes,
     read,
@@ -87,3 +89,13 @@ def test_a_fault_after_the_sample_is_placed(tmp_path, line, cause):
     text = '{"w":"a"}\n\n' * 500 + line + '\n{"w":"z"}\n'
     path = write(tmp_path, "a.jsonl", text.encode("latin-1"))
     assert f"line 1,001 {cause}" in refusal(path, column="w")
+
+
+@pytest.mark.parametrize("name", ["a.jsonl", "a.json"])
+def test_a_key_may_first_appear_anywhere(tmp_path, monkeypatch, name):
+    monkeypatch.setattr(json_records, "_SEARCHED_CHUNKS", 1)
+    monkeypatch.setattr(json_records, "_SEARCHED_RECORDS", 300)
+    records = [{"e": "x" * 4000}] * 400 + [{"page": {"URL": "late"}}]
+    path = write(tmp_path, name, json.dumps(records) if name == "a.json" else json_lines(records))
+    assert read(path, column="page.url") == [None] * 400 + ["late"]
+    assert "has no column 'other'" in refusal(path, column="other")
