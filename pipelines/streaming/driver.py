@@ -3,6 +3,7 @@
 import contextlib
 import threading
 import time
+from collections import defaultdict
 from dataclasses import replace
 from typing import Any
 
@@ -36,8 +37,17 @@ class Driver:
         self._stop_backoff = Backoff(0, job.settings.update_every, job.folder.path)
 
     def run(self) -> None:
-        if not self._replay():
-            return
+        job, behind = self._job, defaultdict(list)
+        for name, offsets in job.folder.ledger().behind.items():
+            if name in job.plans:
+                behind[tuple(offsets.items())].append(name)
+        for start, names in behind.items():
+            job.folder.post(Health([f"Reading the source again for {' and '.join(names)}."]))
+            plans = {name: job.plans[name] for name in names}
+            replay = replace(job, plans=plans, until=job.folder.begin())
+            self._start(replay, dict(start), follow=False).wait_until_finish()
+            if job.folder.failure():
+                return
         runner = runner_name(self._options)
         # Beam's in-process runners finish one stage before the next, so they cannot follow.
         if runner == "FnApiRunner" or "Direct" in runner:
@@ -59,23 +69,9 @@ class Driver:
         self._stop_backoff.polled(found=bool(stop_time))
         return stop_time
 
-    def _replay(self) -> bool:
-        """Brings the plans that are behind to where the others are. Says whether all got there."""
-        job, ledger = self._job, self._job.folder.ledger()
-        behind = {name: own for name, own in ledger.behind.items() if name in job.plans}
-        while behind and not job.folder.failure():
-            start = next(iter(behind.values()))
-            names = [name for name, own in behind.items() if own == start]
-            job.folder.post(Health([f"Reading the source again for {' and '.join(names)}."]))
-            own_job = replace(job, plans={name: job.plans[name] for name in names})
-            self._result = self._start(own_job, follow=False, replay_from=start)
-            self._result.wait_until_finish()
-            behind = {name: own for name, own in behind.items() if name not in names}
-        return not job.folder.failure()
-
     def _run_passes(self) -> None:
         job, source, every = self._job, self._source, self._job.settings.update_every
-        backoff = Backoff(source.delay, every, job.folder.path, *source.paths)
+        backoff = job.backoff(source.delay)
         while True:
             try:
                 if stop_time := self._stop_time():
@@ -100,12 +96,12 @@ class Driver:
         """Counts and commits what is new, if anything is."""
         if not self._source.has_new_data(self._job.folder.ledger().offsets):
             return False
-        self._start(self._job, follow=False).wait_until_finish()
+        self._start(self._job, self._job.folder.begin(), follow=False).wait_until_finish()
         return True
 
     def _follow(self) -> None:
         self._options.view_as(StandardOptions).streaming = True
-        result = self._result = self._start(self._job, follow=True)
+        result = self._start(self._job, self._job.folder.begin(), follow=True)
         folder = self._job.folder
         try:
             # Flink keeps a checkpointed job alive after its sources end, so the commit is the sign.
@@ -116,20 +112,17 @@ class Driver:
                     return
                 if has_ended:
                     result.wait_until_finish()
-                    raise JobFailedError(
-                        f"the job ended in the state {state} without being stopped"
-                    )
+                    raise JobFailedError(f"the job ended by itself, in the state {state}")
                 time.sleep(_STATE_SECONDS)
         finally:
             self.cancel()
 
-    def _start(self, job: StreamJob, *, follow: bool, replay_from: Offsets | None = None) -> Any:
+    def _start(self, job: StreamJob, offsets: Offsets, *, follow: bool) -> Any:
         pipeline = beam.Pipeline(options=self._options)
-        offsets = job.folder.begin()
-        start, until = (offsets, None) if replay_from is None else (replay_from, offsets)
-        count_source(pipeline, self._source, start, job, follow=follow, until=until)
+        count_source(pipeline, self._source, offsets, job, follow=follow)
         with own_workers(self._options):
-            return pipeline.run()
+            self._result = pipeline.run()
+        return self._result
 
 
 def submit_pubsub(subscription: str, job: StreamJob, options: Any) -> Any:

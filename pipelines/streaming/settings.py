@@ -8,7 +8,9 @@ from ldp_transforms.keys_and_windows.windows import Windows
 from ..jobs.plans import Plans
 from ..jobs.settings import ListSettings, RunnerSettings
 from ..readers.options import ReadOptions
+from .backoff import Backoff
 from .state.folder import OutputFolder
+from .state.ledger import Offsets
 from .state.skip_list import SkipList
 from .state.window_store import WindowStore
 
@@ -42,7 +44,12 @@ class StreamSettings:
 
 @dataclass(frozen=True)
 class StreamJob:
-    """`may_be_raw` says whether the job can see raw values, which results must disclose."""
+    """One run of a stream.
+
+    Attributes:
+        may_be_raw: whether it can see raw values, which results must disclose.
+        until: if its plans are behind, the offsets up to which it reads the source again.
+    """
 
     settings: StreamSettings
     plans: Plans
@@ -50,13 +57,18 @@ class StreamJob:
     may_be_raw: bool = False
     min_reports: int = 0
     skip_list: SkipList = field(default_factory=SkipList)
+    until: Offsets | None = None
 
     @property
     def store(self) -> WindowStore:
         names = self.settings.reading.key_columns
-        return WindowStore(
-            self.folder, names if "" in self.plans else ("plan", *names), self.min_reports
-        )
+        names = names if "" in self.plans else ("plan", *names)
+        return WindowStore(self.folder, names, self.min_reports)
+
+    def backoff(self, least: float) -> Backoff:
+        """For polling the source and the folder."""
+        source = () if self.settings.source.startswith("kafka://") else (self.settings.source,)
+        return Backoff(least, self.settings.update_every, self.folder.path, *source)
 
     def stored_key(self, plan_name: str, key: GroupKey) -> GroupKey:
         return (plan_name, *key) if plan_name else key

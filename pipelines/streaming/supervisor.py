@@ -55,9 +55,11 @@ def supervise(
             if note != last_note:
                 say(last_note := note)
 
-    with _counting_signals() as signals:
+    signals: list[int] = []
+    with _handling(lambda number, _: signals.append(number), signal.SIGINT, signal.SIGTERM):
         try:
-            with hushed(verbose), _ignoring_sigint():
+            # The child inherits this, which protects it until it has left our process group.
+            with hushed(verbose), _handling(signal.SIG_IGN, signal.SIGINT):
                 child.start()
             theirs.close()
             stopping = False
@@ -94,27 +96,13 @@ def supervise(
 
 
 @contextlib.contextmanager
-def _counting_signals() -> Iterator[list[int]]:
-    received: list[int] = []
-    before = {
-        number: signal.signal(number, lambda number, _: received.append(number))
-        for number in (signal.SIGINT, signal.SIGTERM)
-    }
-    try:
-        yield received
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
-
-
-@contextlib.contextmanager
-def _ignoring_sigint() -> Iterator[None]:
-    """A child inherits this, which protects it until it has left our process group."""
-    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+def _handling(handler: Any, *numbers: int) -> Iterator[None]:
+    before = {number: signal.signal(number, handler) for number in numbers}
     try:
         yield
     finally:
-        signal.signal(signal.SIGINT, handler)
+        for number, earlier in before.items():
+            signal.signal(number, earlier)
 
 
 def _drive(parent: Connection, source: Source, job: StreamJob, options: Any) -> None:

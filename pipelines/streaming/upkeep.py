@@ -25,31 +25,25 @@ def chosen_min_reports(folder: OutputFolder, given: int | None) -> int:
         return given if given > _CHANGING else 0
     kept = folder.ledger().min_reports if filesystem.exists(folder.ledger_path) else 0
     if kept == _CHANGING:
-        raise BadInputError.of(
-            "a change of {min_reports} in {} was cut short; give it again", folder.path
-        )
+        raise BadInputError.of("a change of {min_reports} was cut short; give it again")
     return kept
 
 
-def bring_up_to_date(job: StreamJob, *, take_over: bool) -> list[str]:
+def bring_up_to_date(job: StreamJob, *, take_over: bool) -> Iterator[str]:
     """Gives lines for the user. `take_over` first ends the writing of any other run."""
-    folder = job.folder
-    lines: list[str] = []
-    store = replace(job.store, min_reports=max(job.min_reports, _CHANGING))
+    folder, store = job.folder, replace(job.store, min_reports=max(job.min_reports, _CHANGING))
     misplaced = _misplaced(job, store) if take_over else {}
     is_changed = folder.ledger().min_reports != job.min_reports
-    if take_over and (misplaced or is_changed):
+    if not (misplaced or is_changed):
+        return
+    if take_over:
         folder.begin()
+    folder.amend(min_reports=_CHANGING if is_changed else job.min_reports)
+    yield from _move(job, store, misplaced)
     if is_changed:
-        folder.amend(min_reports=_CHANGING)
-    if misplaced:
-        lines += _move(job, store, misplaced)
-    if is_changed:
-        lines += _apply_min_reports(job, store)
-        folder.amend(min_reports=job.min_reports)
-    if take_over and (misplaced or is_changed):
-        folder.commit({}, [])
-    return lines
+        yield from _apply_min_reports(job, store)
+    folder.amend(min_reports=job.min_reports)
+    folder.commit({}, [])
 
 
 def _misplaced(job: StreamJob, store: WindowStore) -> dict[Part, set[str]]:

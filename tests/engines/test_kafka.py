@@ -2,6 +2,7 @@
 
 import base64
 import time
+from dataclasses import replace
 
 import pytest
 from confluent_kafka import Producer, TopicPartition
@@ -55,7 +56,7 @@ def read_all(topic, sketcher):
     source = source_of(topic)
     for shard in source.shards({}):
         offsets = {}
-        while not (poll := source.poll(shard, offsets, sketcher)).caught_up:
+        while (poll := source.poll(shard, offsets, sketcher)).backlog:
             offsets |= poll.offsets
     return sketcher.sketches
 
@@ -125,15 +126,11 @@ def test_randomises_raw_values_under_the_key_in_a_header(topic, tmp_path):
     assert (sketch.report_count, sketch.heavy_hitters()[0].value) == (5002, "größe")
 
 
-def test_a_backlog_is_measured_and_a_wrong_clock_moves_no_watermark(topic, sketcher, monkeypatch):
+def test_a_poll_that_is_cut_short_says_what_is_left(topic, sketcher, monkeypatch):
     monkeypatch.setattr(kafka, "_POLL_SECONDS", 0)
-    monkeypatch.setattr(kafka, "_CONSUMED_MESSAGES", 1)
-    for seconds in (3_800_000_000, THEN, THEN, THEN):
-        topic.send(reports_of("apple", 1, 0), seconds)
-    first = source_of(topic).poll(0, {}, sketcher)
-    assert (first.backlog, first.watermark, report_count(sketcher)) == (3, None, 0)
-    second = source_of(topic).poll(0, first.offsets, sketcher)
-    assert (second.backlog, second.watermark, second.lag > HOUR) == (2, THEN, True)
+    monkeypatch.setattr(kafka, "_BLOCK_MESSAGES", 1)
+    topic.send(reports_of("apple", 8, 0), THEN)
+    assert source_of(topic).poll(0, {}, sketcher) == ({"0": Offset(True, 1)}, 3, THEN)
 
 
 def test_reads_past_transactions_and_leaves_out_aborted_ones(topic, sketcher):
@@ -153,7 +150,8 @@ def test_reads_past_transactions_and_leaves_out_aborted_ones(topic, sketcher):
 
     # A replay stops where it is told to, though the client reads past the gap.
     topic.send(reports_of("apple", 10, 0), THEN)
-    poll = source.poll(0, {}, again := Sketcher(sketcher.job), until := {"0": Offset(True, 59)})
+    until = {"0": Offset(True, 59)}
+    poll = source.poll(0, {}, again := Sketcher(replace(sketcher.job, until=until)))
     assert (poll.offsets, report_count(again)) == (until, 7)
 
 

@@ -10,7 +10,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ldp_transforms import Sketch, batch_search, filesystem
-from ldp_transforms.batch_search import SerializedSketch
 from ldp_transforms.decoding.search.borrowing import BorrowedCandidates
 from ldp_transforms.keys_and_windows.key_folders import plan_folder, window_stem
 from ldp_transforms.keys_and_windows.windows import Window
@@ -25,7 +24,7 @@ LENDING_WINDOWS, _LOOK_BACK = 8, 32
 _GROWTH = 1.25
 _CACHED_WINDOWS = 16
 
-_Files = tuple[filesystem.Entry, ...]
+_Files = list[filesystem.Entry]
 
 
 class _Searched(NamedTuple):
@@ -36,7 +35,6 @@ class _Searched(NamedTuple):
 
 # By folder. They belong to the process, since the direct runner makes new workers for each pass.
 _searches: defaultdict[str, dict[Window, _Searched]] = defaultdict(dict)
-_sums: defaultdict[str, dict[_Files, SerializedSketch]] = defaultdict(dict)
 _lock = threading.Lock()
 
 
@@ -54,12 +52,14 @@ class Lender:
         """They serve all keys of the window, as none of their reports is in the lenders."""
         if not can_borrow(self._plan) or not (lenders := self._lenders(window)):
             return None
-        size = sum(file.size for files in lenders.values() for file in files)
+        files = [file for own in lenders.values() for file in own]
+        size = sum(file.size for file in files)
         with _lock:
             searches = _searches[self._top]
             known = searches.pop(window, None)
             if not known or known.lenders != list(lenders) or size > _GROWTH * known.size:
-                known = _Searched(list(lenders), size, self._search(list(lenders.values())))
+                found = batch_search.borrow(self._plan, _load(files))
+                known = _Searched(list(lenders), size, found)
             searches[window] = known
             if len(searches) > _CACHED_WINDOWS:
                 del searches[next(iter(searches))]
@@ -69,30 +69,19 @@ class Lender:
         """On a disk they are looked up by name, so that the cost does not grow with the folder."""
         is_local = filesystem.is_local(self._top)
         if time.monotonic() > self._listed_at + self._settings.update_every:
-            listed = defaultdict(list)
+            self._files, self._listed_at = {}, time.monotonic()
             for file in () if is_local else sketches_in(self._top):
-                listed[os.path.basename(file.path)].append(file)
-            self._files = {name: tuple(files) for name, files in listed.items()}
-            self._listed_at = time.monotonic()
+                self._files.setdefault(os.path.basename(file.path), []).append(file)
         lenders, keys = {}, "*/" * len(self._settings.reading.key_columns)
         for _ in range(_LOOK_BACK):
             name = f"{window_stem(window := self._settings.windows.around(window[0] - 1))}.avro"
             if is_local and name not in self._files:
-                self._files[name] = tuple(sketches_in(self._top, keys + name))
+                self._files[name] = sketches_in(self._top, keys + name)
             if files := self._files.get(name):
                 lenders[name] = files
             if len(lenders) == LENDING_WINDOWS:
                 break
         return lenders
-
-    def _search(self, lenders: list[_Files]) -> BorrowedCandidates | None:
-        """The files' sizes and times tell a window's sum from an earlier one."""
-        plan, known = self._plan, _sums[self._top]
-        sums = _sums[self._top] = {
-            files: known.get(files) or SerializedSketch.of(batch_search.merged(plan, _load(files)))
-            for files in lenders
-        }
-        return batch_search.borrow(plan, (each.deserialized(plan) for each in sums.values()))
 
 
 def _load(files: _Files) -> Iterator[Sketch]:

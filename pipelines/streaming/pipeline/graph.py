@@ -1,7 +1,6 @@
 """The pipeline of a stream: read, add up each key and window, write its files, commit."""
 
 import logging
-import zlib
 from typing import Any
 
 import apache_beam as beam
@@ -23,7 +22,7 @@ from ..state.health import Health
 from ..state.ledger import Offsets
 from .commits import Progress
 from .publishing import Publisher, size_of
-from .reading import PROGRESS, CatchUp, Follow, ReadMessages, part_of
+from .reading import PROGRESS, CatchUp, Follow, JobFn, ReadMessages, part_of
 
 _TOTAL = userstate.ReadModifyWriteStateSpec("total", SketchCoder())
 _EXPIRY = userstate.TimerSpec("expiry", TimeDomain.WATERMARK)
@@ -36,22 +35,11 @@ _PRUNING_SECONDS = 86400
 
 
 def count_source(
-    pipeline: Any,
-    source: Source,
-    offsets: Offsets,
-    job: StreamJob,
-    *,
-    follow: bool,
-    until: Offsets | None = None,
+    pipeline: Any, source: Source, offsets: Offsets, job: StreamJob, *, follow: bool
 ) -> None:
-    """Counts what `source` holds after `offsets`; if `follow`, until the run is asked to stop.
-
-    With `until`, the job's plans are behind those offsets, and it brings them there.
-    """
-    read = beam.ParDo((Follow if follow else CatchUp)(source, job, until))
-    shards = pipeline | "Shards" >> beam.Create(source.shards(offsets).items()).with_output_types(
-        Any
-    )
+    """Counts what `source` holds after `offsets`; if `follow`, until the run is asked to stop."""
+    read = beam.ParDo((Follow if follow else CatchUp)(source, job))
+    shards = pipeline | beam.Create(source.shards(offsets).items()).with_output_types(Any)
     totals, moved = _read_and_add(shards, read, job, follow)
     stored = totals | "Store" >> beam.FlatMap(_store, job).with_output_types(Tuple[int, Any])
     if follow and not job.folder.stop_time():
@@ -65,7 +53,7 @@ def count_source(
         | beam.Flatten()
         | "Progress"
         >> beam.CombineGlobally(lambda parts: Progress.merged(parts)).without_defaults()
-        | "Commit" >> beam.Map(_commit, job.folder, [] if until is None else list(job.plans))
+        | "Commit" >> beam.Map(_commit, job)
     )
 
 
@@ -109,18 +97,15 @@ def _read_and_add(inputs: Any, read: Any, job: StreamJob, follow: bool) -> tuple
     return panes | "OneWindow" >> _one_window() | "RunningTotal" >> running, progress
 
 
-class _RunningTotal(beam.DoFn):
-    def __init__(self, job: StreamJob) -> None:
-        super().__init__()
-        # One window longer than any pane can come.
-        self._lifetime = job.settings.windows.seconds + job.settings.allowed_lateness
-
+class _RunningTotal(JobFn):
     def process(self, element, state=_TOTAL_PARAM, expiry=_EXPIRY_PARAM):  # type: ignore[no-untyped-def]
         name, pane = element
         # A new sketch, since one that was given out or stored must not change.
         total = batch_search.merged(pane.plan, filter(None, (state.read(), pane)))
         state.write(total)
-        expiry.set(part_of(name).end + self._lifetime)
+        # One window later than any pane can come.
+        settings = self._job.settings
+        expiry.set(part_of(name).end + settings.allowed_lateness + settings.windows.seconds)
         yield name, total
 
     @userstate.on_timer(_EXPIRY)
@@ -135,15 +120,10 @@ def _store(counted: Any, job: StreamJob) -> Any:
     if job.folder.is_owned():
         total = job.store.add_to_base(part := part_of(name), sketch)
         run = int(part.end) // (_WINDOWS_TOGETHER * job.settings.windows.seconds)
-        run += zlib.crc32(sketch.plan.fingerprint.encode())
         yield run, (name, sketch.report_count, size_of(total))
 
 
-class _Publishing(beam.DoFn):
-    def __init__(self, job: StreamJob) -> None:
-        super().__init__()
-        self._job = job
-
+class _Publishing(JobFn):
     def setup(self) -> None:
         self._publisher = Publisher(self._job)
 
@@ -192,11 +172,13 @@ def _one_window(firing: Any = None) -> Any:
     )
 
 
-def _commit(progress: Progress, folder: OutputFolder, caught_up: Any) -> None:
+def _commit(progress: Progress, job: StreamJob) -> None:
     # A plan that came only part of its way stays where it was.
-    if folder.is_owned() and not (caught_up and folder.failure()):
+    is_replay = job.until is not None
+    if job.folder.is_owned() and not (is_replay and job.folder.failure()):
         progress.check()
-        folder.commit({} if caught_up else progress.offsets, progress.written, caught_up)
+        offsets, caught_up = ({}, job.plans) if is_replay else (progress.offsets, {})
+        job.folder.commit(offsets, progress.written, caught_up)
 
 
 def _report(health: Health, folder: OutputFolder) -> None:

@@ -14,6 +14,7 @@ from apache_beam.pvalue import TaggedOutput
 from apache_beam.transforms.window import GlobalWindows, TimestampedValue
 from apache_beam.utils.timestamp import Duration, Timestamp
 
+from ldp_transforms.keys_and_windows.windows import is_plausible
 from ldp_transforms.protocol.errors import BadInputError
 
 from ...jobs.grouping import Part
@@ -39,6 +40,7 @@ _STOP_SECONDS = 5
 _PATIENCE_SECONDS = 15
 
 _BLOCK_MESSAGES = 10_000
+_UNREAD = Poll({}, backlog=1)
 
 # A shard's offsets, and whether reading it has ended.
 _Restriction = tuple[Offsets, bool]
@@ -55,12 +57,14 @@ def _named(sketcher: Sketcher) -> Iterator[tuple[Any, float]]:
         yield (json.dumps([*(part.window or ()), *part.key]), sketch), part.end - 1
 
 
-class ReadMessages(beam.DoFn):
-    """Takes Pub/Sub's messages. Its second output is their `Health`."""
-
+class JobFn(beam.DoFn):
     def __init__(self, job: StreamJob) -> None:
         super().__init__()
         self._job = job
+
+
+class ReadMessages(JobFn):
+    """Takes Pub/Sub's messages. Its second output is their `Health`."""
 
     def start_bundle(self) -> None:
         self._held: list[tuple[Any, int]] = []
@@ -76,9 +80,7 @@ class ReadMessages(beam.DoFn):
         (messages, seconds), self._held = zip(*self._held, strict=True), []
 
         def headers(row: int) -> Any:
-            return (
-                (name, text.encode()) for name, text in (messages[row].attributes or {}).items()
-            )
+            return ((name, text.encode()) for name, text in messages[row].attributes.items())
 
         block = block_of(self._job, [each.data for each in messages], headers, lambda: seconds)
         # The watermark has not passed these messages, so the runner drops nothing that is kept.
@@ -90,52 +92,49 @@ class ReadMessages(beam.DoFn):
         yield TaggedOutput(PROGRESS, GlobalWindows.windowed_value(sketcher.health, max(seconds)))
 
 
-class _ReadShard(beam.DoFn):
-    """With `until`, it reads again what those offsets cover, for plans that are behind."""
+class _ReadShard(JobFn):
+    def __init__(self, source: Source, job: StreamJob) -> None:
+        super().__init__(job)
+        self._source = source
 
-    def __init__(self, source: Source, job: StreamJob, until: Offsets | None = None) -> None:
-        super().__init__()
-        self._source, self._job, self._until = source, job, until
-
-    def _poll(self, shard: int, offsets: Offsets, closed_until: float) -> tuple[Poll, Sketcher]:
-        """A source that is given up ends the run in order, so that what was read is kept."""
-        folder, sketcher = self._job.folder, Sketcher(self._job, closed_until)
+    def _poll(self, shard: int, offsets: Offsets, sketcher: Sketcher) -> Poll | None:
+        """None if the source is given up. The run then ends in order, and keeps what it read."""
+        folder = self._job.folder
         try:
-            poll = self._source.poll(shard, offsets, sketcher, self._until)
+            poll = self._source.poll(shard, offsets, sketcher)
         except (BadInputError, ConnectionError) as error:
             is_patient = time.time() < (folder.stop_time() or math.inf) + _PATIENCE_SECONDS
             if is_patient and isinstance(error, ConnectionError):
                 folder.post(waiting_for(error))
-                return Poll(), Sketcher(self._job)
+                return _UNREAD
             folder.ask_to_stop(error)
-            return Poll(is_last=True), Sketcher(self._job)
-        if poll.offsets:
-            sketcher.health.record("backlog", poll.backlog, shard=shard)
-            sketcher.health.record("lag_seconds", poll.lag, shard=shard)
-        return poll, sketcher
+            return None
+        return poll if is_plausible(poll.arrived) else poll._replace(arrived=0)
 
-    def _outputs(self, poll: Poll, sketcher: Sketcher) -> Iterator[Any]:
-        if self._until is None:  # Otherwise it was all said at the first reading.
+    def _outputs(self, shard: int, poll: Poll, sketcher: Sketcher) -> Iterator[Any]:
+        """What a poll added to `sketcher` counts only if it moved an offset."""
+        if not poll.offsets:
+            return
+        lag = time.time() - poll.arrived if poll.backlog and poll.arrived else 0
+        sketcher.health.record("lag_seconds", max(0, lag), shard=shard)
+        sketcher.health.record("backlog", poll.backlog, shard=shard)
+        if self._job.until is None:  # Otherwise it was all said at the first reading.
             self._job.folder.post(sketcher.health)
         yield from (TimestampedValue(*each) for each in _named(sketcher))
-        if poll.offsets:
-            read = sum(sketch.report_count for sketch in sketcher.sketches.values())
-            yield TaggedOutput(PROGRESS, Progress(poll.offsets, read))
+        read = sum(sketch.report_count for sketch in sketcher.sketches.values())
+        yield TaggedOutput(PROGRESS, Progress(poll.offsets, read))
 
 
 class CatchUp(_ReadShard):
     """Reads what a shard holds now. Nothing is too late, as every window's sketch is on disk."""
 
     def process(self, element):  # type: ignore[no-untyped-def]  # Beam would read a hint.
-        shard, offsets = element
-        deadline = time.monotonic() + (_PASS_SECONDS if self._until is None else math.inf)
-        while True:
-            poll, sketcher = self._poll(shard, offsets, -math.inf)
-            yield from self._outputs(poll, sketcher)
+        (shard, offsets), job = element, self._job
+        deadline = time.monotonic() + (_PASS_SECONDS if job.until is None else math.inf)
+        while poll := self._poll(shard, offsets, sketcher := Sketcher(job)):
+            yield from self._outputs(shard, poll, sketcher)
             offsets = offsets | poll.offsets
-            if poll.caught_up or poll.is_last:
-                break
-            if time.monotonic() > deadline and not self._job.folder.stop_time():
+            if not poll.backlog or (time.monotonic() > deadline and not job.folder.stop_time()):
                 break
             time.sleep(0 if poll.offsets else _IDLE_SECONDS)
         yield TaggedOutput(PROGRESS, Progress())
@@ -199,30 +198,30 @@ class Follow(_ReadShard):
     """
 
     def setup(self) -> None:
-        paths = self._job.folder.path, *self._source.paths
-        self._backoffs: dict[int, Backoff] = defaultdict(
-            lambda: Backoff(0, self._job.settings.update_every, *paths)
-        )
+        self._backoffs: dict[int, Backoff] = defaultdict(lambda: self._job.backoff(0))
 
     @beam.DoFn.unbounded_per_element()
     def process(self, element, tracker=_TRACKER, estimator=_ESTIMATOR):  # type: ignore[no-untyped-def]
         (offsets, _), backoff = tracker.current_restriction(), self._backoffs[element[0]]
         passed = float(estimator.current_watermark() or 0)
-        stop_time, started = self._job.folder.stop_time(), time.time()
-        poll, sketcher = Poll(), Sketcher(self._job)
+        stop_time, settled = self._job.folder.stop_time(), time.time() - self._source.delay
+        # The runner would drop the reports of an expired window without a word.
+        sketcher = Sketcher(self._job, passed - self._job.settings.allowed_lateness)
+        poll: Poll | None = _UNREAD
         if stop_time or backoff.left <= 0:
-            # The runner would drop the reports of an expired window without a word.
-            closed_until = passed - self._job.settings.allowed_lateness
-            poll, sketcher = self._poll(element[0], offsets, closed_until)
-            backoff.polled(found=bool(poll.offsets))
-        if not tracker.try_claim(offsets | poll.offsets):
+            poll = self._poll(element[0], offsets, sketcher)
+            backoff.polled(found=bool(poll and poll.offsets))
+        if not tracker.try_claim(offsets | (poll or _UNREAD).offsets):
             return
-        yield from self._outputs(poll, sketcher)
-        has_all = stop_time and poll.caught_up and started - self._source.delay >= stop_time
-        if has_all or poll.is_last:
+        yield from self._outputs(element[0], poll or _UNREAD, sketcher)
+        if not poll or (stop_time and not poll.backlog and settled >= stop_time):
             yield TaggedOutput(PROGRESS, Progress())
             tracker.try_claim(None)
             return
-        estimator.set_watermark(Timestamp(math.floor(max(passed, poll.watermark or 0))))
+        # The watermark follows arrival, so that no record's time can make another late. In a
+        # backlog those times can be of any age, so there it waits for all of them.
+        if poll.backlog:
+            settled = 0 if self._job.settings.reading.time_column else min(settled, poll.arrived)
+        estimator.set_watermark(Timestamp(math.floor(max(passed, settled))))
         pause = max(_IDLE_SECONDS, 0 if stop_time else min(backoff.left, _STOP_SECONDS))
-        tracker.defer_remainder(Duration(0 if poll.offsets and not poll.caught_up else pause))
+        tracker.defer_remainder(Duration(0 if poll.offsets and poll.backlog else pause))

@@ -10,7 +10,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
 import pyarrow as pa
 
 from ldp_transforms import filesystem
@@ -30,7 +29,7 @@ from ...readers.options import ReadOptions
 from ..settings import StreamSettings
 from ..state.ledger import Offset, Offsets
 from .base import Poll, Source
-from .sketching import Block, Sketcher, instants
+from .sketching import Block, Sketcher
 
 _BUCKET_SHARDS = 4
 _POLL_SECONDS = 2
@@ -99,11 +98,7 @@ class _History:
 
 @dataclass
 class Directory(Source):
-    """An offset holds a file's time and not its size, which would depend on the values.
-
-    The watermark follows the files' arrival and never the records' times, so no record can make
-    another late.
-    """
+    """An offset holds a file's time and not its size, which would depend on the values."""
 
     path: str
     settings: StreamSettings
@@ -115,10 +110,6 @@ class Directory(Source):
     @property
     def identity(self) -> str:
         return f"the directory {self.path}"
-
-    @property
-    def paths(self) -> list[str]:
-        return [self.path]
 
     def check(self, offsets: Offsets) -> Offsets:
         if filesystem.is_local(self.path) and not os.path.isdir(self.path):
@@ -139,34 +130,27 @@ class Directory(Source):
 
     def has_new_data(self, offsets: Offsets) -> bool:
         history = _History(offsets, files := self._files())
-        return any(history.is_new(file) and self._is_settled(file, time.time()) for file in files)
+        return any(history.is_new(file) and self._is_settled(file) for file in files)
 
-    def poll(
-        self, shard: int, offsets: Offsets, sketcher: Sketcher, until: Offsets | None = None
-    ) -> Poll:
-        now, poll, notes = time.time(), Poll(), sketcher.health.notes
+    def poll(self, shard: int, offsets: Offsets, sketcher: Sketcher) -> Poll:
         history = _History(offsets, files := self._files())
-        if until is None:
-            files = [file for file in files if self._is_settled(file, now)]
-        else:
-            files = list(filter(_History(until, files).is_counted, files))
-        files = [it for it in files if self._shard_of(it.name) == shard and history.is_new(it)]
+        until = sketcher.job.until
+        moved: Offsets = {}
+        is_due = self._is_settled if until is None else _History(until, files).is_counted
+        files = [file for file in files if self._shard_of(file.name) == shard and is_due(file)]
+        files = list(filter(history.is_new, files))
+        deadline, notes = time.monotonic() + _POLL_SECONDS, sketcher.health.notes
         for done, file in enumerate(files):
-            if time.time() > now + _POLL_SECONDS and done:
-                poll.backlog, poll.lag = len(files) - done, now - file.modified
-                # A backlog's records can be of any age, so the watermark waits for all of them.
-                if not self.settings.reading.time_column:
-                    poll.watermark = min(file.modified, now - self.delay)
-                return poll
+            if done and time.monotonic() > deadline:
+                return Poll(moved, len(files) - done, file.modified)
             if names := history.names_of(file):
                 notes.append(f"{file.name} was counted as {min(names)}, and is not counted again.")
             elif history.is_counted(file):
                 notes.append(f"{file.name} changed after it was counted; the change is ignored.")
             if is_counted := history.is_counted(file) or self._count(file, sketcher):
                 history.add(file)
-            poll.offsets |= file.offsets(is_counted)
-        poll.watermark, poll.caught_up = now - self.delay, True
-        return poll
+            moved |= file.offsets(is_counted)
+        return Poll(moved)
 
     @property
     def _shard_count(self) -> int:
@@ -176,8 +160,8 @@ class Directory(Source):
     def _shard_of(self, name: str) -> int:
         return zlib.crc32(name.encode(errors="surrogateescape")) % self._shard_count
 
-    def _is_settled(self, file: _File, now: float) -> bool:
-        return abs(now - file.modified) >= self.delay
+    def _is_settled(self, file: _File) -> bool:
+        return abs(time.time() - file.modified) >= self.delay
 
     def _files(self) -> list[_File]:
         """The oldest first."""
@@ -224,7 +208,7 @@ class Directory(Source):
             for table in read_blocks(each, value_type, counters=tally):
                 if sources.logs:  # As text, a line of 12 letters is no binary report.
                     table = table.set_column(0, "value", table[0].cast(pa.string(), safe=False))
-                yield Block(self._timed(table, file.modified), bool(sources.values))
+                yield Block(table, bool(sources.values), file.modified)
         if sources.reports or sources.of_other_plans:
             windows = self.settings.windows if reading.time_column else None
             grouping = Grouping(reading.key_columns, windows, reading.time_column)
@@ -232,14 +216,9 @@ class Directory(Source):
             for reports in stored_reports(path):
                 texts = (pa.repeat(pa.scalar(text, pa.string()), len(reports)) for text in key)
                 table = pa.table({"value": reports} | {f"key{i}": t for i, t in enumerate(texts)})
-                yield Block(self._timed(table, window[0] if window else file.modified), False)
+                yield Block(table, False, window[0] if window else file.modified)
         if tally[CUT_OFF] and not reading.skip_bad_records:
             raise BadInputError("its last record is cut off, so it waits until it changes")
-
-    def _timed(self, table: pa.Table, seconds: float) -> pa.Table:
-        if "time" in table.column_names:
-            return table
-        return table.append_column("time", instants(np.full(len(table), seconds // 1)))
 
 
 def _is_data(name: str) -> bool:

@@ -12,18 +12,11 @@ from functools import cached_property, partial
 from operator import itemgetter
 from typing import Any
 
+import confluent_kafka as client
 import numpy as np
-from confluent_kafka import (
-    Consumer,
-    KafkaError,
-    KafkaException,
-    Message,
-    TopicCollection,
-    TopicPartition,
-)
+from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
 from confluent_kafka.admin import AdminClient
 
-from ldp_transforms.keys_and_windows.windows import is_plausible
 from ldp_transforms.protocol.errors import BadInputError
 
 from ..state.ledger import Offset, Offsets
@@ -33,8 +26,7 @@ from .sketching import Block, Sketcher
 
 _TIMEOUT_SECONDS = 10
 _POLL_SECONDS = 2
-# The client copies messages one by one, so the first of these also bounds the memory for long ones.
-_CONSUMED_MESSAGES, _BLOCK_MESSAGES, _BLOCK_BYTES = 2_000, 50_000, 16 << 20
+_BLOCK_MESSAGES, _SAMPLED_TIMES = 50_000, 101
 _DEFAULTS = {
     "group.id": "ldp-transforms",
     "fetch.wait.max.ms": 50,
@@ -89,7 +81,7 @@ class KafkaTopic(Source):
 
     @cached_property
     def _consumer(self) -> Any:
-        return Consumer(self._settings)
+        return client.Consumer(self._settings)
 
     @cached_property
     def _admin(self) -> Any:
@@ -116,7 +108,7 @@ class KafkaTopic(Source):
 
     def _checked_id(self) -> str:
         with self._reaching():
-            topics = TopicCollection([self.topic])
+            topics = client.TopicCollection([self.topic])
             asked = self._admin.describe_topics(topics, request_timeout=_TIMEOUT_SECONDS)
             found = str(asked[self.topic].result().topic_id)
         if self.topic_id not in (None, found):
@@ -141,43 +133,32 @@ class KafkaTopic(Source):
         self._checked_id()
         return any(self._bounds(shard)[1] > _position(offsets, shard) for shard in self.shards({}))
 
-    def poll(
-        self, shard: int, offsets: Offsets, sketcher: Sketcher, until: Offsets | None = None
-    ) -> Poll:
-        now, position = time.time(), _position(offsets, shard)
-        first, end = self._bounds(shard)
-        end = end if until is None else min(end, _position(until, shard))
+    def poll(self, shard: int, offsets: Offsets, sketcher: Sketcher) -> Poll:
+        position, (first, end) = _position(offsets, shard), self._bounds(shard)
+        if (until := sketcher.job.until) is not None:
+            end = min(end, _position(until, shard))
         reached = start = max(first, position)
-        arrivals: list[float] = []
+        arrived = 0.0
 
         def blocks() -> Iterator[Block]:
-            nonlocal reached
+            nonlocal reached, arrived
             for messages, reached in self._read(shard, start, end):  # noqa: B007
                 if messages:
-                    arrivals.extend(
-                        filter(is_plausible, _seconds(messages[:: len(messages) // 8 + 1]))
-                    )
+                    # A producer's clock sets these times, so no single one is believed.
+                    arrived = float(np.median(_seconds(messages[-_SAMPLED_TIMES:])))
                     bodies = list(map(Message.value, messages))
                     headers = partial(_headers, messages)
                     yield block_of(sketcher.job, bodies, headers, partial(_seconds, messages))
 
         origin = f"{self.topic} (partition {shard}, from offset {start})"
-        if offsets and start > position:
-            lost = start - position
+        if offsets and (lost := start - position):
             sketcher.health.notes.append(f"Kafka deleted {lost:,} unread messages before {origin}.")
             sketcher.health.record("records_set_aside_total", lost, reason="deleted_unread")
         with self._reaching():
             sketcher.add(origin, blocks())
         self._checked_id()  # Only now is it sure that the messages are the old topic's.
-        poll = Poll({str(shard): Offset(True, reached)} if reached > position else {})
-        if reached >= end:
-            poll.watermark, poll.caught_up = now, True
-            return poll
-        poll.backlog, poll.lag = end - reached, max(0, now - arrivals[-1]) if arrivals else 0
-        # A backlog's records can be of any age, so the watermark waits for all of them.
-        if arrivals and not sketcher.job.settings.reading.time_column:
-            poll.watermark = min(now, *arrivals)
-        return poll
+        moved = {str(shard): Offset(True, reached)} if reached > position else {}
+        return Poll(moved, max(0, end - reached), arrived)
 
     def _bounds(self, shard: int) -> tuple[int, int]:
         partition = TopicPartition(self.topic, shard)
@@ -189,25 +170,19 @@ class KafkaTopic(Source):
         """Runs of messages, each with the offset after it. Transactions leave gaps."""
         if start >= stop:
             return
-        began, reached, size = time.monotonic(), start, 0
-        held: list[Any] = []
+        began, reached, patience = time.monotonic(), start, _TIMEOUT_SECONDS
         self._consumer.assign([TopicPartition(self.topic, shard, start)])
         try:
-            while reached < stop and time.monotonic() - began < (
-                _POLL_SECONDS if reached > start else _TIMEOUT_SECONDS
-            ):
-                messages = self._consumer.consume(min(_CONSUMED_MESSAGES, stop - reached), 0.1)
+            while reached < stop and time.monotonic() < began + patience:
+                messages = self._consumer.consume(min(_BLOCK_MESSAGES, stop - reached), 0.1)
                 if any(map(Message.error, messages)):
                     reached = max(reached, *map(_end_of_partition, messages))
                     messages = [message for message in messages if not message.error()]
                 if messages:
-                    reached = max(reached, messages[-1].offset() + 1)
-                    size += len(messages[-1]) * len(messages)
-                held += [m for m in messages if m.offset() < stop] if reached > stop else messages
-                if len(held) >= _BLOCK_MESSAGES or size >= _BLOCK_BYTES:
-                    yield held, min(reached, stop)
-                    held, size = [], 0
-            yield held, min(reached, stop)
+                    reached, patience = max(reached, messages[-1].offset() + 1), _POLL_SECONDS
+                if reached > stop:
+                    messages = [message for message in messages if message.offset() < stop]
+                yield messages, min(reached, stop)
         finally:
             self._consumer.unassign()
 

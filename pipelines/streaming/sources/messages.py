@@ -11,10 +11,10 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...readers.columns.conversion import convert
+from ...readers.columns.conversion import convert, without_half_pairs
 from ...readers.messages import read_messages
 from ..settings import StreamJob
-from .sketching import Block, instants
+from .sketching import Block
 
 # The headers, or attributes, of the message in a row.
 Headers = Callable[[int], Iterable[tuple[str, bytes | None]]]
@@ -41,7 +41,7 @@ def block_of(
         if not is_raw:  # A body that is a raw value is never looked into.
             is_odd = pc.or_(pc.starts_with(values, _FRAMING), pc.starts_with(values, b"{"))
             reasons = dict.fromkeys(_rows(is_odd), "json_body")
-    missing = []
+    notes = []
     for role, (_, name) in reading.roles.items():
         column = columns.setdefault(role, pa.nulls(len(bodies), pa.string()))
         if not (name and column.null_count):
@@ -50,7 +50,7 @@ def block_of(
         if found.null_count == len(found):
             is_empty = column.null_count == len(column) >= _SAMPLE
             if is_empty and (not reading.value_column or _lack(bodies[:_SAMPLE], name)):
-                missing.append(name)
+                notes.append(f"Found no field or header {name!r} in some messages.")
         elif role != "value":
             columns[role] = pc.coalesce(convert(column, "str"), _as_values(found, "str"))
         elif not reading.one_of:
@@ -59,9 +59,11 @@ def block_of(
     if reading.value_column and not is_raw:
         is_blank = pc.equal(columns["value"].fill_null(""), "")
         reasons = dict.fromkeys(_rows(is_blank), "no_report") | reasons
-    if not reading.time_column:
-        columns["time"] = instants(seconds())
-    return Block(pa.table(columns), is_raw, _by_reason(bodies, reasons), missing)
+    for row in reasons:
+        if (body := bodies[row] or b"").startswith(_FRAMING):
+            reasons[row] = "confluent_framing" if len(body) >= _FRAMING_BYTES else "wrong_length"
+    times = None if reading.time_column else seconds()
+    return Block(pa.table(columns), is_raw, times, reasons, notes)
 
 
 def _lack(bodies: Sequence[bytes | None], name: str) -> bool:
@@ -81,15 +83,6 @@ def _in_headers(column: pa.Array, name: str, headers: Headers) -> pa.Array:
     return pa.array(found, pa.binary())
 
 
-def _by_reason(bodies: Sequence[bytes | None], reasons: dict[int, str]) -> dict[str, list[int]]:
-    broken: dict[str, list[int]] = {}
-    for row, reason in reasons.items():
-        if (body := bodies[row] or b"").startswith(_FRAMING):
-            reason = "confluent_framing" if len(body) >= _FRAMING_BYTES else "wrong_length"
-        broken.setdefault(reason, []).append(row)
-    return broken
-
-
 def _rows(flags: pa.Array) -> list[int]:
     return pc.indices_nonzero(flags).to_pylist()  # type: ignore[no-any-return]
 
@@ -98,15 +91,7 @@ def _as_values(column: pa.Array, value_type: str) -> pa.Array:
     """What is not of the plan's type is null, and so reports "no value"."""
     if value_type == "int":
         return convert(pc.ascii_trim_whitespace(_as_values(column, "str")), "int", lenient=True)
-    if value_type == "bytes":
-        return column
     with contextlib.suppress(pa.ArrowInvalid):
-        return column.cast(pa.string())
-    return pa.array(map(_text_or_none, column.to_pylist()), pa.string())
-
-
-def _text_or_none(content: bytes | None) -> str | None:
-    try:
-        return None if content is None else content.decode()
-    except UnicodeDecodeError:
-        return None
+        return column if value_type == "bytes" else column.cast(pa.string())
+    texts = (it if it is None else it.decode(errors="surrogateescape") for it in column.to_pylist())
+    return pa.array(without_half_pairs(list(texts)), pa.string())

@@ -1,9 +1,8 @@
 """From the address of a source, and the settings that go with it, to the source."""
 
 import re
-from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ldp_transforms import filesystem
 from ldp_transforms.protocol.errors import BadInputError
@@ -22,15 +21,11 @@ _PUBSUB = re.compile(r"pubsub://(?:projects/)?([^/]+)/(?:subscriptions/)?([^/]+)
 _OF_FIELDS = ("column", "one_of", "key_columns", "time_column", "time_format", "skip_bad_records")
 
 
-@dataclass(frozen=True)
-class Subscription:
-    """A Pub/Sub subscription. It is no `Source`: what was read once cannot be read again."""
+class Subscription(NamedTuple):
+    """One of Pub/Sub. It is no `Source`: what was read once cannot be read again."""
 
     name: str
-
-    @property
-    def identity(self) -> str:
-        return f"the subscription {self.name}"
+    identity: str
 
 
 def open_source(settings: StreamSettings, plans: Plans, options: Any) -> Source | Subscription:
@@ -40,11 +35,8 @@ def open_source(settings: StreamSettings, plans: Plans, options: Any) -> Source 
     if scheme not in ("kafka", "pubsub"):
         return _directory(settings, plans, options)
     of_fields = {name: getattr(settings.reading, name) for name in _OF_FIELDS}
-    if settings.reading != replace(ReadOptions(), **of_fields):
-        raise BadInputError(
-            f"a {scheme} message is a JSON object, a report or a value; "
-            "leave out the options for the formats of files"
-        )
+    if settings.reading != ReadOptions(**of_fields):
+        raise BadInputError("for messages, leave out the options for the formats of files")
     return (_kafka if scheme == "kafka" else _subscription)(settings, options)
 
 
@@ -56,9 +48,7 @@ def worker_path(path: str, options: Any) -> str:
 def _directory(settings: StreamSettings, plans: Plans, options: Any) -> Source:
     watched, output = (worker_path(path, options) for path in (settings.source, settings.output))
     if Path(output).is_relative_to(watched):
-        raise BadInputError.of(
-            "{output} {} must lie outside the watched {}", settings.output, settings.source
-        )
+        raise BadInputError.of("{output} must lie outside the watched {}", settings.source)
     return Directory(watched, settings, plans)
 
 
@@ -84,9 +74,7 @@ def _properties(path: str) -> dict[str, str]:
         name, equals, value = map(str.strip, line.partition("="))
         if name and not name.startswith("#"):
             if not equals:
-                raise BadInputError.of(
-                    "line {} of {kafka_config} {} is not name=value", number, path
-                )
+                raise BadInputError.of("line {} of {kafka_config} is not name=value", number)
             properties[name] = value
     return properties
 
@@ -98,4 +86,5 @@ def _subscription(settings: StreamSettings, options: Any) -> Subscription:
         raise BadInputError.of("Beam reads Pub/Sub only on Dataflow; give {runner_config:dataflow}")
     if settings.once:
         raise BadInputError.of("a subscription has no end, so {once} cannot apply")
-    return Subscription(f"projects/{match[1]}/subscriptions/{match[2]}")
+    name = f"projects/{match[1]}/subscriptions/{match[2]}"
+    return Subscription(name, f"the subscription {name}")

@@ -26,32 +26,31 @@ from ...readers.metrics import BAD_RECORDS, CUT_OFF
 from ..settings import StreamJob
 from ..state.folder import OutputFolder
 from ..state.health import Health
-from ..state.quota import ENOUGH_RECORDS, Quota
+from ..state.quota import Quota
 
 _LONGEST_KEY = 1000
 _LATE = "too_late"
-_SO_FAR = f"fewer than {ENOUGH_RECORDS} so far"
 _ADVICE = {
     _LATE: Message.of("older than {allowed_lateness}"),
-    "too_many_keys": Message.of("the folder is short of room, and their key has {}", _SO_FAR),
-    "too_many_old_windows": Message.of("older than {allowed_lateness}, with {}", _SO_FAR),
     "confluent_framing": Message.of("Avro or Protobuf with a schema's id; send plain JSON"),
     "json_body": Message.of("name its field with {column}"),
 }
 
 
 class Block(NamedTuple):
-    """Records as the readers give them, each with a time.
+    """Records as the readers give them.
 
     Attributes:
-        broken: by reason, the rows whose value is null as their message is broken.
-        missing: the names of fields that no message seems to have.
+        seconds: the time of all records or of each, if the table has none.
+        broken: by row, why a message gave no value.
+        notes: lines for the user.
     """
 
     table: pa.Table
     is_raw: bool
-    broken: Mapping[str, Sequence[int]] = {}
-    missing: Sequence[str] = ()
+    seconds: Any = None
+    broken: Mapping[int, str] = {}
+    notes: Sequence[str] = ()
 
 
 class Sketcher:
@@ -72,13 +71,11 @@ class Sketcher:
         sketches: dict[Part, Sketch] = {}
         set_aside: Counter[str] = Counter()
         broken: Counter[str] = Counter()
-        missing: set[str] = set()
         read = 0
         for block in blocks:
             read += len(block.table)
-            missing.update(block.missing)
-            reasons = {reason: len(rows) for reason, rows in block.broken.items()}
-            (broken if block.is_raw else set_aside).update(reasons)
+            self.health.notes += block.notes
+            (broken if block.is_raw else set_aside).update(block.broken.values())
             parts = dict(self._cells(block, tally, set_aside))
             for reason, part in list(self._refusals(parts)):
                 set_aside[reason] += len(parts.pop(part))
@@ -86,7 +83,6 @@ class Sketcher:
                 plan = self.job.plans[self.job.split_key(part.key)[0]]
                 _merge(sketches, part, sketch_of_cells(plan, cells))
         read -= set_aside.pop(BLANK_LINE, 0)
-        self.health.notes += [f"Found no field {name!r} in {origin}." for name in sorted(missing)]
         self._tell(origin, tally, +set_aside, +broken)
         self.health.record("records_read_total", read)
         for part, sketch in sketches.items():
@@ -98,11 +94,11 @@ class Sketcher:
         self, block: Block, tally: Counter[str], set_aside: Counter[str]
     ) -> Iterator[tuple[Part, Cells]]:
         job, table, names = self.job, block.table, list(self.job.plans)
+        if "time" not in table.column_names:
+            seconds = np.full(len(table), block.seconds, np.int64)
+            table = table.append_column("time", pa.array(seconds, pa.timestamp("s", "UTC")))
         if block.broken and not block.is_raw:
-            is_whole = np.ones(len(table), bool)
-            for broken in block.broken.values():
-                is_whole[broken] = False
-            table = table.filter(is_whole)
+            table = table.take(np.delete(np.arange(len(table)), list(block.broken)))
         if not len(table := self._grouping.in_windows(table, tally)):
             return
         if block.is_raw:
@@ -113,10 +109,8 @@ class Sketcher:
             return
         routed = route_reports(list(map(parameters_of, job.plans.values())), table["value"])
         set_aside.update({reason: len(rows) for reason, rows in routed.rejected.items()})
-        table = table.drop_columns("value")
-        for part, rows in self._grouping.split(
-            table.take(routed.rows) if routed.rejected else table
-        ):
+        table = table.take(routed.rows) if routed.rejected else table
+        for part, rows in self._grouping.split(table):
             cells = routed.cells[rows]
             for name, own in zip(names, rows_of_each(routed.plans[rows], len(names)), strict=True):
                 if len(own):
@@ -161,11 +155,6 @@ class Sketcher:
         of_files = Counter(bad_record=tally[BAD_RECORDS], cut_off=tally[CUT_OFF])
         for reason, count in (broken + of_files).items():
             health.record("records_broken_total", count, reason=reason)
-
-
-def instants(seconds: Any) -> pa.Array:
-    """The column of times for records that have none of their own."""
-    return pa.array(np.asarray(seconds, np.int64), pa.timestamp("s", "UTC"))
 
 
 # They belong to the process, since the direct runner makes new workers for each pass.

@@ -9,6 +9,7 @@ never commits is simply done again, on the same bases.
 import contextlib
 import json
 import os
+import re
 import secrets
 import time
 from collections.abc import Iterable, Iterator
@@ -17,13 +18,18 @@ from functools import lru_cache
 from typing import Any
 
 from ldp_transforms import filesystem
-from ldp_transforms.keys_and_windows.key_folders import split_key_folders, window_of, window_stem
-from ldp_transforms.protocol.errors import BadInputError, Message, Option
+from ldp_transforms.keys_and_windows.key_folders import split_key_folders
+from ldp_transforms.protocol.errors import BadInputError
 
 from ...output.os_errors import described
 from ...readers.files.finding import STREAM_STATE
 from .health import Health
 from .ledger import Ledger, Offsets, merge_offsets
+
+_NAME = re.compile(r"/\d{8}T\d{6}Z-\d{8}T\d{6}Z\.avro\Z")
+_TAKEN = "another stream is writing to {output} {}"
+_NO_LEDGER = "{output} {} holds windows but no record of what they counted; give a new folder"
+_OTHER_STREAM = "{output} {} was written with {} {}, not {}; give a new folder"
 
 
 @dataclass(frozen=True)
@@ -44,10 +50,6 @@ class OutputFolder:
     def ledger_path(self) -> str:
         return self.state("ledger.json")
 
-    def result_note(self, stem: str) -> str:
-        """The file that names the result which was written since the last commit."""
-        return self.state(f"{stem}.result")
-
     @contextlib.contextmanager
     def locked(self) -> Iterator[None]:
         """Only on a local disk. Elsewhere the later command takes the folder from the earlier."""
@@ -61,7 +63,7 @@ class OutputFolder:
             try:
                 fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
-                raise BadInputError("another stream is writing to ", self._name) from None
+                raise BadInputError.of(_TAKEN, self.path) from None
             yield
 
     def open(self, wanted: Ledger, *, take_over: bool = True) -> Offsets:
@@ -72,10 +74,7 @@ class OutputFolder:
         has_windows = bool(sketches_in(self.path) or sketches_in(self.withheld))
         if not filesystem.exists(self.ledger_path):
             if has_windows:
-                raise BadInputError(
-                    self._name,
-                    " holds windows but no record of what they counted; give a new folder",
-                )
+                raise BadInputError.of(_NO_LEDGER, self.path)
             self._save(wanted)
         ledger = self.ledger()
         same = {name: plan for name, plan in wanted.plans.items() if plan == ledger.plan}
@@ -85,12 +84,7 @@ class OutputFolder:
             if (was := ledger.choices[option]) == now:
                 continue
             if has_windows or ledger.owner:
-                raise BadInputError(
-                    self._name,
-                    " was written with ",
-                    option,
-                    f" {was}, not {now}; give a new folder",
-                )
+                raise BadInputError.of(_OTHER_STREAM, self.path, option, was, now)
             ledger = wanted  # With no window to add to, the folder is as good as new.
         ledger.offsets = {name: each for name, each in ledger.offsets.items() if each.counted}
         ledger.take_plans(wanted.plans)
@@ -104,11 +98,6 @@ class OutputFolder:
 
     def amend(self, **changes: Any) -> None:
         self._save(replace(self.ledger(), **changes))
-
-    def claim_if_free(self) -> None:
-        """Ties the folder to its plan and source, and takes it from no one."""
-        if not self.ledger().owner:
-            self.amend(owner=self.run)
 
     def begin(self) -> Offsets:
         """Takes the folder over."""
@@ -141,11 +130,11 @@ class OutputFolder:
 
     def stop_time(self) -> float | None:
         """When this run was asked to stop. It still counts all that had arrived by then."""
-        text = read_if_there(self.state(f"{self.run}.stop"))
+        text = read_text(self.state(f"{self.run}.stop"))
         return float(text) if text else None
 
     def failure(self) -> Exception | None:
-        if not (text := read_if_there(self.state(f"{self.run}.failure"))):
+        if not (text := read_text(self.state(f"{self.run}.failure"))):
             return None
         is_bad_input, cause = json.loads(text)
         return BadInputError(cause) if is_bad_input else ConnectionError(cause)
@@ -172,18 +161,12 @@ class OutputFolder:
         return health.notes
 
     def add_metrics(self, health: Health) -> None:
-        before = Health.from_prometheus(read_if_there(path := self.state("health.prom")))
+        before = Health.from_prometheus(read_text(path := self.state("health.prom")))
         write_text(path, Health.merged([before, health]).to_prometheus())
 
-    @property
-    def _name(self) -> Message:
-        return Message(Option("output", self.path))
-
     def _retire(self, stems: list[str]) -> None:
-        """Removes the bases of those keys and windows, and the names of their results."""
-        filesystem.delete(
-            path for stem in stems for path in (self.state(f"{stem}.avro"), self.result_note(stem))
-        )
+        """Earlier releases kept the name of a result beside its base."""
+        filesystem.delete(self.state(stem + end) for stem in stems for end in (".avro", ".result"))
 
     def _save(self, ledger: Ledger) -> None:
         write_text(self.ledger_path, ledger.to_json())
@@ -196,18 +179,8 @@ _parsed = lru_cache(maxsize=1)(Ledger.from_json)
 def sketches_in(folder: str, pattern: str = "**") -> list[filesystem.Entry]:
     """The sketches of windows in the folder itself, and in its folders of keys."""
     top = filesystem.join(folder, "")
-    return [
-        file
-        for file in filesystem.match(pattern, under=top)
-        if file.kind == "file" and _is_sketch(os.path.basename(file.path))
-        if not split_key_folders(file.path[len(top) :])[0]
-    ]
-
-
-@lru_cache(maxsize=2**14)
-def _is_sketch(name: str) -> bool:
-    window = window_of(name)
-    return window is not None and name == f"{window_stem(window)}.avro"
+    files = (it for it in filesystem.match(pattern, under=top) if _NAME.search(it.path))
+    return [file for file in files if not split_key_folders(file.path[len(top) :])[0]]
 
 
 def matching(folder: str, pattern: str) -> list[str]:
@@ -215,15 +188,11 @@ def matching(folder: str, pattern: str) -> list[str]:
 
 
 def read_text(path: str) -> str:
-    with filesystem.open_file(path) as file:
-        return file.read().decode(errors="replace")
-
-
-def read_if_there(path: str) -> str:
-    try:
-        return read_text(path) if filesystem.exists(path) else ""
-    except FileNotFoundError:  # It went just now.
-        return ""
+    """Empty if there is no such file."""
+    if filesystem.exists(path):
+        with contextlib.suppress(FileNotFoundError), filesystem.open_file(path) as file:
+            return file.read().decode(errors="replace")
+    return ""
 
 
 def write_text(path: str, text: str) -> None:

@@ -27,7 +27,6 @@ _FIELDS = {
     2: ("key_columns", "time_column", "min_reports"),
     3: ("calendar_window", "time_zone", "time_format", "plans", "behind"),
 }
-_STORED_NAMES = {"offsets": "marks"}
 
 
 def merge_offsets(offsets: Offsets, newer: Offsets) -> None:
@@ -74,10 +73,8 @@ class Ledger:
             "the source": self.source,
             # Exactly, since they name the folders.
             Option("key_column"): " and ".join(map(repr, self.key_columns)) or "left out",
-            Option("time_column"): repr(self.time_column.casefold())
-            if self.time_column
-            else "left out",
-            Option("time_format"): repr(self.time_format) if self.time_format else "left out",
+            Option("time_column"): _shown(self.time_column and self.time_column.casefold()),
+            Option("time_format"): _shown(self.time_format),
         }
 
     def take_plans(self, plans: Mapping[str, str]) -> None:
@@ -99,10 +96,9 @@ class Ledger:
         self.plans |= plans
 
     def to_json(self) -> str:
-        used = (n for n, names in _FIELDS.items() if any(getattr(self, name) for name in names))
-        version = max(used)
+        version = max(n for n, names in _FIELDS.items() if any(map(vars(self).get, names)))
         names = (name for number in range(1, version + 1) for name in _FIELDS[number])
-        fields = {_STORED_NAMES.get(name, name): getattr(self, name) for name in names}
+        fields = {name.replace("offsets", "marks"): getattr(self, name) for name in names}
         return json.dumps({"version": version} | fields)
 
     @classmethod
@@ -111,12 +107,16 @@ class Ledger:
         try:
             fields = json.loads(text)
             if fields.pop("version") in _FIELDS:
-                offsets = _offsets(fields.pop(_STORED_NAMES["offsets"]))
+                offsets = _offsets(fields.pop("marks"))
                 behind = {name: _offsets(own) for name, own in fields.pop("behind", {}).items()}
                 return cls(**fields, offsets=offsets, behind=behind)
         except (ValueError, TypeError, KeyError, AttributeError):
             pass
         return None
+
+
+def _shown(choice: str | None) -> str:
+    return repr(choice) if choice else "left out"
 
 
 def _offsets(stored: dict[str, Any]) -> Offsets:

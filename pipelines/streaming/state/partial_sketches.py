@@ -24,7 +24,8 @@ _OPEN_SECONDS = 40 * 86400
 def join(store: WindowStore, lateness: float) -> None:
     """Prepares the folder for one more job. A window with no partial sketch becomes one."""
     folder = store.folder
-    folder.claim_if_free()
+    if not folder.ledger().owner:  # This ties the folder to its plan and source.
+        folder.amend(owner=folder.run)
     # In this order: a running job writes its partial sketch before the window.
     windows = store.stems_in(folder.path)
     covered = set(_stems(folder).values())

@@ -10,7 +10,7 @@ from typing import Any
 from ldp_transforms import filesystem
 from ldp_transforms.protocol.errors import BadInputError
 
-from .folder import matching, read_if_there, write_text
+from .folder import matching, read_text, write_text
 
 # Once the free places are taken, an item gets one when it has had so many records.
 ENOUGH_RECORDS = 100
@@ -60,7 +60,7 @@ class Quota:
     def _read(self) -> None:
         for path in set(matching(self._path, "*.json")) - self._files:
             try:
-                self._placed.update(map(tuple, json.loads(read_if_there(path) or "[]")))
+                self._placed.update(map(tuple, json.loads(read_text(path) or "[]")))
             except (ValueError, TypeError):
                 raise BadInputError(f"{path} is damaged; delete it") from None
             self._files.add(path)

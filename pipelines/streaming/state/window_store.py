@@ -1,5 +1,6 @@
 """The files of each key and window: its sketch, which is public or withheld, and its result."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from ldp_transforms import Sketch, filesystem
@@ -9,7 +10,7 @@ from ldp_transforms.stored_files import write_sketch
 
 from ...jobs.grouping import Part
 from ...output.rendering import FORMATS
-from .folder import OutputFolder, read_if_there, sketches_in, write_text
+from .folder import OutputFolder, sketches_in, write_text
 
 
 @dataclass(frozen=True)
@@ -77,19 +78,15 @@ class WindowStore:
 
     def remove(self, stem: str) -> None:
         self.remove_results(stem)
-        filesystem.delete([self.folder.result_note(stem), *self._paths(stem)])
+        filesystem.delete(self._paths(stem))
 
-    def remove_results(self, stem: str) -> None:
-        filesystem.delete(self._public(self.result_name(stem, each)) for each in FORMATS)
+    def remove_results(self, stem: str, formats: Iterable[str] = FORMATS) -> None:
+        filesystem.delete(self._public(self.result_name(stem, each)) for each in formats)
 
     def write_result(self, stem: str, format_name: str, text: str) -> None:
-        """It replaces that of a run that did not commit, in any format: their noise differs."""
-        name, note = self.result_name(stem, format_name), self.folder.result_note(stem)
-        if (earlier := read_if_there(note)) != name:
-            if earlier:
-                filesystem.delete([self._public(earlier)])
-            write_text(note, name)
-        write_text(self._public(name), text)
+        """It replaces that of any format: one from a run that died has other noise."""
+        self.remove_results(stem, set(FORMATS) - {format_name})
+        write_text(self._public(self.result_name(stem, format_name)), text)
 
     def _public(self, name: str) -> str:
         return filesystem.join(self.folder.path, name)

@@ -25,7 +25,7 @@ PART = Part(("x" * 200,), FIRST_HOUR.window)
 
 def start(path, min_reports, plan=PLAN):
     job = job_of(path, plan, min_reports=min_reports, reading=ReadOptions(key_columns=("country",)))
-    bring_up_to_date(job, take_over=True)
+    list(bring_up_to_date(job, take_over=True))
     job.folder.begin()
     return job
 

@@ -7,14 +7,18 @@ from apache_beam.io.watermark_estimators import ManualWatermarkEstimator
 from apache_beam.runners.sdf_utils import RestrictionTrackerView, ThreadsafeRestrictionTracker
 from apache_beam.transforms.window import TimestampedValue
 
+from ldp_pipelines.readers.options import ReadOptions
 from ldp_pipelines.streaming.pipeline import reading
 from ldp_pipelines.streaming.sources import directory
+from ldp_pipelines.streaming.sources.base import Poll
 from ldp_pipelines.streaming.sources.directory import Directory
+from ldp_pipelines.streaming.state.ledger import Offset
 from ldp_transforms.protocol.errors import BadInputError
 from tests.pipelines.streaming.streams import (
     THEN,
     deliver,
     directory_of,
+    health_in,
     job_of,
     log_of,
     reports_of,
@@ -66,3 +70,33 @@ def test_a_source_that_stays_unreadable_is_given_up_after_a_request_to_stop(
     (end,) = reading.CatchUp(directory_of(tmp_path, job), job).process((0, {}))
     assert end.tag == reading.PROGRESS
     assert (type(job.folder.failure()), str(job.folder.failure())) == (type(error), str(error))
+
+
+@pytest.mark.parametrize(
+    ("time_column", "arrived", "watermark"),
+    [(None, THEN, THEN), (None, 3_800_000_000, 0), (None, 12, 0), ("time", THEN, 0)],
+)
+def test_in_a_backlog_only_a_plausible_arrival_moves_the_watermark(
+    tmp_path, monkeypatch, time_column, arrived, watermark
+):
+    job = job_of(tmp_path, reading=ReadOptions(time_column=time_column))
+    follow, estimator = (
+        reading.Follow(directory_of(tmp_path, job), job),
+        ManualWatermarkEstimator(None),
+    )
+    follow.setup()
+
+    def watermark_after(backlog):
+        poll = Poll({"a": Offset(True, THEN)}, backlog, arrived)
+        monkeypatch.setattr(Directory, "poll", lambda *_: poll)
+        tracker = ThreadsafeRestrictionTracker(reading._OffsetsTracker(({}, False)))
+        list(follow.process((0, {}), RestrictionTrackerView(tracker), estimator))
+        job.folder.take_notes()
+        return float(estimator.current_watermark())
+
+    assert watermark_after(backlog=5) == watermark
+    health = health_in(tmp_path)
+    assert health['backlog{shard="0"}'] == 5
+    assert ('lag_seconds{shard="0"}' in health) == (arrived == THEN)
+    assert time.time() - 600 < watermark_after(backlog=0) < time.time()
+    assert health_in(tmp_path) == {}

@@ -1,12 +1,12 @@
 import math
 import os
 import time
+from dataclasses import replace
 
 import pytest
 
 from ldp_pipelines.jobs.grouping import Part
 from ldp_pipelines.readers.options import ReadOptions
-from ldp_pipelines.streaming.sources import directory
 from ldp_pipelines.streaming.sources.sketching import Sketcher
 from ldp_pipelines.streaming.state.ledger import Offset, merge_offsets
 from ldp_transforms import Sketch, batch_search
@@ -45,8 +45,8 @@ class Watcher:
 
     def read(self, closed_until=-math.inf, until=None):
         """Gives the sum of what was new."""
-        sketcher = Sketcher(self.job, closed_until)
-        poll = self.source.poll(0, self.offsets, sketcher, until)
+        sketcher = Sketcher(replace(self.job, until=until), closed_until)
+        poll = self.source.poll(0, self.offsets, sketcher)
         merge_offsets(self.offsets, poll.offsets)
         assert until or not self.source.has_new_data(self.offsets)
         self.sketches, self.notes = sketcher.sketches, sketcher.health.notes
@@ -217,14 +217,3 @@ def test_each_usable_report_goes_to_its_own_key_and_time(tmp_path):
     no_time, skipped = watcher.notes
     assert no_time.startswith("a.csv: Left out 8 records with no time")
     assert skipped.startswith("Skipped 12 records of a.csv: 3 wrong_length, 9 too_late")
-
-
-def test_the_watermark_waits_for_a_backlog_and_ignores_records_times(tmp_path, monkeypatch):
-    monkeypatch.setattr(directory, "_POLL_SECONDS", -1)
-    watcher = Watcher(tmp_path, reading=BY_COUNTRY)
-    for name in ("a.csv", "b.csv"):
-        watcher.deliver(name, table_of(("fr", int(time.time()) + 20 * HOUR, REPORTS)))
-    first = watcher.source.poll(0, {}, Sketcher(watcher.job))
-    assert (first.backlog, first.watermark) == (1, None)
-    second = watcher.source.poll(0, first.offsets, Sketcher(watcher.job))
-    assert THEN < second.watermark < time.time()

@@ -51,7 +51,7 @@ def raw_job(path, value_type, **reading):
 @pytest.mark.parametrize(
     ("value_type", "bodies", "values"),
     [
-        ("str", ["größe".encode(), b"\xff", None, b"{}"], ["größe", None, None, "{}"]),
+        ("str", ["größe".encode(), b"\xff", None, b"{}", b""], ["größe", None, None, "{}", ""]),
         ("bytes", [b"\xff", FRAMED], [b"\xff", FRAMED]),
         ("int", [b"-42\n", b"5.0", b"4_2", b"9" * 5000, b"\xff"], [-42, 5, None, None, None]),
     ],
@@ -152,5 +152,8 @@ def test_nor_does_one_tell_apart_the_values_in_a_header(tmp_path):
 
 def test_a_field_that_no_message_has_is_named(tmp_path):
     job = raw_job(tmp_path, "str", column="drinc", key_columns=("country",))
-    assert "Found no field 'drinc'" in read(job, [b'{"drink": "tea", "country": null}'] * 200)[2]
+    assert (
+        "Found no field or header 'drinc'"
+        in read(job, [b'{"drink": "tea", "country": null}'] * 200)[2]
+    )
     assert "country" not in read(job, [b'{"drink": "tea", "country": null}'] * 200)[2]
