@@ -14,6 +14,7 @@ import ldp_transforms
 
 ROOT = Path(__file__).parents[1]
 LIBRARY, COMMANDS = "ldp_transforms", "ldp_pipelines"
+EXAMPLES = f"{COMMANDS}.examples"
 FOLDERS = {LIBRARY: ROOT / LIBRARY, COMMANDS: ROOT / "pipelines"}
 PATHS = {
     ".".join([package, *path.relative_to(folder).with_suffix("").parts]): path
@@ -135,8 +136,31 @@ def test_one_module_uses_file_systems():
 
 def test_only_the_command_line_parses_arguments():
     # The runner configs are checked with Beam's own parser.
-    others = importers("argparse") - set(modules_in(f"{COMMANDS}.cli"))
+    others = importers("argparse") - {*modules_in(f"{COMMANDS}.cli"), *modules_in(EXAMPLES)}
     assert others == {f"{COMMANDS}.runners.configs"}
+
+
+def test_the_examples_use_only_public_names():
+    ours = {
+        name for each in modules_in(EXAMPLES) for name in imports(each) if name.startswith("ldp_")
+    }
+    assert ours <= {f"{LIBRARY}.{name}" for name in ldp_transforms.__all__}
+
+
+def test_only_one_module_of_the_transforms_uses_beams_internals():
+    fence, modules = f"{LIBRARY}.beam.internals", set(modules_in(f"{LIBRARY}.beam"))
+    inner = ["apache_beam.internal", "apache_beam.runners", "apache_beam.typehints.typehints"]
+    assert importers(*inner) & modules == {fence}
+    names = {"producer", "transforms_stack", "tuple_types", "union_types", "_fields", "_windowing"}
+    readers = {
+        module
+        for module in modules
+        for node in NODES[module]
+        if isinstance(node, ast.Attribute)
+        and node.attr in names
+        and getattr(node.value, "id", None) not in ("self", "twin")
+    }
+    assert readers == {fence}
 
 
 def test_the_folder_of_commands_holds_them_all_and_nothing_else():

@@ -3,6 +3,7 @@
 #   flink  a jar for --flink_job_server_jar      (needs Maven and a JDK)
 #   spark  a jar for --spark_job_server_jar      (needs Maven and a JDK)
 #   kafka  a folder of the broker's jars         (needs Maven)
+#   java   a folder of the Java example's jars   (needs Maven)
 #   prism  a binary for --prism_location         (needs Go)
 #   s3     MinIO, an S3 server                   (needs micromamba)
 #   gcs    an emulator of Cloud Storage          (needs Go)
@@ -41,6 +42,7 @@ copy_jars() (
 )
 
 build_kafka() { copy_jars "$1"; }
+build_java() { copy_jars "$1"; }
 
 # Beam starts a job server with `java -jar`, so an empty jar names the others as its class path.
 build_job_server() {
@@ -104,13 +106,13 @@ pom_checksum() { cksum <"$here/$engine/pom.xml" | cut -d ' ' -f 1; }
 go_folder=$cache/go-$BEAM_GO_VERSION-$GCS_VERSION-$PUBSUB_VERSION
 case $engine in
   flink | spark) folder=$cache/$engine-$(pom_checksum) product=job-server.jar ;;
-  kafka) folder=$cache/kafka-$(pom_checksum) product=lib ;;
+  kafka | java) folder=$cache/$engine-$(pom_checksum) product=lib ;;
   prism | pubsub) folder=$go_folder product=$engine engine=go ;;
   gcs) folder=$go_folder product=fake-gcs-server engine=go ;;
   boot) folder=$go_folder product=container engine=go ;;
   s3) folder=$cache/minio-$MINIO_VERSION product=minio ;;
   cluster) folder=$cache/cluster-$FLINK_VERSION-$BEAM_GO_VERSION-$(pom_checksum) product=flink ;;
-  *) echo "usage: $0 flink|spark|kafka|prism|s3|gcs|pubsub|boot|cluster" >&2; exit 2 ;;
+  *) echo "usage: $0 flink|spark|kafka|java|prism|s3|gcs|pubsub|boot|cluster" >&2; exit 2 ;;
 esac
 
 # Built aside and then renamed, so that a broken download is never taken for an engine.

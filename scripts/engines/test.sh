@@ -38,7 +38,7 @@ part_oldest() {
 }
 
 part_engines() {
-  fetch flink spark kafka prism s3
+  fetch flink spark kafka java prism s3
   # A file's tests share their servers.
   pytest "$python" --numprocesses "$PROCESSES" --dist loadfile tests/engines
 }

@@ -73,3 +73,18 @@ def test_only_bounded_sketches_that_share_no_report_borrow(job):
     assert not borrows(into_windows(pairs, FixedWindows(10), allowed_lateness=5))
     stream = into_windows(job.source(Events().add_elements([(1, b"")])), FixedWindows(10))
     assert not borrows((stream | beam.Map(tuple).with_outputs("odd", main="even")).even)
+
+
+def test_a_sketch_is_a_hint_in_a_list_or_a_pcollection_and_results_are_warned_of(job, caplog):
+    small = job.create(make_reports(PLAN, SMALL, 2)) | BuildSketch(PLAN)
+    earlier = job.create([SKETCHES["large"]])
+    outputs = [
+        job.collect(small | ExtractHeavyHitters(hints=hints))
+        for hints in (["own", SKETCHES["large"]], earlier)
+    ]
+    job.run()
+    assert outputs[1].values == SKETCHES["small"].heavy_hitters(hints=[SKETCHES["large"]])
+    assert all(len(hitters) >= 8 for hitters in outputs)
+    assert "invent" not in caplog.text
+    ExtractHeavyHitters(hints=earlier | ExtractHeavyHitters() | beam.Map(lambda each: each.value))
+    assert "can invent values" in caplog.text

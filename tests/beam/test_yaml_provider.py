@@ -1,21 +1,27 @@
 """The transforms in a Beam YAML pipeline."""
 
-import re
-from pathlib import Path
+import base64
 
+import apache_beam as beam
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 import yaml
 
-from tests.beam.samples import COUNTS, PLAN, assert_found, spread
+from ldp_transforms.beam import yaml_provider
+from tests.beam.samples import COUNTS, PLAN, assert_found, make_plan, make_reports, spread
 
 yaml_transform = pytest.importorskip(
     "apache_beam.yaml.yaml_transform", reason="needs apache-beam[yaml]"
 )
 
-PAGE = Path(__file__).parents[2] / "docs" / "transforms.md"
-NAMES = ["randomize", "build_sketch", "extract_heavy_hitters", "estimate_counts"]
+NAMES = [
+    "find_heavy_hitters",
+    "randomize",
+    "build_sketch",
+    "extract_heavy_hitters",
+    "estimate_counts",
+]
 PROVIDED = {name: f"ldp_transforms.beam.yaml_provider.{name}" for name in NAMES}
 
 
@@ -38,14 +44,15 @@ def chain(job, *steps):
     return job.collect(yaml_transform.expand_pipeline(job.pipeline, yaml.safe_dump(spec)))
 
 
-def test_the_example_in_the_docs(job, tmp_path):
-    example = re.search(r"<<'END'\n(.*?)END\n", PAGE.read_text("utf-8"), re.DOTALL)[1]
-    yaml_transform.expand_pipeline(job.pipeline, example)
-    job.run()
-    (file,) = tmp_path.glob("drinks.csv-*")
-    header, *rows = file.read_text("utf-8").splitlines()
-    assert header == "country,value,count,low,high,truncated"
-    assert sorted(row.split(",")[:2] for row in rows) == [["nz", "café"], ["nz", "tea"]]
+def with_errors(job, rows, name, config):
+    """The rows that a transform with `error_handling` gives, and those that it sets aside."""
+    config = {"plan": "plan.json", "error_handling": {"output": "failed"}} | config
+    step = {"type": name, "name": "Step", "input": "input", "config": config}
+    spec = {"type": "composite", "input": "input", "transforms": [step]}
+    spec["output"] = {"rows": "Step", "errors": "Step.failed"}
+    providers = {name: getattr(yaml_provider, name)}
+    outputs = rows | yaml_transform.YamlTransform(yaml.safe_dump(spec), providers)
+    return job.collect(outputs["rows"]), job.collect(outputs["errors"])
 
 
 @pytest.mark.parametrize(
@@ -78,18 +85,49 @@ def test_a_key_that_is_named_like_an_output_field_is_refused(job):
         )
 
 
-def test_dotted_names_reach_nested_fields(job):
-    orders = [{"drink": drink, "land": "nz"} for drink in spread(COUNTS)]
+def test_several_keys_with_dotted_names(job):
+    orders = [{"drink": drink, "land": "nz", "app": 3} for drink in spread(COUNTS)]
     pq.write_table(pa.table({"order": orders}), "orders.parquet")
+    keys = ["order_land", "order_app"]
     rows = chain(
         job,
-        ("randomize", {"plan": "plan.json", "value": "order.drink", "key": "order.land"}),
-        ("build_sketch", {"plan": "plan.json", "key": "order_land"}),
-        ("extract_heavy_hitters", {"key": "order_land"}),
+        (
+            "randomize",
+            {"plan": "plan.json", "value": "order.drink", "key": ["order.land", "order.app"]},
+        ),
+        ("build_sketch", {"plan": "plan.json", "key": keys}),
+        ("extract_heavy_hitters", {"key": keys}),
     )
     job.run()
     assert_found(rows.values, COUNTS)
-    assert {row.order_land for row in rows.values} == {"nz"}
+    assert {(row.order_land, row.order_app) for row in rows.values} == {("nz", 3)}
+
+
+def test_a_failed_row_is_set_aside_in_beams_form_and_still_reports(job):
+    rows = job.create([beam.Row(order={"drink": "tea"}), beam.Row(order={"drink": 7})])
+    reports, errors = with_errors(job, rows, "randomize", {"value": "order.drink"})
+    job.run()
+    assert [len(row.report) for row in reports.values] == [12, 12]
+    ((element, message, stack),) = errors.values
+    assert element.order == {"drink": 7}
+    assert "a value of type int came" in message
+    assert "Traceback" in stack
+
+
+def test_a_folder_of_plans_and_the_errors_of_reports(job, tmp_path):
+    plans = {"drinks": PLAN, "snacks": make_plan(seed=2)}
+    (tmp_path / "plans").mkdir()
+    lines = ["oops"]
+    for name, plan in plans.items():
+        plan.save(f"plans/{name}.json")
+        lines += [base64.b64encode(each).decode() for each in make_reports(plan, [name] * 900)]
+    rows = job.create([beam.Row(land="nz", app=3, sent=line) for line in lines])
+    config = {"plan": "plans", "report": "sent", "key": ["land", "app"], "top_k": 1}
+    hitters, errors = with_errors(job, rows, "find_heavy_hitters", config)
+    job.run()
+    found = sorted((row.plan, row.land, row.app, row.value) for row in hitters.values)
+    assert found == [(name, "nz", 3, name) for name in plans]
+    assert [tuple(row) for row in errors.values] == [(b"oops", "wrong_length", "")]
 
 
 def test_lists_skipping_and_a_least_number_of_reports(job):

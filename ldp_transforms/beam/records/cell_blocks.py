@@ -17,6 +17,7 @@ from ...kernels.grouping import distinct_rows
 from ...protocol.errors import BadInputError
 from ...protocol.plan import Plan
 from ..base import Plans, each_plan, pack_cells, unpack_cells, with_key
+from ..internals import hint_parts
 from ..windowing import fewest_windows, warn_of_copies
 from . import type_hints
 from .bad_reports import BadReport, bad_reports, log_if_all_bad, outcomes, parse_any
@@ -68,24 +69,35 @@ def report_cells(
 ) -> tuple[Any, Keys, Any]:
     """Gives (encoded key, packed cells) of the usable reports, and the others if `keep_bad`.
 
-    With several plans, a key is the plan's name, or (name, key). `watch` logs if all are bad.
+    With several plans, a key is or begins with the plan's name. `watch` logs if all are bad.
     """
     key_type, report_type = type_hints.field_hints(fields, reports.element_type)
     type_hints.check_reports(report_type)
-    keyed = fields.key is not None
-    keys = Keys(key_type if isinstance(plans, Plan) else Tuple[str, key_type] if keyed else str)
+    keys = Keys(key_type)
+    if not isinstance(plans, Plan):
+        named = _named(
+            str, hint_parts(key_type)[1] if fields.has_several_keys else key_type, fields
+        )
+        keys = Keys(str if named is str else Tuple[named])
     packer = _Packer(plans, fields, keys, reports.windowing.timestamp_combiner, keep_bad)
     batch_fn = BatchFn if reports.windowing.is_default() and not keep_bad else WindowedBatchFn
     # Beam's run-time type check takes a tagged windowed value for the main output.
     parse = beam.ParDo(batch_fn(fields, packer.parse)).with_output_types(Any)
     blocks, bad, counts = reports | "Parse" >> parse.with_outputs(_BAD, _OUTCOMES, main="cells")
     blocks.element_type = Tuple[keys.shuffled, bytes]
-    bad.element_type = with_key(keyed, key_type, BadReport)
+    bad.element_type = with_key(fields.key is not None, key_type, BadReport)
     # Beam leaves the outputs of a ParDo with tags marked as bounded.
     blocks.is_bounded = bad.is_bounded = counts.is_bounded = reports.is_bounded
     if watch:
         log_if_all_bad(counts, plans)
     return packer.one_per_id(blocks), keys, bad
+
+
+def _named(name: Any, key: Any, fields: Fields) -> Any:
+    """A key with a plan's name before it; or likewise their hints."""
+    if fields.key is None:
+        return name
+    return (name, *key) if fields.has_several_keys else (name, key)
 
 
 def cell_arrays(blocks: Any) -> Any:
@@ -132,8 +144,8 @@ class _Packer:
             return batch
         key_indices = batch.key_indices if len(batch.keys) > 1 else np.zeros_like(plan_indices)
         pairs, indices = distinct_rows([pa.array(plan_indices), pa.array(key_indices)])
-        names, keyed = list(self.plans), self.fields.key is not None
-        keys = [(names[plan], batch.keys[key]) if keyed else names[plan] for plan, key in pairs]
+        names = list(self.plans)
+        keys = [_named(names[plan], batch.keys[key], self.fields) for plan, key in pairs]
         return replace(batch, keys=keys, key_indices=indices)
 
     def _blocks(self, batch: Batch, cells: Cells, usable: Array | None) -> Iterator[Any]:

@@ -76,7 +76,7 @@ class _CheckFn(beam.DoFn):
                 identity = attempt(lambda: check_ids(fields.identity, fields.identity.pick(record)))
             if fields.key:
                 key = tuple(attempt(part.pick, record) for part in fields.key.parts)
-                key = key if isinstance(fields.key.selector, tuple) else key[0]
+                key = key if fields.has_several_keys else key[0]
         if errors:
             block = value if isinstance(value, ARROW_COLUMNS) else record
             checked = pa.nulls(len(block)) if isinstance(block, ARROW_BLOCKS) else None

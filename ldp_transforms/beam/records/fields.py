@@ -169,6 +169,10 @@ class Fields:
         return self.key is not None and not self.key
 
     @property
+    def has_several_keys(self) -> bool:
+        return self.key is not None and isinstance(self.key.selector, tuple)
+
+    @property
     def has_lists(self) -> bool:
         return self.value.option == "one_of"
 
@@ -214,7 +218,8 @@ class Fields:
             except BadInputError:
                 if self.value.required or value is not None:
                     raise
-                key = None  # Junk with neither report nor key is only a bad report.
+                # Junk with neither report nor key is only a bad report.
+                key = (None,) * len(self.key.parts) if self.has_several_keys else None
         return key, value, None if self.identity.selector is None else self.identity.pick(record)
 
     def display_data(self) -> dict[str, str]:

@@ -73,7 +73,9 @@ class BuildSketch(Transform):
 
 
 class BuildSketchPerKey(BuildSketch):
-    """Gives (key, sketch); with a dict of plans, ((name, key), sketch). Keys are public.
+    """Gives (key, sketch). Keys are public.
+
+    With a dict of plans it gives ((name, key), sketch), and for a list of fields (name, *fields).
 
     Args:
         key: the field, the list of fields or the function to group by. Without it, the elements

@@ -1,11 +1,14 @@
 """Mistakes are named as early as they can be, and no message or log shows a record."""
 
+import re
 import traceback
 from typing import Any, NamedTuple
 
+import apache_beam as beam
 import pyarrow as pa
 import pytest
 from apache_beam.runners.worker.data_sampler import DataSampler
+from apache_beam.testing.test_stream import TestStream as Events
 
 from ldp_transforms import (
     BuildSketch,
@@ -16,7 +19,7 @@ from ldp_transforms import (
 )
 from ldp_transforms.protocol.errors import BadInputError
 from ldp_transforms.protocol.values import WrongTypeError
-from tests.beam.samples import PLAN, make_plan
+from tests.beam.samples import PLAN, distinct_reports, make_plan
 
 SECRET = "hunter2"
 
@@ -43,6 +46,8 @@ class Order:
         (lambda: EstimateCounts("tea"), "values must be a list"),
         (lambda: Randomize(PLAN, value="a", user_id="a"), "user_id and value must differ"),
         (lambda: FindHeavyHitters.PerKey(PLAN, key="a", value="a"), "key and value must differ"),
+        (lambda: Randomize.PerKey(PLAN, key=["b", "a"], value="a"), "key and value must differ"),
+        (lambda: Randomize.PerKey(PLAN, key=[], value="a"), "a field name, a list of them or"),
         (lambda: Randomize.PerKey(PLAN, key="a"), "name the one to count with value="),
     ],
 )
@@ -122,3 +127,35 @@ def test_unusable_reports_are_warned_of_once_and_not_shown(job, in_process_only,
     job.run()
     assert caplog.text.count("unusable under plan") == 1
     assert SECRET not in caplog.text
+
+
+def errors_in(caplog):
+    return [record.getMessage() for record in caplog.records if record.levelname == "ERROR"]
+
+
+@pytest.mark.usefixtures("in_process_only")
+def test_an_error_with_the_likely_cause_is_logged_only_if_every_report_is_bad(job, caplog):
+    plans = [make_plan(seed=seed) for seed in range(3, 7)]
+    inputs = [
+        [SECRET] * 3,
+        distinct_reports(PLAN, 3),
+        [SECRET] * 200 + distinct_reports(plans[2], 1),
+        [],
+    ]
+    for plan, reports in zip(plans, inputs, strict=True):
+        job.create(reports) | plan.fingerprint >> beam.Reshuffle() | BuildSketch(plan)
+    job.run()
+    raw, foreign = sorted(errors_in(caplog), key=lambda text: plans[0].fingerprint not in text)
+    assert re.match(f"No report .*{plans[0].fingerprint}.*wrong_length.*apply Randomize", raw)
+    assert re.match(f"No report .*{plans[1].fingerprint}.*wrong_plan.*another plan", foreign)
+    assert SECRET not in caplog.text
+
+
+@pytest.mark.usefixtures("in_process_only")
+@pytest.mark.parametrize(("count", "errors"), [(99, 0), (150, 1)])
+def test_a_stream_is_judged_by_its_first_reports(new_job, caplog, count, errors):
+    job = new_job(stream=True)
+    events = job.source(Events().add_elements([{}] * count, event_timestamp=0))
+    events | beam.WindowInto(beam.window.FixedWindows(5)) | BuildSketch(PLAN, report="sent")
+    job.run()
+    assert ["wrong_type" in text for text in errors_in(caplog)] == [True] * errors
