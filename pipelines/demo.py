@@ -97,7 +97,7 @@ def _demo(epsilon: float, result: ResultSettings) -> None:
         beam.Create(files)
         | beam.Map(lambda file: pa.array(identifiers(file), pa.string()))
         | SketchValues(plan)
-        | beam.Map(lambda sketch: (None, *SerializedSketch.of(sketch)))
+        | beam.Map(lambda sketch: ("", *SerializedSketch.of(sketch)))
     )
     with progress_bar("Running the pipeline"), hushed(verbose=False):
         (record,), _ = run_and_return(Job(pipeline_options()), lambda begin: {"": begin | names})

@@ -161,8 +161,10 @@ class Grouping:
                     path,
                 )
             return int(start)
-        start = self._starts(read_times(pa.array([folder_time], pa.string())))[0]
-        if not start.is_valid:
+        times = read_times(pa.array([folder_time], pa.string()))
+        if not (start := self._starts(times)[0]).is_valid:
+            if times.is_known[0]:
+                raise BadInputError.of("{} has only a date, so {window} must be whole days", path)
             raise BadInputError.of(
                 "{} holds no times, and its name has no window; "
                 "give {time_column} and {window} when the reports are added up",

@@ -41,7 +41,7 @@ class JobFailedError(OSError):
 
 @dataclass(frozen=True)
 class Job:
-    """How to run a pipeline.
+    """How to run one pipeline.
 
     Attributes:
         options: Beam's PipelineOptions.
@@ -57,22 +57,11 @@ class Job:
 
     def run(self, build: Callable[[Any], object]) -> Counter[str]:
         """Runs the pipeline that `build` fills in, and returns our own Beam counters by name."""
-        with self._spilling():
-            return self._run(build)
-
-    @contextlib.contextmanager
-    def _spilling(self) -> Iterator[None]:
         if not (self.id_column and self.may_spill and runner_name(self.options) == "FnApiRunner"):
-            yield
-            return
-        debug = self.options.view_as(DebugOptions)
+            return self._run(build)
         with tempfile.TemporaryDirectory(prefix="ldp-", ignore_cleanup_errors=True) as folder:
-            before = debug.experiments
-            debug.experiments = [*(before or ()), f"{_SPILL_EXPERIMENT}={folder}"]
-            try:
-                yield
-            finally:
-                debug.experiments = before
+            self.options.view_as(DebugOptions).add_experiment(f"{_SPILL_EXPERIMENT}={folder}")
+            return self._run(build)
 
     def _run(self, build: Callable[[Any], object]) -> Counter[str]:
         pipeline = beam.Pipeline(options=self.options)
@@ -116,11 +105,11 @@ class Job:
         return [os.path.join(here, path) if filesystem.is_local(path) else path for path in paths]
 
     @contextlib.contextmanager
-    def scratch_file(self) -> Iterator[str]:
-        """A name that both the workers and this process can reach, removed afterwards."""
+    def scratch_prefix(self) -> Iterator[str]:
+        """For the names of files that both the workers and this process can reach."""
         if workers_are_local(self.options):
             with tempfile.TemporaryDirectory(prefix="ldp-", ignore_cleanup_errors=True) as folder:
-                yield os.path.join(folder, "sketch.avro")
+                yield os.path.join(folder, "made")
             return
         folder = self.options.view_as(GoogleCloudOptions).temp_location
         if not folder:
@@ -128,12 +117,7 @@ class Job:
                 "the workers run elsewhere, so give Beam's --temp_location FOLDER, which they and "
                 "this machine can both reach, for the results to come back through"
             )
-        path = self.worker_path(filesystem.join(folder, f"ldp-{secrets.token_hex(8)}.avro"))
-        try:
-            yield path
-        finally:
-            with contextlib.suppress(OSError):
-                filesystem.delete([path])
+        yield self.worker_path(filesystem.join(folder, f"ldp-{secrets.token_hex(8)}"))
 
 
 def explained(error: BaseException) -> BaseException:

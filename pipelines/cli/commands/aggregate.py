@@ -36,7 +36,7 @@ def run(args: argparse.Namespace) -> None:
     if (args.holds == "raw" or args.one_of) and not args.plan:
         option = "--one-of" if args.one_of else "--raw"
         raise BadInputError(f"{option} needs --plan, so that the sketch can be merged with others")
-    settings = job_settings(args)
+    settings = job_settings(args, sizing="--plan")
 
     from ...jobs.batch.aggregating import aggregate
 

@@ -73,11 +73,11 @@ def run(args: argparse.Namespace) -> None:
         (args.counts,) if args.counts else tuple(args.inputs),
         replace(read_options(args), user_column=args.count_column or args.user_column),
         args.holds,
-        plan_settings(args).without_users(),
+        (plan := plan_settings(args)).without_users(),
         list_settings(args, "skip"),
         grouping_of(args),
         args.min_reports,
     )
     hints, result = list_settings(args, "hints"), result_settings(args)
-    has_counts, users = args.counts is not None, args.expected_users
+    has_counts, users = args.counts is not None, plan.arguments.get("expected_users")
     simulate(SimulationSettings(job, hints, result, has_counts, users, args.rounds, args.seed))

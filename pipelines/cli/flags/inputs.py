@@ -38,7 +38,7 @@ def add_raw_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--raw", dest="holds", action="store_const", const="raw", help=text)
 
 
-def job_settings(args: argparse.Namespace) -> JobSettings:
+def job_settings(args: argparse.Namespace, sizing: str = "--plan or --users") -> JobSettings:
     """From the options of `add_input_arguments`, and those of the plan.
 
     Call it before importing the job: it also has the workers start up meanwhile.
@@ -48,8 +48,7 @@ def job_settings(args: argparse.Namespace) -> JobSettings:
     if args.id_column and args.user_column:
         raise BadInputError("give --id-column or --user-column, not both")
     if "-" in args.inputs and not (plan.path or "expected_users" in plan.arguments):
-        sizing = " or --users" if "expected_users" in args else ""
-        raise BadInputError(f"the size of standard input is not known, so give --plan{sizing}")
+        raise BadInputError(f"the size of standard input is not known, so give {sizing}")
     if args.one_of and args.holds == "reports":
         raise BadInputError("--one-of is for lists of raw values, not for --reports")
     with spelling_options(renamed({"user_column": "id_column"} if args.id_column else {})):

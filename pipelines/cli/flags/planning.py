@@ -13,27 +13,6 @@ from ldp_transforms.protocol.values import VALUE_TYPES
 from ...jobs.settings import PlanSettings
 from ..parser import flag_of, path, positive_number, real_number, whole_number
 
-# The arguments of Plan.create, and its paper_options. Each has that name in `args` too.
-_ARGUMENTS = (
-    "epsilon",
-    "expected_users",
-    "max_bytes",
-    "method",
-    "value_type",
-    "fold_case",
-    "discovery",
-    "failure_probability",
-    "partitioning",
-)
-_PAPER_OPTIONS = (
-    "oracle",
-    "base",
-    "group_constant",
-    "bucket_constant",
-    "threshold_constant",
-    "literal",
-)
-
 
 def add_plan_file_argument(parser: argparse._ActionsContainer, *, required: bool = False) -> None:
     text = "a plan from `plan --output`; for reports, also a folder of plans"
@@ -41,12 +20,13 @@ def add_plan_file_argument(parser: argparse._ActionsContainer, *, required: bool
 
 
 def add_plan_arguments(parser: argparse.ArgumentParser, users_help: str) -> None:
-    """Adds --plan, and the options that make a new plan. Each is None unless given."""
-    group = parser.add_argument_group("the plan: a file, or a new one")
+    """Adds --plan, and an option for each argument of `Plan.create` and each paper option."""
+    group, kind = parser.add_argument_group("the plan: a file, or a new one"), "plan"
     add_plan_file_argument(group)
 
     def add(name: str, text: str, **settings: Any) -> None:
-        group.add_argument(flag_of(Option(name)), dest=name, help=text, default=None, **settings)
+        settings |= {"dest": f"{kind}.{name}", "default": argparse.SUPPRESS}
+        group.add_argument(flag_of(Option(name)), help=text, **settings)
 
     add("epsilon", "the privacy loss of a report; less hides more", metavar="E", type=real_number)
     add("expected_users", users_help, metavar="N", type=positive_number)
@@ -62,7 +42,7 @@ def add_plan_arguments(parser: argparse.ArgumentParser, users_help: str) -> None
     )
     add("partitioning", "how users are put in groups (default: independent)", choices=PARTITIONINGS)
     add("method", "default: tuned, which is the more accurate", choices=METHODS)
-    group = parser.add_argument_group("with --method paper")
+    group, kind = parser.add_argument_group("with --method paper"), "paper"
     add("oracle", "the base frequency oracle (default: hrr)", choices=ORACLES)
     add("base", "of the prefix tree (default: about sqrt(users))", metavar="B", type=whole_number)
     add("group_constant", "scales the number of groups", metavar="C", type=real_number)
@@ -95,7 +75,7 @@ def _positive_real(text: str) -> float:
 
 
 def plan_settings(args: argparse.Namespace) -> PlanSettings:
-    given = {name: value for name, value in vars(args).items() if value is not None}
-    arguments = {name: given[name] for name in _ARGUMENTS if name in given}
-    paper_options = {name: given[name] for name in _PAPER_OPTIONS if name in given}
+    given = [(*name.partition("."), value) for name, value in vars(args).items()]
+    arguments = {name: value for kind, dot, name, value in given if kind + dot == "plan."}
+    paper_options = {name: value for kind, dot, name, value in given if kind + dot == "paper."}
     return PlanSettings(args.plan, arguments, paper_options)

@@ -24,8 +24,8 @@ from ..inputs.checked import check_inputs
 from ..progress_bar import progress_bar
 from ..running import Runner
 from ..settings import JobSettings
-from .collecting import collect, reviewed
-from .sums import Sums
+from .collecting import Sums, collect
+from .notes import reviewed
 
 
 def aggregate(settings: JobSettings, output: str) -> None:
@@ -77,7 +77,8 @@ def _write_folder(
     read: list[str],
 ) -> None:
     tops = {name: plan_folder(output, name) if name else output for name in sums}
-    names, written = grouping.key_names, {}
+    names = grouping.key_names
+    written: dict[str, int] = {}
     for name, own in sums.items():
         path = partial(sketch_path, tops[name], names)
         sizes = {path(*part): sketch.reports for part, sketch in own.sketches.items()}

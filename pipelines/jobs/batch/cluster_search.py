@@ -5,9 +5,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import apache_beam as beam
-from apache_beam.typehints import Tuple
 
-from ldp_transforms import HeavyHitter, Plan, Sketch
+from ldp_transforms import HeavyHitter, Plan
 from ldp_transforms.batch_search import ReportCounts, SerializedSketch
 from ldp_transforms.beam.searching import search_sketches
 from ldp_transforms.beam.summing.combiners import MergeSketches
@@ -16,13 +15,9 @@ from ldp_transforms.sketch import counted_reports
 
 from ..grouping import Part
 from ..inputs.checked import Inputs
-from .collecting import Collected
+from .collecting import Collected, Sums, stored_sketches, stored_sum
 from .returning import Record, run_and_return
-from .sketching import sketch_branches
-from .sums import Sums, stored_sketches, stored_sum
-
-# A sketch behind its plan's name and its part, as JSON.
-_KEYED = Tuple[str, Sketch]
+from .sketching import KEYED, place_of, sketch_branches
 
 
 def search_in_job(
@@ -32,17 +27,13 @@ def search_in_job(
     sources, grouping, least = inputs.sources, inputs.settings.grouping, inputs.settings.min_reports
 
     def build(pipeline: Any) -> dict[str, Any]:
-        keyed = beam.MapTuple(lambda at, it: (json.dumps([at[0], grouping.part(at[1])]), it))
         branches = sketch_branches(job, sources, grouping, skip, is_limited=keeps_sketches)
-        branches = {
-            label: each | keyed.with_output_types(_KEYED) for label, each in branches.items()
-        }
         if stored := stored_sketches(sources, grouping, job.worker_files(sources.sketches)):
-            load = beam.Map(_load, dict(sources.plans)).with_output_types(_KEYED)
+            load = beam.Map(_load, dict(sources.plans)).with_output_types(KEYED)
             branches["Sketches"] = beam.Create(stored.items()).with_output_types(Any) | load
         sums, *more = (pipeline | label >> branch for label, branch in branches.items())
         if more:
-            merge = beam.CombinePerKey(MergeSketches()).with_output_types(_KEYED)
+            merge = beam.CombinePerKey(MergeSketches()).with_output_types(KEYED)
             sums = (sums, *more) | beam.Flatten() | merge
         among = beam.pvalue.AsSingleton(sums | beam.combiners.Count.Globally())
         records = {"Counts": sums | beam.Map(_counts, among, bool(sources.values))}
@@ -52,10 +43,9 @@ def search_in_job(
             found = shown | f"Search{number}" >> (search | beam.Map(_found, keeps_sketches))
             records[f"Found{number}"] = found
             if grouping and not sources.values:
-                add = beam.Values() | beam.CombineGlobally(MergeSketches()).without_defaults()
-                records[f"Total{number}"] = shown | f"Total{number}" >> (
-                    add | beam.Map(_total, name)
-                )
+                add = beam.CombineGlobally(MergeSketches()).without_defaults()
+                total = beam.Values() | add | beam.Map(_total, name)
+                records[f"Total{number}"] = shown | f"Total{number}" >> total
         return records
 
     with inputs.runner.job(sources.estimated_records) as job:
@@ -76,30 +66,30 @@ def _is_shown(pair: Any, plan: Plan, min_reports: int) -> bool:
 def _counts(pair: Any, among: Any, is_fresh: bool) -> Any:
     key, sketch = pair
     counts = ReportCounts(sketch.report_count) if is_fresh else ReportCounts.of(sketch, among)
-    return ["counts", *json.loads(key)], counts, b""
+    return key, {"counts": counts}, b""
 
 
 def _found(pair: Any, keeps_sketch: bool) -> Any:
     key, (sketch, hitters) = pair
     rows = [(it.value.hex(), *it[1:]) if isinstance(it.value, bytes) else (*it,) for it in hitters]
     data = SerializedSketch.of(sketch).data if keeps_sketch else b""
-    return ["found", *json.loads(key)], (sketch.report_count, rows), data
+    return key, {"hitters": rows, "size": sketch.report_count}, data
 
 
 def _total(sketch: Any, name: str) -> Any:
-    return ["total", name, Part()], ReportCounts.of(sketch), b""
+    return json.dumps([name, Part()]), {"total": ReportCounts.of(sketch)}, b""
 
 
 def _sums(name: str, plan: Plan, min_reports: int, records: Sequence[Record]) -> Sums:
     counts, found, sketches, total = {}, {}, {}, None
-    for (kind, own, (key, window)), facts, data in records:
-        part = Part(tuple(key), window and tuple(window))
-        if (kind, own) == ("counts", name):
-            counts[part] = ReportCounts(*facts)
-        elif (kind, own) == ("total", name):
-            total = ReportCounts(*facts)
+    value: Any = bytes.fromhex if plan.value_type == "bytes" else lambda text: text
+    for key, facts, data in records:
+        own, part = place_of(key)
+        if own == name and "counts" in facts:
+            counts[part] = ReportCounts(*facts["counts"])
+        elif own == name and "total" in facts:
+            total = ReportCounts(*facts["total"])
         elif own == name:
-            value: Any = bytes.fromhex if plan.value_type == "bytes" else lambda text: text
-            found[part] = [HeavyHitter(value(row[0]), *row[1:]) for row in facts[1]]
-            sketches[part] = SerializedSketch(facts[0], data)
+            found[part] = [HeavyHitter(value(row[0]), *row[1:]) for row in facts["hitters"]]
+            sketches[part] = SerializedSketch(facts["size"], data)
     return Sums(plan, min_reports, counts, sketches, total, found)

@@ -1,21 +1,64 @@
-"""Runs the job behind `find`, `estimate` and `aggregate`, and says what it met."""
+"""Adds the input of `find`, `estimate` and `aggregate` up, for each plan, key and window."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 
-from ldp_transforms.batch_search import SerializedSketch
-from ldp_transforms.protocol.errors import BadInputError
+from ldp_transforms import HeavyHitter, Plan, Sketch
+from ldp_transforms.batch_search import ReportCounts, SerializedSketch, merged
 from ldp_transforms.protocol.values import Value
+from ldp_transforms.stored_files import StoredFile
 
-from ...output.console import say
-from ...readers.metrics import BAD_RECORDS, missing_column_notes
-from ..grouping import Part
+from ..grouping import Grouping, Part
 from ..inputs.checked import Inputs
-from ..inputs.sources import COLUMN_ADVICE
-from ..reader_notes import NO_TIME, bad_report_counts, job_notes
-from .notes import source_notes, sum_notes
-from .sums import Sums, stored_sketches, stored_sum
+from ..inputs.sources import Sources
+
+Sketches = Mapping[Part, SerializedSketch]
+Hitters = Mapping[Part, Sequence[HeavyHitter]]
+
+
+@dataclass(frozen=True)
+class Sums:
+    """A sum for each key and window.
+
+    Attributes:
+        sketches: those that may be shown. A job that has searched may leave them behind.
+        total: the counts of the sum of those, if there are several.
+        found: their heavy hitters, if the job has searched.
+        not_a_plain_sum: why the sums' own guarantee does not hold, if a reason is seen.
+    """
+
+    plan: Plan
+    min_reports: int
+    counts: Mapping[Part, ReportCounts]
+    sketches: Sketches = field(default_factory=dict)
+    total: ReportCounts | None = None
+    found: Hitters | None = None
+    not_a_plain_sum: str | None = None
+
+    @classmethod
+    def of(cls, plan: Plan, min_reports: int, sketches: Sketches, *, are_fresh: bool) -> "Sums":
+        """Reports that `are_fresh` were made by this job, so none is a copy of another."""
+        counts, shown, total = {}, {}, Sketch(plan)
+        for part, each in sketches.items():
+            sketch = None if are_fresh else each.deserialized(plan)
+            own = ReportCounts.of(sketch, len(sketches)) if sketch else ReportCounts(each.reports)
+            counts[part] = own
+            if own.counted >= min_reports:
+                shown[part] = each
+                if sketch and len(sketches) > 1:
+                    total.merge(sketch)
+        return cls(plan, min_reports, counts, shown, ReportCounts.of(total) if shown else None)
+
+    @property
+    def shown(self) -> list[Part]:
+        return sorted(self.counts.keys() - set(self.withheld), key=Part.order)
+
+    @property
+    def withheld(self) -> list[Part]:
+        small = (part for part, each in self.counts.items() if each.counted < self.min_reports)
+        return sorted(small, key=Part.order)
+
 
 # Each plan's sums by its name, and the job's counters.
 Collected = tuple[dict[str, Sums], Counter[str]]
@@ -51,38 +94,17 @@ def collect(inputs: Inputs, skip: Sequence[Value]) -> Collected:
     return sums, counters
 
 
-def reviewed(inputs: Inputs, sums: Mapping[str, Sums], counters: Counter[str]) -> dict[str, Sums]:
-    """Refuses a job that could use nothing, and else says what it read and what it left out."""
-    sources, grouping = inputs.sources, inputs.settings.grouping
-    if sources.of_other_plans:
-        counters["bad_reports_wrong_plan"] += sources.of_other_plans
-    is_empty = not any(each.counted for own in sums.values() for each in own.counts.values())
-    reasons = bad_report_counts(counters)
-    if is_empty and (reasons or (sources.logs and not counters[NO_TIME])):
-        plans = ", ".join(name or plan.fingerprint for name, plan in sources.plans.items())
-        problem = f"no report was usable under plan {plans} ({reasons or 'the input is empty'})"
-        if reasons and sources.logs:
-            raise BadInputError.of("{}; {}, or {raw} for raw values", problem, COLUMN_ADVICE)
-        raise BadInputError(problem)
-    if is_empty and counters[NO_TIME]:
-        raise BadInputError.of(
-            "no record has a time from 1990 to tomorrow in {time_column} {}; "
-            "for a form such as 20260304 or 04.03.2026, give {time_format}",
-            grouping.time_name,
-        )
-    if 0 < counters["records_read"] <= counters[BAD_RECORDS]:
-        raise BadInputError.of("every record is broken; without {skip_bad_records} you see why")
-    say(*source_notes(sources), *missing_column_notes(inputs.files), *job_notes(counters))
-    say(*["The input has no records."] * is_empty)
-    kept = {}
-    for name, own in sums.items():
-        if not (own.counts or grouping or name):
-            nothing = {Part(): SerializedSketch.sum(own.plan, [])}
-            own = Sums.of(own.plan, own.min_reports, nothing, are_fresh=True)
-        if own.counts or is_empty:
-            notes, reason = sum_notes(own, sources.of_plan(name), grouping)
-            say(*notes, about=name and f"Plan {name}")
-            kept[name] = replace(own, not_a_plain_sum=reason)
-    if unused := [name for name in sums if name not in kept]:
-        say(f"Plans without reports: {', '.join(unused)}.")
-    return kept
+def stored_sketches(
+    sources: Sources, grouping: Grouping, as_seen: Sequence[StoredFile] = ()
+) -> dict[tuple[str, Part], list[str]]:
+    """The files of each plan's name and part, perhaps by their paths `as_seen` elsewhere."""
+    paths: dict[tuple[str, Part], list[str]] = {}
+    rows = grouping.rows_of_files(file.path for file in sources.sketches)
+    for file, seen in zip(sources.sketches, as_seen or sources.sketches, strict=True):
+        place = sources.name_of(file), grouping.part(rows[file.path])
+        paths.setdefault(place, []).append(seen.path)
+    return paths
+
+
+def stored_sum(plan: Plan, paths: Iterable[str]) -> Sketch:
+    return merged(plan, map(Sketch.load, paths))

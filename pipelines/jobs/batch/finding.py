@@ -15,9 +15,9 @@ from ..inputs.hints import read_hints
 from ..progress_bar import progress_bar
 from ..running import Runner
 from ..settings import JobSettings, ListSettings
-from .collecting import collect, reviewed
+from .collecting import Hitters, Sums, collect
+from .notes import reviewed
 from .searching import compared, estimate_parts, search_parts
-from .sums import Hitters, Sums
 from .trends import trend_periods
 
 

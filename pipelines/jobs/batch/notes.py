@@ -4,24 +4,68 @@ import itertools
 import os
 import shlex
 from collections import Counter
+from collections.abc import Mapping
+from dataclasses import replace
 
 from ldp_transforms import Sketch
+from ldp_transforms.batch_search import SerializedSketch
 from ldp_transforms.keys_and_windows.key_folders import keys_of, window_of
-from ldp_transforms.protocol.errors import Message, Option
+from ldp_transforms.protocol.errors import BadInputError, Message, Option
 from ldp_transforms.sketch import counted_reports
 
+from ...output.console import say
 from ...output.summary import flood_note
 from ...output.text import counted
-from ..grouping import Grouping
-from ..inputs.sources import Sources
-from .sums import Sums
+from ...readers.metrics import BAD_RECORDS, missing_column_notes
+from ..grouping import Grouping, Part
+from ..inputs.checked import Inputs
+from ..inputs.sources import COLUMN_ADVICE, Sources
+from ..reader_notes import NO_TIME, bad_report_counts, job_notes
+from .collecting import Sums
 
 _NOTABLE_REPEATS = 1.1
 # A sketch this many times fuller than planned is noticeably crowded.
 _MISFIT = 30
 
 
-def source_notes(sources: Sources) -> list[str]:
+def reviewed(inputs: Inputs, sums: Mapping[str, Sums], counters: Counter[str]) -> dict[str, Sums]:
+    """Refuses a job that could use nothing, and else says what it read and what it left out."""
+    sources, grouping = inputs.sources, inputs.settings.grouping
+    if sources.of_other_plans:
+        counters["bad_reports_wrong_plan"] += sources.of_other_plans
+    is_empty = not any(each.counted for own in sums.values() for each in own.counts.values())
+    reasons = bad_report_counts(counters)
+    if is_empty and (reasons or (sources.logs and not counters[NO_TIME])):
+        plans = ", ".join(name or plan.fingerprint for name, plan in sources.plans.items())
+        problem = f"no report was usable under plan {plans} ({reasons or 'the input is empty'})"
+        if reasons and sources.logs:
+            raise BadInputError.of("{}; {}, or {raw} for raw values", problem, COLUMN_ADVICE)
+        raise BadInputError(problem)
+    if is_empty and counters[NO_TIME]:
+        raise BadInputError.of(
+            "no record has a time from 1990 to tomorrow in {time_column} {}; "
+            "for a form such as 20260304 or 04.03.2026, give {time_format}",
+            grouping.time_name,
+        )
+    if 0 < counters["records_read"] <= counters[BAD_RECORDS]:
+        raise BadInputError.of("every record is broken; without {skip_bad_records} you see why")
+    say(*_source_notes(sources), *missing_column_notes(inputs.files), *job_notes(counters))
+    say(*["The input has no records."] * is_empty)
+    kept = {}
+    for name, own in sums.items():
+        if not (own.counts or grouping or name):
+            nothing = {Part(): SerializedSketch.sum(own.plan, [])}
+            own = Sums.of(own.plan, own.min_reports, nothing, are_fresh=True)
+        if own.counts or is_empty:
+            notes, reason = _sum_notes(own, sources.of_plan(name), grouping)
+            say(*notes, about=name and f"Plan {name}")
+            kept[name] = replace(own, not_a_plain_sum=reason)
+    if unused := [name for name in sums if name not in kept]:
+        say(f"Plans without reports: {', '.join(unused)}.")
+    return kept
+
+
+def _source_notes(sources: Sources) -> list[str]:
     kinds = {
         "raw values": sources.values,
         "base64 reports": sources.logs,
@@ -33,7 +77,7 @@ def source_notes(sources: Sources) -> list[str]:
     return [f"Read {' and '.join(parts)}."]
 
 
-def sum_notes(
+def _sum_notes(
     sums: Sums, sources: Sources, grouping: Grouping
 ) -> tuple[list[str | Message], str | None]:
     """The notes on one plan's sums, and why no ε is stated for them, if there is a reason."""

@@ -15,15 +15,15 @@ from ..run_pipeline import Job
 
 _FILE_BYTES = 2**24
 
-# A name that no other element of its PCollection has, and facts, both fit for JSON; and bytes.
-Record = tuple[Any, Any, bytes]
+# A name that no other element of its PCollection has, facts that are fit for JSON, and bytes.
+Record = tuple[str, Any, bytes]
 
 
 def run_and_return(
     job: Job, build: Callable[[Any], Mapping[str, Any]]
 ) -> tuple[list[Record], Counter[str]]:
     """`build` gives PCollections of records by label. This gives all those, and the counters."""
-    with job.scratch_file() as prefix:
+    with job.scratch_prefix() as prefix:
 
         def save(pipeline: Any) -> None:
             for label, records in build(pipeline).items():

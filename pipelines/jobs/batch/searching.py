@@ -19,7 +19,7 @@ from ...output.result import Answer, ValueId, id_of
 from ...runners.workers import WITHOUT_PANDAS, start_method
 from ..grouping import Part
 from ..progress_bar import progress_bar
-from .sums import Hitters, Sketches
+from .collecting import Hitters, Sketches
 from .trends import estimate_ids
 
 # A search takes about as long as its sketch has reports, between these; this many are a second.

@@ -1,18 +1,19 @@
 """The pipeline of `find`, `estimate` and `aggregate`: from records to a sketch for each part."""
 
+import json
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
 import apache_beam as beam
 import pyarrow as pa
+from apache_beam.typehints import Tuple
 
-from ldp_transforms import Plan
+from ldp_transforms import Plan, Sketch
 from ldp_transforms.batch_search import SerializedSketch
 from ldp_transforms.beam.records.bad_reports import report_column
 from ldp_transforms.beam.report_files import ReadReportBlocks
 from ldp_transforms.beam.transforms.block_steps import SketchReportsByKey, SketchValuesByKey
-from ldp_transforms.protocol.errors import as_flag, spelling_options
 from ldp_transforms.protocol.values import Value
 
 from ...readers.input_file import InputFile
@@ -23,39 +24,36 @@ from ..inputs.sources import Sources
 from ..run_pipeline import Job
 from .returning import run_and_return
 
+# A sketch behind its plan's name and its part, as JSON.
+KEYED = Tuple[str, Sketch]
+
+
+def place_of(key: str) -> tuple[str, Part]:
+    name, (texts, window) = json.loads(key)
+    return name, Part(tuple(texts), window and tuple(window))
+
 
 def build_sketches(
     job: Job, sources: Sources, grouping: Grouping, skip: Sequence[Value] = ()
 ) -> tuple[list[tuple[str, Part, SerializedSketch]], Counter[str]]:
     """A sketch for each kind of source, plan's name and part; and the job's counters."""
     branches = sketch_branches(job, sources, grouping, skip)
-
-    def build(pipeline: Any) -> dict[str, Any]:
-        return {
-            label: pipeline | label >> (branch | "Serialize" >> beam.MapTuple(_as_record))
-            for label, branch in branches.items()
-        }
-
-    records, counters = run_and_return(job, build)
-    return [
-        (name, grouping.part(tuple(row)), SerializedSketch(*sketch))
-        for (name, row), *sketch in records
-    ], counters
-
-
-def _as_record(place: Any, sketch: Any) -> Any:
-    return place, *SerializedSketch.of(sketch)
+    serialize = "Serialize" >> beam.MapTuple(lambda key, it: (key, *SerializedSketch.of(it)))
+    records, counters = run_and_return(
+        job, lambda begin: {name: begin | name >> (it | serialize) for name, it in branches.items()}
+    )
+    return [(*place_of(key), SerializedSketch(size, data)) for key, size, data in records], counters
 
 
 def sketch_branches(
     job: Job, sources: Sources, grouping: Grouping, skip: Sequence[Value], is_limited: bool = True
 ) -> dict[str, Any]:
-    """Transforms that give ((plan's name, row of the grouping's columns), sketch).
+    """Transforms that give `KEYED` sketches.
 
     There is one for each kind of source: a Flatten would make some runners hold every record.
     """
     branches, plan = {}, sources.plans.get("")
-    check = _Limit(grouping) if is_limited else None
+    check = _Limit(grouping, plan is None) if is_limited else None
     keyed: dict[str, Any] = {"key": grouping.columns, "check": check}
     in_windows = "Windows" >> beam.Map(_in_windows, grouping)
     if plan and sources.values:
@@ -71,9 +69,8 @@ def sketch_branches(
         blocks = ReadReportBlocks(job.worker_files(sources.reports), keys=rows)
         add = SketchReportsByKey(plans, check=check)
         branches["Reports"] = blocks | beam.Map(_as_array, job.progress) | add
-    if plan:
-        return {label: each | beam.MapTuple(_unnamed) for label, each in branches.items()}
-    return branches
+    named = beam.Map(_named, grouping, plan is None).with_output_types(KEYED)
+    return {label: branch | named for label, branch in branches.items()}
 
 
 def read_values(
@@ -85,19 +82,20 @@ def read_values(
     return read, {column: "value", "skip": skip, "user_id": job.id_column}
 
 
-def _unnamed(row: Any, sketch: Any) -> Any:
-    return ("", row), sketch
+def _named(pair: Any, grouping: Grouping, is_named: bool) -> Any:
+    name, row = pair[0] if is_named else ("", pair[0])
+    return json.dumps([name, grouping.part(row)]), pair[1]
 
 
 class _Limit:
     """Stops a job as soon as one worker has seen too many parts."""
 
-    def __init__(self, grouping: Grouping) -> None:
-        self._grouping = grouping
+    def __init__(self, grouping: Grouping, is_named: bool) -> None:
+        self._grouping, self._is_named = grouping, is_named
         self._rows: set[tuple[Any, ...]] = set()
 
-    def __call__(self, row: tuple[Any, ...]) -> None:
-        if row not in self._rows:
+    def __call__(self, key: tuple[Any, ...]) -> None:
+        if (row := key[1] if self._is_named else key) not in self._rows:
             self._rows.add(row)
             if len(self._rows) % 1024 == 0:
                 self._grouping.check_count(list(map(self._grouping.part, list(self._rows))))
@@ -105,8 +103,7 @@ class _Limit:
 
 def _in_windows(block: pa.Table, grouping: Grouping) -> pa.Table:
     counters: Counter[str] = Counter()
-    with spelling_options(as_flag):
-        block = grouping.in_windows(block, counters)
+    block = grouping.in_windows(block, counters)
     for name, count in counters.items():
         beam.metrics.Metrics.counter("ldp_transforms", name).inc(count)
     return block
