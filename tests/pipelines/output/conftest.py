@@ -13,10 +13,10 @@ def tab(tmp_path_factory):
 
 @pytest.fixture
 def show(tab, tmp_path):
-    """Opens the page of an answer, or of one result."""
+    """Opens the page of an answer, of several, or of one result."""
 
     def open_page(shown, width=1400, change=str):
-        answer = shown if isinstance(shown, Answer) else Answer.of(shown)
+        answer = shown if isinstance(shown, Answer | list) else Answer.of(shown)
         page = tmp_path / "page.html"
         page.write_text(change(render(answer, "html")), encoding="utf-8")
         tab.open(page, width)

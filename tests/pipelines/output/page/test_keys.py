@@ -9,7 +9,7 @@ from ldp_pipelines.output.page.contents import wanted_estimates
 from ldp_pipelines.output.rendering import render
 from ldp_pipelines.output.result import Withheld, id_of
 from ldp_pipelines.output.text import show_epsilon
-from ldp_transforms import HeavyHitter
+from ldp_transforms import HeavyHitter, Plan
 from tests.pipelines.output.results import AWKWARD, AWKWARD_KEYS, PLAN, answer_of, day, result_of
 
 OPEN_ALL = "document.querySelectorAll('details').forEach(each => each.open = true)"
@@ -145,6 +145,17 @@ def test_filters_by_key_and_by_value(tab, show):
     assert tab.texts("#matches") == ["1 of 40 keys"]
     tab.type_into("filter", "tea")
     assert (tab.texts(".matrix .v"), len(tab.texts(".matrix td"))) == (["tea"], 40)
+
+
+def test_each_plan_has_its_own_heading_and_filters(tab, show):
+    results = [result_of(["tea", "milk"], key=(key,)) for key in ("de", "fr")]
+    first = answer_of(results, "x", plan_name="<i>drinks")
+    second = replace(first, plan=Plan.create(2, 100_000, seed=2), plan_name="more")
+    show([first, second])
+    assert tab.texts("h1 bdi") == tab.texts("nav a") == ["<i>drinks", "more"]
+    tab.type_into(f"filter{second.anchor}", "milk")
+    assert tab.texts("article:first-of-type .matrix .v") == ["tea", "milk"]
+    assert tab.texts("article:last-of-type .matrix .v") == ["milk"]
 
 
 def test_without_the_script_a_link_opens_its_key(tab, show):
