@@ -142,9 +142,10 @@ class _Packer:
         """With several plans, the same records with their plans' names in their keys."""
         if isinstance(self.plans, Plan):
             return batch
-        key_indices = batch.key_indices if len(batch.keys) > 1 else np.zeros_like(plan_indices)
-        pairs, indices = distinct_rows([pa.array(plan_indices), pa.array(key_indices)])
         names = list(self.plans)
+        pairs, indices = [(plan, 0) for plan in range(len(names))], plan_indices
+        if len(batch.keys) > 1:
+            pairs, indices = distinct_rows([pa.array(plan_indices), pa.array(batch.key_indices)])
         keys = [_named(names[plan], batch.keys[key], self.fields) for plan, key in pairs]
         return replace(batch, keys=keys, key_indices=indices)
 
