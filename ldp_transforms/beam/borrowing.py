@@ -4,16 +4,14 @@ The sketches are divided into folds, and each fold borrows what a search of all 
 """
 
 import hashlib
-from collections.abc import Iterable, Iterator
 from typing import Any
 
 import apache_beam as beam
 from apache_beam.transforms.window import GlobalWindows
 from apache_beam.typehints import Tuple
-from apache_beam.utils.windowed_value import WindowedValue
 
 from .. import batch_search
-from ..decoding.search.borrowing import FOLDS, BorrowedCandidates
+from ..decoding.search.borrowing import BorrowedCandidates
 from ..sketch import Sketch
 from .summing.combiners import MergeSketches
 from .windowing import has_one_pane, is_batch, overlaps
@@ -50,14 +48,14 @@ def side_inputs(sketches: Any, keyed: bool) -> list[Any]:
     once = sketches.pipeline | "Once" >> beam.Impulse()
     assign = beam.Map(_assign_folds, sizes).with_output_types(Any)
     folds = beam.pvalue.AsSingleton(once | "AssignFolds" >> assign)
-    borrowed = (
+    sums = (
         sketches
-        | "ToLenders" >> beam.ParDo(_ToLenders(), keyed, folds).with_output_types(_SUM_TYPE)
+        | "KeyByFold" >> beam.FlatMap(_key_by_fold, keyed, folds).with_output_types(_SUM_TYPE)
         | "AllSums" >> beam.WindowInto(GlobalWindows())
-        | "SumLenders" >> beam.CombinePerKey(MergeSketches()).with_output_types(_SUM_TYPE)
-        | "Lend" >> beam.Map(_lend, sizes).with_output_types(Any)
+        | "SumFolds" >> beam.CombinePerKey(MergeSketches()).with_output_types(_SUM_TYPE)
     )
-    return [folds, beam.pvalue.AsDict(borrowed)]
+    borrow = beam.Map(_borrow, beam.pvalue.AsIter(sums), sizes).with_output_types(Any)
+    return [folds, beam.pvalue.AsDict(sums | "Borrow" >> borrow)]
 
 
 def fold_of(sketch: Sketch, folds: Folds) -> Fold | None:
@@ -85,31 +83,12 @@ def _assign_folds(_: Any, sizes: Any) -> Any:
     }
 
 
-class _ToLenders(beam.DoFn):
-    """Adds up each fold's sketches in a bundle, and gives the sum to every other fold."""
-
-    def start_bundle(self) -> None:
-        self._sums: dict[Fold, Sketch] = {}
-        self._folds: Iterable[Fold] = ()
-
-    def process(  # type: ignore[no-untyped-def]  # Beam would read a hint.
-        self, element, keyed, folds, time=beam.DoFn.TimestampParam, window=beam.DoFn.WindowParam
-    ):
-        sketch = sketch_of(element, keyed)
-        if fold := fold_of(sketch, folds):
-            self._sums.setdefault(fold, Sketch(sketch.plan)).merge(sketch)
-            # Any window will do, since the sums then leave it.
-            self._folds, self._windowed = folds.values(), WindowedValue(None, time, (window,))
-
-    def finish_bundle(self) -> Iterator[Any]:
-        used = set(self._folds)
-        for (plan, number), total in self._sums.items():
-            for other in range(FOLDS):
-                if other != number and (plan, other) in used:
-                    yield self._windowed.with_value(((plan, other), total))
-        self.start_bundle()
+def _key_by_fold(element: Any, keyed: bool, folds: Any) -> Any:
+    sketch = sketch_of(element, keyed)
+    return [(fold, sketch)] if (fold := fold_of(sketch, folds)) else []
 
 
-def _lend(lender: Any, sizes: Any) -> Any:
-    fold, others = lender
-    return fold, batch_search.borrow(others.plan, [others], max(size for _, size, _ in sizes))
+def _borrow(own: Any, sums: Any, sizes: Any) -> Any:
+    fold, plan = own[0], own[1].plan
+    lenders = (total for other, total in sums if other != fold and total.plan == plan)
+    return fold, batch_search.borrow(plan, lenders, max(size for _, size, _ in sizes))

@@ -10,22 +10,20 @@ import pickle
 import uuid
 from collections.abc import Callable
 from functools import wraps
-from typing import Any, ParamSpec, TypeVar, Union
+from typing import Any, TypeVar, Union
 
 import apache_beam as beam
 from apache_beam.transforms.window import GlobalWindows
 
-_Arguments, _Result = ParamSpec("_Arguments"), TypeVar("_Result")
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-def _or_else(
-    fallback: Any,
-) -> Callable[[Callable[_Arguments, _Result]], Callable[_Arguments, _Result]]:
-    def guard(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+def _or_else(fallback: Any) -> Callable[[_Function], _Function]:
+    def guard(function: Any) -> Any:
         @wraps(function)
-        def guarded(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> Any:
+        def guarded(*arguments: Any) -> Any:
             try:
-                return function(*arguments, **keywords)
+                return function(*arguments)
             except (AttributeError, ImportError, LookupError, TypeError) as error:
                 logging.getLogger(__name__).debug("%s falls back: %r", function.__name__, error)
                 return fallback

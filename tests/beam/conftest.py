@@ -3,12 +3,14 @@
 import itertools
 import os
 import pickle
+import types
 import uuid
 from typing import Any, NamedTuple
 
 import apache_beam as beam
 import pytest
 from apache_beam.metrics import MetricsFilter
+from apache_beam.transforms import core
 
 from ldp_pipelines.runners import pipeline_options
 from tests import object_store
@@ -109,6 +111,20 @@ class Job:
 
 def into_windows(elements, *window_fn, **windowing):
     return elements | uuid.uuid4().hex >> beam.WindowInto(*window_fn, **windowing)
+
+
+@pytest.fixture(autouse=True)
+def remembered_signatures(monkeypatch):
+    """Beam inspects every method of a DoFn anew several times: a quarter of these tests' time."""
+    monkeypatch.setattr(core, "get_signature", _signature)
+
+
+def _signature(function, inspect=core.get_signature, known={}):  # noqa: B006
+    if not isinstance(function, types.MethodType):
+        return inspect(function)
+    if function.__func__ not in known:
+        known[function.__func__] = inspect(function)
+    return known[function.__func__]
 
 
 @pytest.fixture

@@ -88,9 +88,9 @@ def outcomes(routed: RoutedReports) -> Counter[str]:
 def log_if_all_bad(counts: Any, plans: Plans) -> None:
     """Takes the `outcomes` of every batch."""
     if is_whole := is_batch(counts):
-        total = beam.CombineGlobally(lambda each: sum(each, Counter())).without_defaults()
-        everywhere = counts | "AllOutcomes" >> beam.WindowInto(beam.window.GlobalWindows())
-        counts = everywhere | "SumOutcomes" >> total.with_output_types(Any)
+        each = counts | "AllOutcomes" >> beam.WindowInto(beam.window.GlobalWindows())
+        total = beam.Map(lambda _, each: sum(each, Counter()), beam.pvalue.AsIter(each))
+        counts = counts.pipeline | "Once" >> beam.Impulse() | "SumOutcomes" >> total
     _ = counts | "LogIfAllBad" >> beam.ParDo(_LogIfAllBad(fingerprints(plans), is_whole))
 
 

@@ -1,6 +1,6 @@
 """From blocks of cells to one sketch for each key and window."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -15,7 +15,7 @@ from ...protocol.errors import BadInputError
 from ...protocol.limits import COUNTER_BYTES
 from ...protocol.plan import Plan
 from ...sketch import Sketch
-from ..base import CELL, NO_KEY, Plans, each_plan, mark_plan, pack_cells, unpack_cells, with_key
+from ..base import CELL, NO_KEY, Plans, each_plan, mark_plan, unpack_cells, with_key
 from ..internals import counts_elements
 from ..records.keys import Keys
 from ..records.type_hints import split_pair
@@ -42,20 +42,13 @@ class SumCells(beam.PTransform):
     """Takes (encoded key, packed cells), and gives sketches; with `keys`, each behind its key.
 
     With several plans, each key is a plan's name or begins with one.
-    `check` is called with the key of every block, and can stop the job early.
     """
 
-    def __init__(
-        self, plans: Plans, keys: Keys | None, check: Callable[[Any], None] | None = None
-    ) -> None:
+    def __init__(self, plans: Plans, keys: Keys | None) -> None:
         super().__init__()
-        self._plans, self._keys, self._check = plans, keys, check
-        self._plan_of = partial(_plan_of, plans, keys)
+        self._plans, self._keys, self._plan_of = plans, keys, partial(_plan_of, plans, keys)
 
     def expand(self, blocks: Any) -> Any:
-        if self._check:
-            checking = beam.Map(_checked, self._keys, self._check)
-            blocks = blocks | "Check" >> checking.with_output_types(blocks.element_type)
         windowing = blocks.windowing
         key_type, _ = split_pair(blocks.element_type)
         # Two stages are only right when every band has the same windows and fires once.
@@ -103,11 +96,6 @@ def _plan_of(plans: Plans, keys: Any, encoded_key: Any) -> Plan:
     return plans[key if isinstance(key, str) else key[0]]
 
 
-def _checked(block: Any, keys: Keys, check: Any) -> Any:
-    check(keys.decode(block[0]))
-    return block
-
-
 def check_fits_one_value(blocks: Any, plan: Plan) -> None:
     """Dataflow would retry the step for ever, from the moment that a window has grown too large."""
     options = blocks.pipeline.options.view_as(StandardOptions)
@@ -122,17 +110,6 @@ def check_fits_one_value(blocks: Any, plan: Plan) -> None:
             f"a sketch of this plan can take {size / 1e6:,.0f} MB, and a streaming job on Dataflow "
             "allows 80 MB for one value; plan for fewer users a window, or smaller paper_options"
         )
-
-
-def sketch_cells(arrays: Any, plan: Plan, *, named: bool = False) -> Any:
-    """One sketch for each window of arrays of cells. If `named`, both are behind a text key."""
-
-    def pack(element: Any) -> Any:
-        key, cells = element if named else (NO_KEY, element)
-        return [(key, pack_cells(cells))] if len(cells) else []
-
-    packing = beam.FlatMap(pack).with_output_types(Tuple[str if named else int, bytes])
-    return arrays | "Pack" >> packing | SumCells(plan, Keys(str) if named else None)
 
 
 class _SplitByBand(beam.DoFn):

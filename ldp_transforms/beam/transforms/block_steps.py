@@ -1,16 +1,14 @@
 """Steps of a pipeline that work on blocks, with no element for each report."""
 
-from collections.abc import Callable
 from typing import Any
 
-from ...protocol.plan import Plan
-from ..base import Plans
+import apache_beam as beam
+
 from ..records.cell_blocks import cell_arrays, report_cells
+from ..records.keys import Keys
 from ..summing.bands import SumCells
 from .build_sketch import BuildSketchPerKey
 from .randomize import RandomizePerKey, ValuesTransform
-
-_Check = Callable[[Any], None] | None
 
 
 class SketchValues(ValuesTransform):
@@ -20,28 +18,34 @@ class SketchValues(ValuesTransform):
         return self._sketches(values)
 
 
-class SketchValuesByKey(RandomizePerKey):
-    """`Randomize.PerKey | BuildSketch.PerKey` in one step. `check` sees the keys on their way."""
+class _CheckedSum:
+    """`check` is called with the key of every block, and can stop the job early."""
 
-    def __init__(self, plan: Plan, *, check: _Check = None, **options: Any) -> None:
-        super().__init__(plan, **options)
+    _plan: Any
+
+    def __init__(self, *arguments: Any, check: Any = None, **options: Any) -> None:
+        super().__init__(*arguments, **options)
         self._check = check
+
+    def _sum(self, blocks: Any, keys: Keys) -> Any:
+        if check := self._check:
+            checking = beam.Filter(lambda block: check(keys.decode(block[0])) or True)
+            blocks = blocks | "Check" >> checking
+        return blocks | SumCells(self._plan, keys)
+
+
+class SketchValuesByKey(_CheckedSum, RandomizePerKey):
+    """`Randomize.PerKey | BuildSketch.PerKey` in one step."""
 
     def _expand_values(self, values: Any) -> Any:
-        blocks, keys = self._cells(values)
-        return blocks | SumCells(self._plan, keys, self._check)
+        return self._sum(*self._cells(values))
 
 
-class SketchReportsByKey(BuildSketchPerKey):
-    """Likewise for `BuildSketch.PerKey`, for a caller that reads the metrics of bad reports."""
-
-    def __init__(self, plan: Plans, *, check: _Check = None, **options: Any) -> None:
-        super().__init__(plan, **options)
-        self._check = check
+class SketchReportsByKey(_CheckedSum, BuildSketchPerKey):
+    """`BuildSketch.PerKey` for a caller that reads the metrics of bad reports."""
 
     def _expand(self, reports: Any) -> Any:
-        blocks, keys, _ = report_cells(reports, self._plan, self._fields, watch=False)
-        return blocks | SumCells(self._plan, keys, self._check)
+        return self._sum(*report_cells(reports, self._plan, self._fields, watch=False)[:2])
 
 
 class RandomizeCells(ValuesTransform):

@@ -78,12 +78,6 @@ class ValuesTransform(Transform):
         twin._handling["exc_class"], twin._error_handler = exc_class, error_handler
         return twin
 
-    def with_error_handler(self: _Self, error_handler: Any, **options: Any) -> _Self:
-        """`with_exception_handling` for Beam's `ErrorHandler`. With None, nothing is caught."""
-        if error_handler is None:
-            return self
-        return self.with_exception_handling(error_handler=error_handler, **options)
-
     def display_data(self) -> dict[str, Any]:
         return plan_display_data(self._plan) | self._fields.display_data()
 
@@ -143,13 +137,10 @@ class Randomize(ValuesTransform):
 
     Args:
         plan: the plan, which sets ε and the type of the values.
-        value: the field that holds the value, or a function that returns it. By default an
-            element is a value, or an Arrow array or one-column table of values.
-        one_of: in place of `value`, the field or function for a list of values. One of a record's
-            distinct values is drawn and reported, so counts are of votes.
+        value: the field or function for the value, as in `FindHeavyHitters`.
+        one_of: in place of `value`, the field or function for a list, of which one is reported.
         skip: public values that are never reported.
-        user_id: the field or function for the user's id. With it, a user has one report in each
-            window, from a record that is chosen without looking at values.
+        user_id: the field or function for the user's id. A user then has one report a window.
     """
 
     PerKey: ClassVar[type["RandomizePerKey"]]

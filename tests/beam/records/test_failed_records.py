@@ -78,12 +78,13 @@ def test_a_stream_stays_unbounded(stream_job):
 def test_an_error_handler_takes_the_users_own_exception(job):
     with CollectingErrorHandler() as handler:
         randomize = Randomize(PLAN, value=lambda text: str(int(text)))
-        reports = job.collect(job.create(["1", "x"]) | randomize.with_error_handler(handler))
+        reports = job.collect(
+            job.create(["1", "x"]) | randomize.with_exception_handling(error_handler=handler)
+        )
     failures = job.collect(handler.output())
     job.run()
     ((record, (kind, text, _)),) = failures.values
     assert (len(reports), record, kind, "'x'" in text) == (2, "x", ValueError, True)
-    assert randomize.with_error_handler(None) is randomize
 
 
 @pytest.mark.parametrize(

@@ -12,9 +12,7 @@ from apache_beam.transforms.window import FixedWindows, Sessions, SlidingWindows
 
 from ldp_transforms import BadReport, BuildSketch, Randomize, Sketch
 from ldp_transforms.beam.records.bad_reports import report_column
-from ldp_transforms.beam.summing.bands import sketch_cells
-from ldp_transforms.kernels.reports import parse_reports
-from ldp_transforms.protocol.plan import parameters_of
+from ldp_transforms.beam.summing.bands import SumCells
 from tests.beam.samples import PLAN, WIDE_PLAN, distinct_reports, make_plan, sketch_of
 
 REPORTS = distinct_reports(PLAN, 60)
@@ -31,6 +29,7 @@ def test_every_form_of_report_gives_the_same_sketch(job):
     forms = [
         REPORTS,
         LINES,
+        [f"{line}\n".encode() for line in LINES],
         [*map(bytearray, REPORTS[:20]), *LINES[20:40], *REPORTS[40:]],
         [report_column(b"".join(REPORTS))[:9], report_column(b"".join(REPORTS))[9:]],
         [pa.chunked_array([REPORTS[:9], REPORTS[9:]])],
@@ -41,8 +40,6 @@ def test_every_form_of_report_gives_the_same_sketch(job):
     sketches = [job.collect(job.create(form, Any) | BuildSketch(PLAN)) for form in forms]
     records = job.create([{"sent": report} for report in REPORTS])
     sketches.append(job.collect(records | BuildSketch(PLAN, report="sent")))
-    cells = parse_reports(parameters_of(PLAN), REPORTS).cells
-    sketches.append(job.collect(sketch_cells(job.create([cells, cells[:0]]), PLAN)))
     job.run()
     for sketch in sketches:
         assert sketch.values == [sketch_of(PLAN, REPORTS)]
@@ -52,8 +49,8 @@ def test_full_bands_add_up_exactly_in_more_windows_than_the_buffer_holds(job):
     cells = np.random.default_rng(0).integers(WIDE_PLAN.counter_count, size=50_000, dtype=np.uint32)
     repeats = WIDE_PLAN.counter_count // len(cells)
     blocks = job.timed([(1, cells)], SlidingWindows(20, 10))
-    blocks |= beam.FlatMap(lambda cells: [cells] * repeats)
-    sketches = job.collect(sketch_cells(blocks, WIDE_PLAN))
+    blocks |= beam.FlatMap(lambda cells: [(0, cells.tobytes())] * repeats)
+    sketches = job.collect(blocks | SumCells(WIDE_PLAN, None))
     job.run()
     expected = np.bincount(cells, minlength=WIDE_PLAN.counter_count) * repeats
     assert len(sketches) == 2
