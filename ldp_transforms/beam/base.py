@@ -10,7 +10,7 @@ from apache_beam import typehints
 from ..kernels.arrays import Cells
 from ..protocol.errors import BadInputError
 from ..protocol.plan import Plan, parameters_of
-from .internals import for_own_classes, inputs_of, number_label
+from .internals import allow_own_classes, inputs_of, number_label
 
 # One plan, or several by their names.
 Plans = Plan | Mapping[str, Plan]
@@ -29,16 +29,17 @@ class Transform(beam.PTransform):
     def expand(self, elements: Any) -> Any:
         if self.label == self.default_label():
             number_label(elements.pipeline)
+        outputs = self._expand(elements)
         if self._keyed:
-            elements.element_type = for_own_classes(elements.element_type)
-        return self._expand(elements)
+            allow_own_classes(elements)
+        return outputs
 
     def _expand(self, elements: Any) -> Any:
         raise NotImplementedError
 
 
 def with_key(keyed: bool, key_type: Any, value_type: Any) -> Any:
-    return for_own_classes(typehints.Tuple[key_type, value_type]) if keyed else value_type
+    return typehints.Tuple[key_type, value_type] if keyed else value_type
 
 
 def pack_cells(cells: Cells) -> bytes:

@@ -9,7 +9,7 @@ import logging
 import pickle
 import uuid
 from collections.abc import Callable
-from functools import wraps
+from functools import partial, wraps
 from typing import Any, TypeVar, Union
 
 import apache_beam as beam
@@ -116,40 +116,44 @@ def row_fields(hint: Any) -> tuple[Any, dict[str, Any]] | None:
     return row and (row.user_type, {name: normalize(each) for name, each in row._fields})
 
 
-def for_own_classes(hint: Any) -> Any:
-    """An equal hint, whose coder also takes the classes of a job's own file.
+@_or_else(None)
+def allow_own_classes(elements: Any) -> None:
+    """Lets `elements`, and the transform being applied, carry classes of the job's own file.
 
     Beam pickles some elements of every PCollection, which a worker cannot do with those classes.
     Around its own groupings it puts another coder, but that one refuses dates. Else such a key
     needs a module of its own.
     """
-    kind, parts = hint_parts(hint)
-    if kind is tuple:
-        return _or_else(hint)(_TupleHint)(parts)
-    return _AnyHint() if hint == beam.typehints.Any else hint
+    steps = [elements.pipeline.transforms_stack[-1]]
+    for step in steps:
+        steps += step.parts
+    for each in {elements, *(output for step in steps for output in step.outputs.values())}:
+        each.to_runner_api = partial(_with_own_coder, each, type(each).to_runner_api)
 
 
-class _TupleHint(type(beam.typehints.Tuple[int, int])):  # type: ignore[misc]
-    pass
+def _with_own_coder(elements: Any, to_proto: Any, context: Any) -> Any:
+    proto = to_proto(elements, context)
+    _replace_coder(elements, proto, context)
+    return proto
 
 
-class _AnyHint(type(beam.typehints.Any)):  # type: ignore[misc]
-    def __eq__(self, other: object) -> bool:
-        return type(other) in (_AnyHint, type(beam.typehints.Any))
+@_or_else(None)
+def _replace_coder(elements: Any, proto: Any, context: Any) -> None:
+    # The two sides of a grouping must keep the same coders.
+    if elements.requires_deterministic_key_coder is None and not context.use_fake_coders:
+        proto.coder_id = context.coders.get_id(_own_coder(context.coders[proto.coder_id]))
 
-    def __hash__(self) -> int:
-        return hash(beam.typehints.Any)
+
+def _own_coder(coder: Any) -> Any:
+    if type(coder) is beam.coders.TupleCoder:
+        return beam.coders.TupleCoder(list(map(_own_coder, coder.coders())))
+    if type(coder) is beam.coders.NullableCoder:
+        return beam.coders.NullableCoder(_own_coder(coder._value_coder))
+    return _OwnCoder(_Pickler()) if type(coder) is beam.coders.FastPrimitivesCoder else coder
 
 
-class _OwnClassesCoder(beam.coders.FastPrimitivesCoder):
-    @classmethod
-    def from_type_hint(cls, hint: Any, registry: Any) -> Any:
-        kind, parts = hint_parts(hint)
-        if kind is tuple:
-            return beam.coders.TupleCoder([cls.from_type_hint(part, registry) for part in parts])
-        usual = registry.get_coder(beam.typehints.Any if isinstance(hint, _AnyHint) else hint)
-        may_pickle = kind or isinstance(usual, beam.coders.FastPrimitivesCoder)
-        return cls(_Pickler()) if may_pickle and not usual.is_deterministic() else usual
+class _OwnCoder(beam.coders.FastPrimitivesCoder):
+    """A class of its own, since Beam takes any two of its base for the same."""
 
 
 class _Pickler(beam.coders.Coder):
@@ -162,10 +166,6 @@ class _Pickler(beam.coders.Coder):
     def decode(self, encoded: bytes) -> Any:
         is_pickle = encoded.startswith(pickle.PROTO)  # Beam's is base64.
         return (pickle.loads if is_pickle else beam.coders.CloudpickleCoder().decode)(encoded)
-
-
-beam.coders.registry.register_coder(_TupleHint, _OwnClassesCoder)
-beam.coders.registry.register_coder(_AnyHint, _OwnClassesCoder)
 
 
 def give_own_schema(subclass: Any) -> None:

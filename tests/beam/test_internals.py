@@ -59,15 +59,18 @@ class TestThisReleaseOfBeam:
         assert internals.row_fields(Visit) == (Visit, {"drink": str, "land": str})
         assert internals.row_fields(str) is None
 
-    @pytest.mark.parametrize("hint", [Any, Tuple[Any, int]])
-    def test_for_own_classes(self, hint):
+    @pytest.mark.parametrize("hint", [Any, Tuple[Any, str], Tuple[Optional[Visit], str]])
+    def test_allow_own_classes(self, job, hint):
         class Local(NamedTuple):
             day: datetime.date
 
-        coder = beam.coders.registry.get_coder(internals.for_own_classes(hint))
-        for pair in [(Local(datetime.date.min), 1), (datetime.date.min, 1)]:
-            assert coder.decode(coder.encode(pair)) == pair
-        assert hint == internals.for_own_classes(hint) == hint
+        pairs = job.create([], hint)
+        reports = pairs | Randomize.PerKey(PLAN)
+        _, context = job.pipeline.to_runner_api(return_context=True)
+        for elements, value in [(pairs, "tea"), (reports, b"report")]:
+            coder = context.coders[context.pcollections.get_proto(elements).coder_id]
+            for pair in [(Local(datetime.date.min), value), (datetime.date.min, value)]:
+                assert coder.decode(coder.encode(pair)) == pair
 
     def test_give_own_schema(self):
         ids = {

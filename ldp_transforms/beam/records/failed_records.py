@@ -13,7 +13,6 @@ from ...kernels.values import encode_block
 from ...protocol.plan import Plan, parameters_of
 from ...protocol.values import listed
 from ..base import with_key
-from ..internals import for_own_classes
 from .fields import ARROW_BLOCKS, ARROW_COLUMNS, Field, Fields
 from .ids import check_ids
 from .type_hints import checked_key_type
@@ -41,7 +40,6 @@ def set_aside(
     check = check.with_output_types(Any).with_exception_handling(partial=True, **options)
     records, failed = elements | "Check" >> check
     records.element_type = with_key(keyed, key_type, Any)
-    failed.element_type = for_own_classes(failed.element_type)
     # Beam leaves the outputs of a ParDo with tags marked as bounded.
     records.is_bounded = failed.is_bounded = elements.is_bounded
     identity = Field(fields.identity.option, itemgetter(1) if fields.identity else None)

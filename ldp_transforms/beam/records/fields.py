@@ -189,7 +189,7 @@ class Fields:
             (inner, outer)
             for field in public
             for inner, outer in itertools.permutations([self.value, field])
-            if isinstance(inner.selector, str) and inner.selector.startswith(f"{outer.selector}.")
+            if outer and str(inner.selector).startswith(f"{outer.selector}.")
         ]
 
     def unpaired(self, element: Any) -> tuple[Any, Any]:

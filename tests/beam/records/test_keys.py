@@ -141,3 +141,14 @@ def test_workers_in_other_processes_take_every_key_that_beams_count_takes(tmp_pa
     assert saved("dated-sketches") == [
         f"Slice(platform='ios', version={dt.date(2026, 3, 4)!r}): 300"
     ]
+
+
+def test_beams_groupings_work_before_beside_and_after_ours(job):
+    pairs = job.create([(("nz", 1), "tea"), (("nz", 1), "tea")], Tuple[Any, Any])
+    grouped = pairs | "Before" >> beam.GroupByKey()
+    beside = pairs | Randomize.PerKey(PLAN)
+    after = grouped | Randomize.PerKey(PLAN, one_of=list) | "After" >> beam.GroupByKey()
+    counts = job.collect(beside | beam.combiners.Count.PerKey())
+    sizes = job.collect(after | beam.MapTuple(lambda key, reports: (key, len(list(reports)))))
+    job.run()
+    assert (counts.values, sizes.values) == ([(("nz", 1), 2)], [(("nz", 1), 1)])
