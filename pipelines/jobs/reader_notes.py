@@ -15,7 +15,7 @@ _BAD_REPORTS = "bad_reports_"
 _ZONE = as_flag(Option("time_zone"))
 
 
-def tally_notes(counters: Counter[str]) -> list[str]:
+def job_notes(counters: Counter[str]) -> list[str]:
     notes = []
     if count := counters[CUT_OFF]:
         places = sorted(name for name in counters if name.startswith(CUT_OFF_AT))
@@ -30,6 +30,12 @@ def tally_notes(counters: Counter[str]) -> list[str]:
         notes.append(f"Left out {counted(count, 'record')} with no time ({why}).")
     if counters[CLOCKS_WITHOUT_ZONE]:
         notes.append(f"Times that name no zone were taken to be on the clocks of {_ZONE}.")
+    if reasons := bad_report_counts(counters):
+        notes.append(f"Skipped bad reports: {reasons}.")
+    if count := counters["repeated_ids"]:
+        notes.append(f"Left out {counted(count, 'record')} with a repeated id.")
+    if count := counters["missing_user_id"]:
+        notes.append(f"Counted {counted(count, 'record')} without a user id as one user.")
     return notes
 
 
@@ -40,14 +46,3 @@ def bad_report_counts(counters: Counter[str]) -> str:
         for name, count in counters.most_common()
         if count and name.startswith(_BAD_REPORTS) and name != f"{_BAD_REPORTS}blank_line"
     )
-
-
-def job_notes(counters: Counter[str]) -> list[str]:
-    notes = tally_notes(counters)
-    if reasons := bad_report_counts(counters):
-        notes.append(f"Skipped bad reports: {reasons}.")
-    if count := counters["repeated_ids"]:
-        notes.append(f"Left out {counted(count, 'record')} with a repeated id.")
-    if count := counters["missing_user_id"]:
-        notes.append(f"Counted {counted(count, 'record')} without a user id as one user.")
-    return notes

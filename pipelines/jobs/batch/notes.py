@@ -31,8 +31,7 @@ _MISFIT = 30
 def reviewed(inputs: Inputs, sums: Mapping[str, Sums], counters: Counter[str]) -> dict[str, Sums]:
     """Refuses a job that could use nothing, and else says what it read and what it left out."""
     sources, grouping = inputs.sources, inputs.settings.grouping
-    if sources.of_other_plans:
-        counters["bad_reports_wrong_plan"] += sources.of_other_plans
+    counters["bad_reports_wrong_plan"] += sources.of_other_plans
     is_empty = not any(each.counted for own in sums.values() for each in own.counts.values())
     reasons = bad_report_counts(counters)
     if is_empty and (reasons or (sources.logs and not counters[NO_TIME])):
@@ -124,10 +123,7 @@ def _holds_small_part(sums: Sums, sources: Sources, grouping: Grouping) -> bool:
                 sizes[(*place, name)] += counted_reports(Sketch.load(file.path))
             else:
                 sizes[place] += file.report_count or 0
-    pieces = Counter(place[0] for place in sizes)
-    return any(
-        0 < size < sums.min_reports and pieces[place[0]] > 1 for place, size in sizes.items()
-    )
+    return any(0 < size < sums.min_reports for size in sizes.values())
 
 
 def _overlap_notes(sources: Sources) -> list[str]:
@@ -158,9 +154,8 @@ def _key_folder_notes(sources: Sources, grouping: Grouping) -> list[str | Messag
     names = [name for name in first if any(keys.get(name) != first[name] for keys in others)]
     names = [name for name in names if name.casefold() != (grouping.time_name or "").casefold()]
     options = [Message(Option("key_column", shlex.quote(name)), " ") for name in names]
-    return (
-        [Message("This is the sum of all keys; ", *options, "keeps them apart.")] if names else []
-    )
+    note = Message("This is the sum of all keys; ", *options, "keeps them apart.")
+    return [note] if names else []
 
 
 def _repeat_notes(factors: list[float]) -> list[str]:

@@ -85,10 +85,10 @@ def _inspect(path: str, options: ReadOptions) -> InputFile:
 
 
 def read_counts(
-    files: Sequence[InputFile], value_type: str, grouping: Grouping, tally: Counter[str]
+    files: Sequence[InputFile], value_type: str, grouping: Grouping, counters: Counter[str]
 ) -> dict[Part, CountTable]:
     numbers = _Numbers(grouping)
-    tables = [_read_table(file, value_type, numbers, tally) for file in files]
+    tables = [_read_table(file, value_type, numbers, counters) for file in files]
     if sum(sum(table["count"].to_pylist()) for table in tables) > MAX_TOTAL:
         raise BadInputError(f"{files[0].path}: its counts are too large to add up")
     return numbers.split(tables, value_type)
@@ -101,8 +101,8 @@ class _Numbers:
         self._grouping = grouping
         self._numbers: dict[Part, int] = {} if grouping else {Part(): 0}
 
-    def added(self, block: pa.Table, tally: Counter[str]) -> pa.Table:
-        block = self._grouping.in_windows(block, tally)
+    def added(self, block: pa.Table, counters: Counter[str]) -> pa.Table:
+        block = self._grouping.in_windows(block, counters)
         numbers = np.zeros(len(block), np.int32)
         for part, rows in self._grouping.split(block):
             numbers[rows] = self._numbers.setdefault(part, len(self._numbers))
@@ -134,11 +134,11 @@ class _Row(NamedTuple):
 
 
 def _read_table(
-    file: InputFile, value_type: str, numbers: _Numbers, tally: Counter[str]
+    file: InputFile, value_type: str, numbers: _Numbers, counters: Counter[str]
 ) -> pa.Table:
-    listed = list(_rows(file, numbers, tally))
+    listed = list(_rows(file, numbers, counters))
     rows = _without_totals(listed)
-    tally[TOTAL_ROWS] += len(listed) - len(rows)
+    counters[TOTAL_ROWS] += len(listed) - len(rows)
     values = pa.array([row.value for row in rows], pa.binary())
     try:
         values = convert(values, value_type, file.skip_bad_records)
@@ -172,11 +172,11 @@ def _without_totals(listed: list[_Row]) -> list[_Row]:
     return rows
 
 
-def _rows(file: InputFile, numbers: _Numbers, tally: Counter[str]) -> Iterator[_Row]:
+def _rows(file: InputFile, numbers: _Numbers, counters: Counter[str]) -> Iterator[_Row]:
     number = 0
     # Read as bytes, since a header is not of the plan's type.
-    for block in read_blocks(file, "bytes", counters=tally):
-        block = numbers.added(block, tally)
+    for block in read_blocks(file, "bytes", counters=counters):
+        block = numbers.added(block, counters)
         values, parts = block["value"].to_pylist(), block["part"].to_pylist()
         cells = block["user"].to_pylist() if "user" in block.column_names else [None] * len(block)
         for value, part, cell in zip(values, parts, cells, strict=True):
@@ -207,16 +207,16 @@ def count_values(
     grouping: Grouping,
     generator: np.random.Generator,
     on_block: Callable[[int], None],
-    tally: Counter[str],
+    counters: Counter[str],
 ) -> dict[Part, CountTable]:
     """Counts raw values; where the files have users, one record of each in a part, at random."""
     numbers = _Numbers(grouping)
 
     def blocks() -> Iterator[pa.Table]:
         for file in files:
-            for block in read_blocks(file, value_type, counters=tally):
+            for block in read_blocks(file, value_type, counters=counters):
                 on_block(len(block))
-                block = numbers.added(block, tally)
+                block = numbers.added(block, counters)
                 # All the lists are kept, and may be more than 32-bit offsets can reach.
                 kind = _LARGE_TYPES[value_type]
                 values = block["value"].cast(pa.large_list(kind) if file.has_lists else kind)

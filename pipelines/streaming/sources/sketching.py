@@ -20,7 +20,7 @@ from ldp_transforms.protocol.errors import Message, as_flag
 from ldp_transforms.protocol.plan import parameters_of
 
 from ...jobs.grouping import MAX_KEYS, MAX_PARTS, Grouping, Part
-from ...jobs.reader_notes import NO_TIME, tally_notes
+from ...jobs.reader_notes import NO_TIME, job_notes
 from ...output.text import counted
 from ...readers.metrics import BAD_RECORDS, CUT_OFF
 from ..settings import StreamJob
@@ -143,7 +143,7 @@ class Sketcher:
         self, origin: str, tally: Counter[str], set_aside: Counter[str], broken: Counter[str]
     ) -> None:
         health = self.health
-        health.notes += [f"{origin}: {note}" for note in tally_notes(tally)]
+        health.notes += [f"{origin}: {note}" for note in job_notes(tally)]
         for words, reasons in (("Skipped", set_aside), ('Counted as "no value"', broken)):
             if reasons:
                 records = counted(reasons.total(), "record")
