@@ -100,8 +100,8 @@ def _failure_row(failure: Any) -> Any:
     return beam.Row(element=element, msg=message, stack="".join(stack))
 
 
-def _bad_report_row(bad: Any) -> Any:
-    return beam.Row(element=bad.report, msg=bad.reason, stack="")
+def _bad_report_row(failure: Any) -> Any:
+    return beam.Row(element=failure.report, msg=failure.reason, stack="")
 
 
 class _AsRows(beam.PTransform):
@@ -110,7 +110,8 @@ class _AsRows(beam.PTransform):
         self._key_names = [name.replace(".", "_") for name in _names(key)]
 
     def expand(self, outputs: Any) -> Any:
-        key_names, key_types, hint = self._key_names, (), outputs.element_type
+        key_names, hint = self._key_names, outputs.element_type
+        key_types: tuple[Any, ...] = ()
         if key_names:
             key_type, hint = split_pair(hint)
             kind, parts = hint_parts(key_type)
@@ -128,6 +129,6 @@ class _AsRows(beam.PTransform):
 
 def _row(output: Any, names: list[str], key_count: int) -> Any:
     key, result = output if key_count else (None, output)
-    keys = key if key_count > 1 else [key] * key_count
+    keys: Any = key if key_count > 1 else [key] * key_count
     values = [result] if isinstance(result, bytes) else result
     return beam.Row(**dict(zip(names, [*keys, *values], strict=True)))
