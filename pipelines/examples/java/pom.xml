@@ -27,6 +27,12 @@
       <artifactId>beam-sdks-java-extensions-python</artifactId>
       <version>2.69.0</version>
     </dependency>
+    <!-- For workers inside this process, as the environment type LOOPBACK has them. -->
+    <dependency>
+      <groupId>com.github.jbellis</groupId>
+      <artifactId>jamm</artifactId>
+      <version>0.4.0</version>
+    </dependency>
     <dependency>
       <groupId>org.slf4j</groupId>
       <artifactId>slf4j-simple</artifactId>
