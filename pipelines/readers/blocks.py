@@ -8,12 +8,12 @@ from itertools import groupby, islice
 
 import pyarrow as pa
 
-from ldp_transforms.protocol.errors import BadInputError
+from ldp_transforms.protocol.errors import BadInputError, Message
 from ldp_transforms.protocol.values import VALUE_TYPES
 
 from .assembly import Assembler, Types
-from .errors import FileError, naming_file
-from .files.compression import PIECE_BYTES, utf8_pieces
+from .errors import DAMAGE, SKIP_ADVICE, FileError, naming_file
+from .files.compression import utf8_pieces
 from .files.standard_input import begin_last_pass
 from .formats.avro import read_avro
 from .formats.columnar import read_columnar
@@ -23,7 +23,7 @@ from .formats.lines import numbering_lines
 from .formats.text import join_text, read_text
 from .input_file import InputFile
 
-_SAMPLE_RECORDS = 2_000
+_JOINED_FILES, _SAMPLE_RECORDS = 64, 2_000
 _MIN_RECORDS = 50_000
 _MAX_RECORDS = 250_000
 _ENOUGH_BYTES = 16 << 20
@@ -65,43 +65,33 @@ def read_blocks(
 def read_files(
     files: Sequence[InputFile], types: Types, counters: Counter[str]
 ) -> Iterator[pa.Table]:
-    """As `read_blocks` with `coded`, for many small files, whose records share blocks."""
+    """As `read_blocks` with `coded`, for small files, whose records share blocks."""
 
     def tables() -> Iterator[pa.Table]:
         for _, alike in groupby(files, lambda it: (it.format, it.csv, it.fields, it.constants)):
-            for run in _runs(list(alike)):
-                first = _assembler(run[0][0], types, counters, coded=True)
-                texts, table = [text for _, text in run if text], None
-                if texts:
-                    with contextlib.suppress(FileError):
-                        table = _JOINERS[first.file.format](first, texts)
+            assemblers = [_assembler(file, types, counters, coded=True) for file in alike]
+            for first in range(0, len(assemblers), _JOINED_FILES):
+                run = assemblers[first : first + _JOINED_FILES]
                 # Whatever is unusual is left to the reading of each file, which places errors.
-                for file, _ in run if table is None else ():
-                    yield from _read(replace(first, file=file), 0, None)
-                yield from [] if table is None else [table]
+                if (table := _joined(run)) is None:
+                    yield from (each for assembler in run for each in _read(assembler, 0, None))
+                else:
+                    yield table
 
     return _even(tables())
 
 
-def _runs(files: list[InputFile]) -> Iterator[list[tuple[InputFile, bytes | None]]]:
-    """Neighbours with their texts, about a piece in all. One that cannot be joined is alone."""
-    run: list[tuple[InputFile, bytes | None]] = []
-    size = 0
-    for file in files:
-        text = _whole_text(file) if file.format in _JOINERS else None
-        if run and (text is None or size >= PIECE_BYTES):
-            yield run
-            run, size = [], 0
-        run.append((file, text))
-        size += PIECE_BYTES if text is None else len(text)
-    yield run
-
-
-def _whole_text(file: InputFile) -> bytes | None:
-    with contextlib.suppress(BadInputError):
-        pieces = filter(None, utf8_pieces(file, file.data_start))
-        text, *more = naming_file(file.path, lambda: list(islice(pieces, 2)) or [b""])
-        return None if more else text if text[-1:] in b"\n" else text + b"\n"
+def _joined(run: list[Assembler]) -> pa.Table | None:
+    texts = []
+    with contextlib.suppress(*DAMAGE):
+        for file in (assembler.file for assembler in run):
+            if file.format not in _JOINERS:
+                return None
+            text, *more = [*islice(filter(None, utf8_pieces(file, file.data_start)), 2)] or [b""]
+            texts.append(text if text[-1:] in b"\n" else text + b"\n")
+            if more or sum(map(len, texts)) > _ENOUGH_BYTES:
+                return None
+        return _JOINERS[file.format](run[0], texts) if any(texts) else None
     return None
 
 
@@ -110,8 +100,18 @@ def first_block(
 ) -> pa.Table | None:
     """A look at a range that leaves standard input whole."""
     blocks = _read(replace(_assembler(file, types, Counter()), is_sample=True), start, stop)
-    # All that is looked at of standard input stays in memory.
-    return next(blocks if file.is_piped else _even(blocks, _SAMPLE_RECORDS), None)
+    try:
+        # All that is looked at of standard input stays in memory.
+        return next(blocks if file.is_piped else _even(blocks, _SAMPLE_RECORDS), None)
+    except BadInputError as error:
+        message = error.message
+    if message.parts[-len(SKIP_ADVICE.parts) :] == SKIP_ADVICE.parts and not file.skip_bad_records:
+        rest = first_block(replace(file, skip_bad_records=True), types, start, stop)
+        if rest and rest[0].null_count == len(rest) > 1:  # The advice would leave nothing.
+            message = Message(
+                *message.parts[: -len(SKIP_ADVICE.parts)], "no record near it is usable"
+            )
+    raise BadInputError(message)
 
 
 def _assembler(

@@ -43,6 +43,10 @@ class LineError(FileError):
         self.offset = offset
 
 
+# What is raised for a file that cannot be read.
+DAMAGE = (FileError, OSError, EOFError, UnicodeError, lzma.LZMAError, pa.ArrowException)
+
+
 def naming_file(path: str, action: Callable[[], T]) -> T:
     """Runs `action`, and turns what is wrong with the file into a BadInputError."""
     try:
@@ -51,7 +55,7 @@ def naming_file(path: str, action: Callable[[], T]) -> T:
         reason = error.message
     except (MemoryError, ConnectionError):  # These say nothing of the file.
         raise
-    except (OSError, EOFError, UnicodeError, lzma.LZMAError, pa.ArrowException) as error:
+    except DAMAGE as error:
         # Only the operating system's wording is safe: decoders quote the data that they met.
         cause = getattr(error, "strerror", None) or "it is cut off, damaged or out of reach"
         reason = Message(f"cannot be read: {cause}")

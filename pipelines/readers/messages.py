@@ -32,23 +32,21 @@ def read_messages(bodies: Sequence[bytes], options: ReadOptions, value_type: str
     `options` must name the column of values. A field that a body lacks is null.
     """
     sample = sampled((_parsed(DECODER, body)[0] for body in bodies[:SAMPLE_RECORDS]), options.names)
-    seen = sorted(
-        {path for leaves in sample for path in leaves}, key=lambda path: (len(path), path)
-    )
+    seen = sorted({path for leaves in sample for path in leaves}, key=lambda it: (len(it), it))
     if not matching([".".join(path) for path in seen], options.time_column or ""):
         options = replace(options, joins_times=True)
-    fields = tuple(_path_of(name, seen) for name in options.names)
-    # A name that is matched loosely must not make the value public.
-    fields = (fields[0], *(None if path == fields[0] else path for path in fields[1:]))
+    paths = [_path_of(name, seen) for name in options.names]
+    # A name that is matched loosely must not make the value or the id public.
+    private = paths[: 1 + bool(options.user_column)]
+    fields = tuple(None if it in private[:place] else it for place, it in enumerate(paths))
     file = replace(InputFile.to_read("", 0, options), fields=fields, skip_bad_records=True)
     decoder = FieldDecoder(Assembler(file, value_type))
     columns, broken = Columns([] for _ in fields), defaultdict(list)
     for start in range(0, len(bodies), _RUN_BODIES):
         run = bodies[start : start + _RUN_BODIES]
         if (decoded := decoder.of_bodies(run)) is None:
-            records, reasons = map(
-                list, zip(*(_parsed(decoder.plain, b) for b in run), strict=True)
-            )
+            parsed = [_parsed(decoder.plain, body) for body in run]
+            records, reasons = map(list, zip(*parsed, strict=True))
             for index, reason in decoder.broken(records):
                 reasons[index] = _REASONS[reason]
             for index, reason in enumerate(reasons):

@@ -6,7 +6,7 @@ from functools import cached_property
 
 from ldp_transforms.protocol.errors import BadInputError, Option
 
-from .columns.time_forms import form_of
+from .columns.time_forms import check_pattern
 
 INPUT_FORMATS = ("text", "csv", "tsv", "jsonl", "avro", "parquet")
 COLUMN, ONE_OF, USER_COLUMN = Option("column"), Option("one_of"), Option("user_column")
@@ -94,7 +94,7 @@ class ReadOptions:
         if self.time_format is not None:
             if self.time_column is None:
                 raise BadInputError.of("{time_format} needs {time_column}")
-            form_of(self.time_format)
+            check_pattern(self.time_format)
         for option, name in [*self.wanted, (Option("records"), self.records)]:
             if name is not None and not name.strip():
                 raise BadInputError(option, " needs the name of a column")

@@ -75,5 +75,7 @@ class ReadColumns(beam.PTransform):
 
 
 def _as_keyword(option: Option) -> str:
-    own = {"column": "columns=", "quotes": "quotes=True", "no_quotes": "quotes=False"}
-    return own.get(option.name) or (f"{option.name}=" if option.value is None else str(option))
+    own = {"column": "columns=", "no_quotes": "quotes=False"}
+    own |= {name: f"{name}=True" for name in ("quotes", "no_header", "ragged_rows")}
+    value = "" if option.value is None else option.value
+    return own.get(option.name) or f"{option.name}={repr(value) if str(value).isalpha() else value}"

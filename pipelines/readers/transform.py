@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
@@ -47,18 +48,17 @@ class ReadValueBlocks(beam.PTransform):
         super().__init__()
         for file in files[:_TRIED_FILES]:
             first_block(file, types)
-        self._files, self._types, self._progress = list(files), types, progress
-        self._spelling = spelling
+        self._read = _ReadRange(list(files), types, progress, spelling)
 
     def display_data(self) -> dict[str, Any]:
-        return {"files": len(self._files), "value_type": str(self._types)}
+        return {"files": len(self._read.files), "value_type": str(self._read.value_types)}
 
     def expand(self, begin: Any) -> Any:
-        read = _ReadRange(self._files, self._types, self._progress, self._spelling)
+        ranges = beam.Create(_ranges(self._read.files)).with_output_types(_Range)
         return (
             begin
-            | "Ranges" >> beam.Create(_ranges(self._files)).with_output_types(_Range)
-            | "Read" >> beam.ParDo(read).with_output_types(pa.Table)
+            | "Ranges" >> ranges
+            | "Read" >> beam.ParDo(self._read).with_output_types(pa.Table)
         )
 
 
@@ -84,33 +84,29 @@ def _ranges(files: Sequence[InputFile]) -> list[_Range]:
     return ranges
 
 
+@dataclass(eq=False, repr=False)
 class _ReadRange(beam.DoFn):
-    def __init__(
-        self,
-        files: list[InputFile],
-        types: Types,
-        progress: ReadProgress | None,
-        spelling: Spelling,
-    ) -> None:
+    files: list[InputFile]
+    value_types: Types
+    progress: ReadProgress | None
+    spelling: Spelling
+    named_places: int = 0
+
+    def __post_init__(self) -> None:
         super().__init__()
-        self._files, self._types, self._progress = files, types, progress
-        self._records = beam.metrics.Metrics.counter("ldp_transforms", "records_read")
-        self._spelling, self._named_places = spelling, 0
 
     def process(self, element: _Range) -> Iterator[pa.Table]:
         index, start, stop, more = element
         counters: Counter[str] = Counter()
-        with spelling_options(self._spelling):
-            for block in (
-                read_files(self._files[index : index + more + 1], self._types, counters)
-                if more
-                else read_blocks(self._files[index], self._types, start, stop, counters, coded=True)
-            ):
-                self._records.inc(block.num_rows)
-                if self._progress is not None:
-                    self._progress.add(block.num_rows)
+        files, types = self.files[index : index + more + 1], self.value_types
+        alone = read_blocks(files[0], types, start, stop, counters, coded=True)
+        with spelling_options(self.spelling):
+            for block in read_files(files, types, counters) if more else alone:
+                counters["records_read"] += block.num_rows
+                if self.progress is not None:
+                    self.progress.add(block.num_rows)
                 yield block
         for name, count in counters.items():
-            self._named_places += name.startswith(CUT_OFF_AT)
-            if not name.startswith(CUT_OFF_AT) or self._named_places <= _MAX_NAMED_PLACES:
+            self.named_places += name.startswith(CUT_OFF_AT)
+            if not name.startswith(CUT_OFF_AT) or self.named_places <= _MAX_NAMED_PLACES:
                 beam.metrics.Metrics.counter("ldp_transforms", name).inc(count)

@@ -6,7 +6,7 @@ from ldp_transforms.keys_and_windows.key_folders import check_names, plan_folder
 from ldp_transforms.protocol.errors import BadInputError
 
 from ..jobs.plans import Plans
-from ..readers.columns.overlaps import PUBLIC_REASON
+from ..readers.columns.names import PUBLIC_REASON
 from ..runners.configs import runner_name
 from .settings import StreamSettings
 

@@ -1,15 +1,16 @@
 """Columns as files hold them, converted to the type of value that a plan takes."""
 
+import contextlib
 import re
 from collections.abc import Callable
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
-import numpy.typing as npt
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ldp_transforms.kernels.arrays import Array
 from ldp_transforms.protocol.errors import Message
 
 from ..errors import SKIP_ADVICE, RecordError
@@ -20,7 +21,7 @@ NOT_TEXT = Message.of(
 )
 _KEY_NOT_TEXT = Message.of("is not UTF-8 text in {key_column}; give the {encoding} of a text file")
 _NOT_INTEGER = Message(
-    "is not a 64-bit integer, as the plan needs; use a plan for text, ", SKIP_ADVICE
+    "is not a 64-bit integer, as the plan needs; use a plan for text; ", SKIP_ADVICE
 )
 _NESTED = Message("holds a list or an object where one value should be; ", SKIP_ADVICE)
 _SURROGATE = re.compile("[\ud800-\udfff]")
@@ -48,11 +49,10 @@ def from_python(values: list[Any], lenient: bool = False, typed: Typing = untype
     """
     kinds = set(map(type, values)) - {type(None)}
     if kinds & {list, dict}:
-        if lenient:
-            plain = [None if isinstance(value, list | dict) else value for value in values]
-            return from_python(plain, lenient, typed)
-        index = next(i for i, value in enumerate(values) if isinstance(value, list | dict))
-        raise RecordError(index, _NESTED)
+        flat = [None if isinstance(value, list | dict) else value for value in values]
+        if not lenient:
+            raise RecordError(next(i for i, it in enumerate(values) if it is not flat[i]), _NESTED)
+        return from_python(flat, lenient, typed)
     if kinds == {int, float} and all(abs(v) <= 2**53 for v in values if type(v) is int):
         # Both have the same text as floats, unless a schema makes more of one of them.
         kinds = {float} if typed is untyped else kinds
@@ -95,37 +95,34 @@ def natural_type(sample: pa.Array) -> str:
     """The type of plan that suits a column of which `sample` is the beginning."""
     sample = plain(sample)
     if pa.types.is_integer(sample.type):
-        return "int" if _accepts(_to_integers, sample) else "str"
-    return "str" if _accepts(_to_text, sample) else "bytes"
+        return "str" if _to_integers(sample) is None else "int"
+    return "str" if _is_text(_to_bytes(sample)) else "bytes"
 
 
 def convert(column: pa.Array, value_type: str, lenient: bool = False) -> pa.Array:
     """The column as string, binary or int64. If `lenient`, what is no integer becomes null."""
     column = plain(column)
-    if value_type == "bytes":
-        return _to_bytes(column)
-    cast, reason = (_to_text, NOT_TEXT) if value_type == "str" else (_to_integers, _NOT_INTEGER)
-    try:
-        return cast(column)
-    except pa.ArrowInvalid:
-        if lenient and value_type == "int":
-            coded = _to_bytes(column).dictionary_encode()
-            numbers = pa.array(map(_integer_or_none, coded.dictionary.to_pylist()), pa.int64())
-            return numbers.take(coded.indices)
-    # Arrow's message quotes the value and not its place, which halving finds.
-    low, high = 0, len(column)
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if _accepts(cast, column[low:middle]) else (low, middle)
-    raise RecordError(low, reason)
+    if value_type == "int" and (integers := _to_integers(column)) is not None:
+        return integers
+    cells = _to_bytes(column)
+    if value_type == "bytes" or (value_type == "str" and _is_text(cells)):
+        return cells if value_type == "bytes" else cells.view(pa.string())
+    # Arrow's messages quote the value and not its place, so odd cells are read one by one.
+    coded, is_int = cells.dictionary_encode(), value_type == "int"
+    distinct = map(_integer_or_none if is_int else _text_or_none, coded.dictionary.to_pylist())
+    converted = pa.array(distinct, pa.int64() if is_int else pa.string()).take(coded.indices)
+    is_bad = pc.and_(converted.is_null(), pc.greater(pc.binary_length(cells), 0))
+    if (index := pc.index(is_bad, True).as_py()) >= 0 and not (lenient and is_int):
+        raise RecordError(index, _NOT_INTEGER if is_int else NOT_TEXT)
+    return converted
 
 
 def coded_text(column: pa.Array) -> pa.Array | None:
     """The column as a dictionary of string, if it is a dictionary of valid text."""
-    if pa.types.is_dictionary(column.type) and not column.dictionary.null_count:
-        entries = column.dictionary
-        if entries.type in (pa.string(), pa.binary()) and _accepts(_to_text, entries):
-            return pa.DictionaryArray.from_arrays(column.indices, _to_text(entries), safe=False)
+    if not pa.types.is_dictionary(column.type) or (entries := column.dictionary).null_count:
+        return None
+    if entries.type in (pa.string(), pa.binary()) and _is_text(entries):
+        return pa.DictionaryArray.from_arrays(column.indices, entries.view(pa.string()), safe=False)
     return None
 
 
@@ -140,22 +137,24 @@ def as_key(column: pa.Array) -> pa.Array:
 def text_or_null(column: pa.Array) -> pa.Array:
     """The column as string, without the cells that are not UTF-8."""
     cells = convert(column, "bytes")
-    if not _accepts(_to_text, cells):
-        cells = pc.if_else(pc.string_is_ascii(cells.view(pa.string())), cells, None)
-    return cells.view(pa.string())
+    return (
+        cells.view(pa.string())
+        if _is_text(cells)
+        else pa.array(map(_text_or_none, cells.to_pylist()), pa.string())
+    )
+
+
+def _text_or_none(cell: bytes | None) -> str | None:
+    return (
+        None
+        if cell is None or has_surrogates(text := cell.decode(errors="surrogateescape"))
+        else text
+    )
 
 
 def _integer_or_none(text: bytes) -> int | None:
-    match = _INTEGER.fullmatch(text) if len(text) <= 100 else None
+    match = _INTEGER.fullmatch(text) if len(text) <= 2000 else None
     return int(match[1]) if match and -(2**63) <= int(match[1]) < 2**63 else None
-
-
-def _accepts(convert: Callable[[pa.Array], pa.Array], column: pa.Array) -> bool:
-    try:
-        convert(column)
-    except pa.ArrowInvalid:
-        return False
-    return True
 
 
 def plain(column: pa.Array) -> pa.Array:
@@ -173,18 +172,17 @@ def plain(column: pa.Array) -> pa.Array:
 
 
 def _uuid_text(ids: pa.Array) -> pa.Array:
-    raw = np.frombuffer(ids.buffers()[1] or b"", np.uint8)[16 * ids.offset :][: 16 * len(ids)]
-    digits = np.frombuffer(raw.tobytes().hex().encode(), np.uint8).reshape(-1, 32)
+    raw = bytes(ids.buffers()[1] or b"")[16 * ids.offset :][: 16 * len(ids)]
+    digits = np.frombuffer(raw.hex().encode(), np.uint8).reshape(-1, 32)
     text = np.ascontiguousarray(np.insert(digits, [8, 12, 16, 20], ord("-"), axis=1))
-    cells = pa.Array.from_buffers(pa.binary(36), len(ids), [None, pa.py_buffer(text)])
-    return pc.if_else(ids.is_valid(), cells.cast(pa.binary()), None)
+    return pa.array(text.view("S36").ravel(), pa.binary(), ids.is_null().to_numpy(False))
 
 
-def _offsets(cells: pa.Array) -> npt.NDArray[np.int32]:
+def _offsets(cells: pa.Array) -> Array:
     return np.frombuffer(cells.buffers()[1], np.int32, len(cells) + 1, 4 * cells.offset)
 
 
-def _content(cells: pa.Array) -> npt.NDArray[np.uint8]:
+def _content(cells: pa.Array) -> Array:
     """The bytes of all the cells of a binary array, end to end."""
     if not len(cells):
         return np.empty(0, np.uint8)
@@ -236,39 +234,27 @@ def _time_text(column: pa.Array) -> pa.Array:
     return pc.if_else(column.is_valid(), text, None)
 
 
-def _to_text(column: pa.Array) -> pa.Array:
-    # Columns that claim to be text are checked too: Arrow's readers take them on trust.
-    cells = _to_bytes(column)
-    codes = _content(cells)
-    if codes.max(initial=0) >= 0x80:
-        # Checking the whole is far quicker than cell by cell, and as good if no cell begins in
-        # the middle of a character.
-        bounds = pa.py_buffer(np.array([0, len(codes)], np.int32))
-        whole = pa.Array.from_buffers(pa.string(), 1, [None, bounds, pa.py_buffer(codes)])
-        offsets = _offsets(cells)
-        firsts = codes.take(offsets - offsets[0], mode="clip")[offsets < offsets[-1]]
-        if not _accepts(lambda text: text.validate(full=True), whole) or _continues(firsts):
-            return cells.cast(pa.string())
-    return cells.view(pa.string())
+def _is_text(cells: pa.Array) -> bool:
+    """Columns that claim to be text are checked too: Arrow's readers take them on trust."""
+    if (codes := _content(cells)).max(initial=0) < 0x80:
+        return True
+    # Checking the whole is far quicker than cell by cell, and as good if no cell begins in the
+    # middle of a character.
+    offsets = _offsets(cells)
+    firsts = codes.take(offsets - offsets[0], mode="clip")[offsets < offsets[-1]]
+    with contextlib.suppress(pa.ArrowInvalid):
+        pa.array([codes.tobytes()], pa.binary()).cast(pa.string())
+        return not ((firsts & 0xC0) == 0x80).any()
+    return False
 
 
-def _continues(codes: npt.NDArray[np.uint8]) -> bool:
-    return bool(((codes & 0xC0) == 0x80).any())
-
-
-def _to_integers(column: pa.Array) -> pa.Array:
-    if pa.types.is_integer(column.type):
-        return column.cast(pa.int64())
-    text = _to_text(column)
-    is_empty = pc.equal(pc.binary_length(text), 0)
-    if pc.any(is_empty).as_py():
-        text = pc.if_else(is_empty, None, text)
-    # Arrow would take "0x1F", and refuses "+5" and "5.0".
-    has_letters = _content(text).max(initial=0) > ord("9")
-    if has_letters and pc.any(pc.match_substring(text, "x", ignore_case=True)).as_py():
-        raise pa.ArrowInvalid("not decimal")
-    try:
-        return text.cast(pa.int64())
-    except pa.ArrowInvalid:
-        plain = pc.replace_substring_regex(text, r"^(?:\+|(-))?([0-9]+)(?:\.0*)?$", r"\1\2")
-        return plain.cast(pa.int64())
+def _to_integers(column: pa.Array) -> pa.Array | None:
+    """None unless all are plain integers. Arrow would take "0x1F", and refuses "+5" and "5.0"."""
+    with contextlib.suppress(pa.ArrowInvalid):
+        if pa.types.is_integer(column.type):
+            return column.cast(pa.int64())
+        if _content(cells := _to_bytes(column)).max(initial=0) <= ord("9"):
+            if pc.any(is_empty := pc.equal(pc.binary_length(cells), 0)).as_py():
+                cells = pc.if_else(is_empty, None, cells)
+            return cells.view(pa.string()).cast(pa.int64())
+    return None

@@ -4,73 +4,57 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
-from ldp_transforms.protocol.errors import BadInputError, Message, Option
+from ldp_transforms.protocol.errors import BadInputError, Message
 
-from ..errors import naming_file, printable
+from ..errors import FileError, naming_file, printable
 from ..input_file import InputFile, Partitions
-from ..options import NO_HEADER, ReadOptions
-from .names import matching
-from .overlaps import check_apart
+from ..options import ReadOptions
+from .names import check_apart, matching
 
 
-def settle_columns(
-    files: Sequence[InputFile], partitions: Sequence[Partitions], options: ReadOptions
-) -> list[InputFile]:
-    """The files without their surveys. A column that none of them has is an error."""
-    folders = [_folders(*pair, options) for pair in zip(files, partitions, strict=True)]
-    files = [_with_constants(*each) for each in zip(files, partitions, folders, strict=True)]
-    for place, (option, name) in enumerate(options.wanted):
-        holders = [file for file in files if file.survey and place not in file.survey.missing]
-        known = frozenset().union(*(file.survey.names for file in holders if file.survey))
-        paths = [file.fields[place] for file in holders if file.fields and file.fields[place]]
-        # Said only of all files together, since in a small one it would tell of its few records.
-        filled = [file for file in holders if file.estimated_records]
-        is_unseen = all(file.survey and place in file.survey.unseen for file in filled)
-        for index, file in enumerate(files):
-            if name and is_unseen and file.survey and place in file.survey.unseen:
-                files[index] = replace(file, missing_columns=(*file.missing_columns, name))
-            if name is None or not file.survey or place not in file.survey.missing:
-                continue
-            # A first row that has no name in common with the others may be no header at all.
-            if not holders or (file.format == "csv" and not file.survey.names & known):
-                reason = Message(f"has no column {name!r} for ", option, "; ", file.survey.hint)
-                raise BadInputError(f"{printable(file.path)}: ", reason)
-            if file.format in ("json", "jsonl"):
-                # Only its first records were seen.
-                path = paths[0] if paths else tuple(name.split("."))
-                file = replace(file, fields=(*file.fields[:place], path, *file.fields[place + 1 :]))
-            types = tuple("" if i == place else kind for i, kind in enumerate(file.value_types))
-            files[index] = replace(
-                file, missing_columns=(*file.missing_columns, name), value_types=types
-            )
-    for file, given in zip(files, folders, strict=True):
-        naming_file(file.path, partial(check_apart, file, given, options))
-    return [replace(file, survey=None) for file in files]
-
-
-def _folders(file: InputFile, partitions: Partitions, options: ReadOptions) -> dict[int, str]:
-    """The partitions that give wanted columns, by their places among those."""
-    keys = list(partitions)
-    return {
-        place: keys[found[-1]]
-        for place in (file.survey.missing if file.survey else ())
-        if (found := matching(keys, options.wanted[place][1] or ""))
-    }
-
-
-def _with_constants(file: InputFile, partitions: Partitions, folders: dict[int, str]) -> InputFile:
-    if not file.survey or not partitions:
+def with_folders(file: InputFile, partitions: Partitions, options: ReadOptions) -> InputFile:
+    """Takes the columns that the file lacks from its folders."""
+    if not (survey := file.survey) or not partitions:
         return file
-    constants = {place: partitions[key] for place, key in folders.items()}
-    if constants and file.survey.may_lack_header:
-        raise BadInputError(
-            f"{printable(file.path)}: nothing shows whether its first line is a header; give ",
-            Message(Option("header_line", 1), " if it is, or else ", NO_HEADER),
+    keys = list(partitions)
+    found = {i: matching(keys, options.wanted[i][1] or "") for i in survey.missing}
+    folders = {place: keys[places[-1]] for place, places in found.items() if places}
+    if folders and survey.may_lack_header:
+        raise FileError.of(
+            "nothing shows whether its first line is a header; give {header_line:1} if it is, "
+            "or else {no_header}"
         )
-    survey = file.survey._replace(
-        missing=tuple(place for place in file.survey.missing if place not in constants),
-        hint=Message(
-            file.survey.hint, f"; its folders add {printable(', '.join(map(repr, partitions)))}"
-        ),
+    check_apart({place: (key,) for place, key in folders.items()}, options)
+    survey = survey._replace(
+        missing=tuple(place for place in survey.missing if place not in folders),
+        hint=Message(survey.hint, f"; its folders add {printable(', '.join(map(repr, keys)))}"),
     )
-    return replace(file, constants=constants, survey=survey)
+    return replace(
+        file, constants={i: partitions[key] for i, key in folders.items()}, survey=survey
+    )
+
+
+def settle_columns(files: Sequence[InputFile], options: ReadOptions) -> list[InputFile]:
+    """The files without their surveys. A column that none of them has is an error."""
+    files, surveys = list(files), {i: file.survey for i, file in enumerate(files) if file.survey}
+    for place, (option, name) in enumerate(options.wanted):
+        holders = [i for i, survey in surveys.items() if place not in survey.missing]
+        known = frozenset().union(*(surveys[i].names for i in holders))
+        paths = [files[i].fields[place] for i in holders if files[i].fields]
+        # Said only of all files together, since in a small one it would tell of its few records.
+        is_unseen = all(place in surveys[i].unseen for i in holders if files[i].estimated_records)
+        for index, survey in surveys.items() if name else ():
+            file, is_missing = files[index], place in survey.missing
+            if is_missing or (is_unseen and place in survey.unseen):
+                file = replace(file, missing_columns=(*file.missing_columns, str(name)))
+            # A first row that has no name in common with the others may be no header at all.
+            if is_missing and (not holders or (file.format == "csv" and not survey.names & known)):
+                reason = Message(f"has no column {name!r} for ", option, "; ", survey.hint)
+                raise BadInputError(f"{printable(file.path)}: ", reason)
+            if is_missing and file.format in ("json", "jsonl"):  # Only its first records were seen.
+                path = next(filter(None, paths), tuple(str(name).split(".")))
+                file = replace(file, fields=(*file.fields[:place], path, *file.fields[place + 1 :]))
+                naming_file(file.path, partial(check_apart, dict(enumerate(file.fields)), options))
+            types = tuple("" if i == place else kind for i, kind in enumerate(file.value_types))
+            files[index] = replace(file, value_types=types) if is_missing else file
+    return [replace(file, survey=None) for file in files]

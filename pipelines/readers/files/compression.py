@@ -1,11 +1,13 @@
 """A file's bytes: opened on any file system, unpacked, and converted to UTF-8."""
 
 import codecs
+import io
 import lzma
 import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import chain
 from typing import IO, cast
 
 import pyarrow as pa
@@ -15,8 +17,7 @@ from ldp_transforms.protocol.errors import Message
 
 from ..errors import FileError, LineError
 from ..input_file import InputFile
-from ..options import ENCODING
-from .standard_input import open_standard_input
+from .standard_input import StandardInput
 
 PIECE_BYTES = 1 << 20
 
@@ -35,7 +36,7 @@ _MARKED_ENCODINGS = ("utf-8", "utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"
 def open_stored(file: InputFile) -> Iterator[IO[bytes]]:
     """The bytes as they are stored."""
     if file.is_piped:
-        yield open_standard_input()
+        yield io.BufferedReader(StandardInput())
         return
     with filesystem.open_file(file.path) as stored:
         stored.seek(0, os.SEEK_END)
@@ -75,9 +76,9 @@ def detect_encoding(head: bytes, given: str | None) -> str:
         line_ends = head[:-1].count(b"\n")
         beside_zero = max(head.count(b"\n\0"), head.count(b"\0\n"))
         if beside_zero * 2 > line_ends or head.count(b"\0") * 3 > len(head):
-            raise FileError(
-                "has many zero bytes, so it is binary or UTF-16 without a byte-order mark; ",
-                Message("if it is text, give ", ENCODING, " (utf-16-le, utf-16-be or utf-8)"),
+            raise FileError.of(
+                "has many zero bytes, so it is binary or UTF-16 without a byte-order mark; "
+                "if it is text, give {encoding} (utf-16-le, utf-16-be or utf-8)"
             )
     return "utf-8"
 
@@ -104,10 +105,9 @@ def utf8_pieces(file: InputFile, start: int = 0, stop: int | None = None) -> Ite
 
 def _transcode(pieces: Iterator[bytes], encoding: str) -> Iterator[bytes]:
     decoder = codecs.getincrementaldecoder(encoding)()
-    reason = Message(f"is not {encoding} text; give the file's ", ENCODING)
+    reason = Message.of("is not {} text; give the file's {encoding}", encoding)
     offset = 0
-    while True:
-        piece = next(pieces, b"")
+    for piece in chain(pieces, [b""]):
         try:
             text = decoder.decode(piece, final=not piece).encode()
         except UnicodeDecodeError as error:
@@ -119,5 +119,3 @@ def _transcode(pieces: Iterator[bytes], encoding: str) -> Iterator[bytes]:
             raise LineError(offset, reason) from None
         offset += len(text)
         yield text
-        if not piece:
-            return

@@ -10,20 +10,17 @@ from ldp_transforms.storage.container import MAGIC
 from ..errors import FileError
 from ..formats.csv_comments import leading_comments
 from ..formats.json_fields import DECODER
+from ..input_file import InputFile
 from ..options import COLUMN, ReadOptions
 
 _BY_SUFFIX = {
-    ".csv": "csv",
+    f".{name}": name for name in ("csv", "tsv", "jsonl", "avro", "parquet", "orc", "arrow")
+}
+_BY_SUFFIX |= {
     ".psv": "csv",
-    ".tsv": "tsv",
     ".tab": "tsv",
     ".json": "jsonl",
-    ".jsonl": "jsonl",
     ".ndjson": "jsonl",
-    ".avro": "avro",
-    ".parquet": "parquet",
-    ".orc": "orc",
-    ".arrow": "arrow",
     ".feather": "arrow",
 }
 _BINARY_MARKS = {
@@ -47,6 +44,7 @@ _FOREIGN = {
     rb"SQLite format 3\0": "an SQLite database; export a table as CSV",
     rb"%PDF-\d": "a PDF document",
 }
+_NOT_PIPED = ", which cannot be piped; name the file"
 _SAMPLE_LINES = 100
 _JSON_START = re.compile(r'\[|\{\s*("|$)|"[^"]*$')
 
@@ -62,30 +60,36 @@ def _suffix(path: str) -> str:
     return os.path.splitext(name)[1]
 
 
-def binary_format(head: bytes, path: str, options: ReadOptions) -> str | None:
+def binary_format(
+    head: bytes, file: InputFile, compression: str | None, options: ReadOptions
+) -> str | None:
     """A format that is not text, or None. `head` is unpacked."""
-    for name, mark in _BINARY_MARKS.items():
-        if re.match(mark, head):
-            return name
-    codec = _UNREAD_CODECS.get(os.path.splitext(path)[1].lower())
+    name = next((name for name, mark in _BINARY_MARKS.items() if re.match(mark, head)), None)
+    if name and name != "arrow stream" and (compression or file.is_piped):
+        fault = f" inside {compression}; unpack it first" if compression else _NOT_PIPED
+        raise FileError(f"is {_title(name)}{fault}")
+    if name:
+        return name
+    codec = _UNREAD_CODECS.get(os.path.splitext(file.path)[1].lower())
     if codec and re.search(rb"[\0-\x08]", head):
         raise FileError(f"cannot be read, as it is packed with {codec}; unpack it")
     for mark, kind in _FOREIGN.items():
         if re.match(mark, head) and options.input_format is None:
             raise FileError(f"cannot be read, as it is {kind}")
-    named = named_format(path, options)
-    if named in _BINARY_MARKS:
-        raise FileError(f"is empty, damaged or not {format_title(named)}")
+    if (named := named_format(file.path, options)) in _BINARY_MARKS:
+        raise FileError(f"is empty, damaged or not {_title(str(named))}")
     return None
 
 
-def format_title(name: str) -> str:
+def _title(name: str) -> str:
     return "ORC" if name == "orc" else name.title()
 
 
 def text_format(head: bytes, path: str, options: ReadOptions, has_columns: bool) -> str:
     """One of text, csv, tsv, jsonl and json. `head` is UTF-8, and may end anywhere."""
     named = named_format(path, options)
+    if named == "text" and has_columns:
+        raise FileError.of("is read as text, which has no columns; drop {input_format:text}")
     if named not in (None, "jsonl"):
         return named
     lines = [line for line in head[: 1 << 16].splitlines()[:_SAMPLE_LINES] if line.strip()]
@@ -95,9 +99,7 @@ def text_format(head: bytes, path: str, options: ReadOptions, has_columns: bool)
     if named:
         texts = (line.decode(errors="replace").strip() for line in lines)
         if lines and not any(_JSON_START.match(t) or _value_end(t) == len(t) for t in texts):
-            raise FileError(
-                "is not JSON; give its ", Option("input_format"), ", such as csv or text"
-            )
+            raise FileError.of("is not JSON; give its {input_format}, such as csv or text")
         return json_format or ("json" if head.lstrip().startswith(b"[") else "jsonl")
     if options.delimiter or options.header_line or options.no_header:
         return "csv"

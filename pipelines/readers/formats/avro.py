@@ -8,13 +8,12 @@ from typing import IO, Any
 
 import pyarrow as pa
 
-from ldp_transforms.beam.records.nesting import as_map
 from ldp_transforms.storage.container import MAX_BLOCK_BYTES, SYNC_BYTES, Block, Container
 
 from ..assembly import Assembler
 from ..columns.conversion import from_python, natural_type
 from ..columns.lists import items_of, lists_from_python
-from ..columns.names import ANY_KEY, check_depth, pattern_of, pick, with_fields, with_unseen
+from ..columns.names import check_depth, pattern_of, pick, with_fields, with_unseen
 from ..errors import FileError, RecordError
 from ..files.compression import open_stored
 from ..input_file import FieldPath, InputFile
@@ -54,34 +53,21 @@ def inspect_avro(file: InputFile, options: ReadOptions) -> InputFile:
         blocks = next(_batches(stored, container, 0, file.size, _SAMPLE_BYTES), [])
     _, records = next(_runs(RecordDecoder(root, file.fields), blocks), (0, []))
     try:
-        samples = map(items_of, _columns(file, types, records))
+        value_types = tuple(natural_type(items_of(it)) for it in _columns(file, types, records))
     except RecordError as error:
         raise FileError(f"record {error.index + 1:,} ", error.message) from None
-    value_types = []
-    for own, sample in zip(types, samples, strict=True):
-        names = {each.logical for each in _item_types(own)}
-        stated = "int" if names and names <= {"int", "long"} else "str"
-        is_told = sample.null_count < len(sample) and names != {"string"}
-        value_types.append(natural_type(sample) if is_told else stated)
+    # Where the schema is clear, it comes before a sample that may be all null.
+    names = ({each.logical for each in _item_types(own)} for own in types)
+    value_types = tuple(
+        "int" if own and own <= {"int", "long"} else "str" if own == {"string"} else sampled
+        for own, sampled in zip(names, value_types, strict=True)
+    )
     if records:
-        file = with_unseen(file, partial(_has_keys, leaves, records))
+        file = with_unseen(file, leaves, lambda _: records)
         taken = blocks[-1][0].offset + blocks[-1][0].size + SYNC_BYTES - container.data_start
         count = sum(block.records for block, _ in blocks) * (file.size - container.data_start)
         file = replace(file, estimated_records=count // taken)
-    return replace(file, value_types=tuple(value_types))
-
-
-def _has_keys(leaves: _Leaves, records: list[Any], path: FieldPath) -> bool:
-    """Whether each key on the way to a field is in some map, with whatever value."""
-    return all(
-        any(
-            path[depth] in (as_map(held) if isinstance(held, list) else held)
-            for held in pick(records, path[:depth])
-            if isinstance(held, dict | list)
-        )
-        for depth, step in enumerate(pattern_of(path, list(leaves)))
-        if step == ANY_KEY
-    )
+    return replace(file, value_types=value_types)
 
 
 def read_avro(assembler: Assembler, start: int, stop: int) -> Iterator[pa.Table]:
@@ -109,7 +95,7 @@ def read_avro(assembler: Assembler, start: int, stop: int) -> Iterator[pa.Table]
 
 
 def _types(file: InputFile, leaves: _Leaves) -> list[list[Node]]:
-    return [[] if path is None else leaves[pattern_of(path, list(leaves))] for path in file.fields]
+    return [[] if path is None else leaves[pattern_of(path, leaves)] for path in file.fields]
 
 
 def _columns(file: InputFile, types: list[list[Node]], records: list[Any]) -> list[pa.Array]:

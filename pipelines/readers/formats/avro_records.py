@@ -77,7 +77,8 @@ class RecordDecoder:
 
     def _members(self, node: Node, wanted: _Wanted, depth: int) -> Any:
         self._spend(len(node.fields))
-        kept, is_list = {}, node.kind == "array"
+        kept: dict[Any, Any] = {}
+        is_list = node.kind == "array"
         for name, kind in node.fields.items() or self._items(node):
             own = (wanted and True) if is_list or type(wanted) is not dict else wanted.get(name)
             value = self._value(kind, own, depth)

@@ -14,7 +14,6 @@ from ldp_transforms.kernels.arrays import Array
 
 from ..input_file import FieldPath
 from .avro_schema import Node
-from .spans import cells_between
 
 _WIDTHS = {"null": 0, "boolean": 1, "float": 4, "double": 8}
 _LONG, _STRING = Node("long"), Node("string")
@@ -122,12 +121,19 @@ class _Walker:
             return pa.array(self._codes.take(at) != 0)
         if kind == "enum":
             return pa.array(node.written["symbols"], pa.string()).take(self._numbers(at)[0])
-        if kind == "fixed":
-            return cells_between(self._codes, at, self._skip(node, at))
-        if kind in ("string", "bytes"):
-            cells = cells_between(self._codes, self._skip(_LONG, at), self._skip(node, at))
-            return cells.view(pa.string()) if kind == "string" else cells
-        raise _Unfit
+        if kind not in ("fixed", "string", "bytes"):
+            raise _Unfit
+        # Every other cell of this array is wanted; those between are what lies between.
+        edges = np.zeros(2 * len(at) + 1, np.int32)
+        edges[1::2], edges[2::2] = (
+            at if kind == "fixed" else self._skip(_LONG, at),
+            self._skip(node, at),
+        )
+        buffers = [None, pa.py_buffer(edges), pa.py_buffer(self._codes)]
+        both = pa.Array.from_buffers(
+            pa.string() if kind == "string" else pa.binary(), 2 * len(at), buffers
+        )
+        return both.take(np.arange(1, len(edges), 2, dtype=np.int32))
 
     def _skip(self, node: Node, at: Array) -> Array:
         """Where the values end."""
@@ -143,10 +149,8 @@ class _Walker:
             if spans.min() < 0:
                 spans, at = self._numbers_below(len(self._codes), at)
             at = at + spans
-        elif kind in _WIDTHS:
-            at = at + _WIDTHS[kind]
-        elif kind == "fixed":
-            at = at + node.written["size"]
+        elif kind in _WIDTHS or kind == "fixed":
+            at = at + (node.written["size"] if kind == "fixed" else _WIDTHS[kind])
         elif kind == "enum":
             _, at = self._numbers_below(len(node.written["symbols"]), at)
         elif kind == "union":

@@ -1,20 +1,15 @@
 """Formats with an Arrow schema: Parquet, ORC, and Arrow's files and streams."""
 
+import contextlib
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import IO, Any
+from typing import IO, Any, cast
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from ldp_transforms.beam.records.nesting import (
-    child_column,
-    dotted_path,
-    map_value_type,
-    pair_names,
-)
+from ldp_transforms.beam.records.nesting import child_column, dotted_path, map_value_type
 
 from ..assembly import Assembler
 from ..columns.conversion import natural_type
@@ -45,7 +40,7 @@ def inspect_columnar(
         leaves = dict(_leaves(pa.struct(reader.schema if table is None else table)))
         file, types = with_fields(file, list(leaves), options), []
         for (option, _), path in zip(options.wanted, file.fields, strict=True):
-            types.append(kind := leaves[pattern_of(path, list(leaves))] if path else pa.null())
+            types.append(kind := leaves[pattern_of(path, leaves)] if path else pa.null())
             if path and kind != pa.null():
                 item = kind.value_type if is_list(kind) else kind
                 check_depth(options, option, path, is_list(kind) + 2 * pa.types.is_nested(item))
@@ -65,7 +60,7 @@ def inspect_columnar(
             sampled |= set() if re.search("binary|uint64", str(types)) else {tuple(types)}
             samples = _columns(batch[:_SLICE_ROWS], file)
             rows = rows or max(1, len(batch) * (reader.parts or file.size // stored.tell()))
-            file = with_unseen(file, partial(_has_keys, batch[:_SLICE_ROWS]))
+            file = with_unseen(file, leaves, partial(_records, batch))
         kinds = tuple(natural_type(items_of(sample)) for sample in samples)
         return replace(file, value_types=kinds, estimated_records=rows, parts=reader.parts)
 
@@ -124,17 +119,10 @@ def _columns(batch: pa.RecordBatch, file: InputFile) -> list[pa.Array]:
     return columns
 
 
-def _has_keys(batch: pa.RecordBatch, path: FieldPath) -> bool:
-    """Whether each key on the way to a field is in some map, with whatever value."""
-    column = batch.column(path[0])
-    for name in path[1:]:
-        if not pa.types.is_struct(column.type):
-            names = [field.name for field in column.values.type]
-            keys = child_column(column.values, (pair_names(names) or names)[0])
-            if not pc.any(pc.equal(keys.cast(pa.large_string()), name)).as_py():
-                return False
-        column = child_column(column, name)
-    return True
+def _records(batch: pa.RecordBatch, name: str) -> list[Any]:
+    with contextlib.suppress(ValueError, OverflowError):  # Python has no object for some values.
+        return list(batch.select([name])[:_SAMPLE_ROWS].to_pylist())
+    return []
 
 
 class _Whole:
@@ -170,7 +158,7 @@ class _Whole:
             only = pa.ipc.IpcReadOptions(included_fields=places or [0], use_threads=False)
             batches = map(pa.ipc.open_file(self._stored, options=only).get_batch, mine)
         else:
-            batches = self._opened if start == 0 < stop else ()
+            batches = cast(Any, self._opened if start == 0 < stop else ())
         for batch in batches:
             _check_rows(len(batch))
             # Arrow maps these formats into memory on trust, so damage could crash the process.

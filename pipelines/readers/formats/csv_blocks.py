@@ -10,14 +10,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
-from ldp_transforms.protocol.errors import Message, Option
+from ldp_transforms.protocol.errors import Message
 
 from ..assembly import Assembler
 from ..columns.conversion import trim
 from ..errors import LineError, RecordError
 from ..input_file import CsvLayout
 from ..metrics import TOTAL_ROWS, TOTALS_LABEL
-from ..options import NO_QUOTES
 from .csv_comments import OTHER_HEADER, lines_beginning, without_comments
 from .csv_guard import Guard, has_stray_returns
 from .csv_syntax import LOOKAHEAD_BYTES, RowParser, next_row_start, regular_end
@@ -85,46 +84,32 @@ def _parse_regular(data: bytes, layout: CsvLayout) -> tuple[list[pa.Array], int]
         return None
     positions = sorted({position or 0 for position in layout.positions})
     names = list(map(str, positions))
-    for width in dict.fromkeys((layout.width, layout.least_width)):
-        if width <= max(positions):
-            continue
+    parsing = arrow_csv.ParseOptions(
+        delimiter=layout.delimiter.decode(),
+        quote_char=quote.decode() or False,
+        newlines_in_values=True,
+        ignore_empty_lines=layout.least_width > 1,
+    )
+    types = dict.fromkeys(names, pa.binary())
+    converting = arrow_csv.ConvertOptions(include_columns=names, column_types=types)
+    for width in (it for it in {layout.width, layout.least_width} if it > positions[-1]):
+        every = list(map(str, range(width)))
+        reading = arrow_csv.ReadOptions(column_names=every, block_size=used + 1, use_threads=False)
         try:
-            table = arrow_csv.read_csv(
-                pa.py_buffer(data)[:used],
-                arrow_csv.ReadOptions(
-                    column_names=[str(position) for position in range(width)],
-                    block_size=used + 1,
-                    use_threads=False,
-                ),
-                arrow_csv.ParseOptions(
-                    delimiter=layout.delimiter.decode(),
-                    quote_char=quote.decode() or False,
-                    newlines_in_values=True,
-                    ignore_empty_lines=layout.least_width > 1,
-                ),
-                arrow_csv.ConvertOptions(
-                    include_columns=names, column_types=dict.fromkeys(names, pa.binary())
-                ),
-            )
+            table = arrow_csv.read_csv(pa.py_buffer(data)[:used], reading, parsing, converting)
         except pa.ArrowInvalid:
             continue
         columns = [table[str(position or 0)].combine_chunks() for position in layout.positions]
         shortest = pc.min(pc.binary_length(columns[0])).as_py()
-        if shortest == 0 and width > 1 and _has_empty_row(data, layout.delimiter, width):
+        # Arrow would take a line of bare separators for a row.
+        empty_row = b"\n" + layout.delimiter * (width - 1) + b"\n"
+        if shortest == 0 and width > 1 and empty_row in b"\n%s\n" % data.replace(b"\r", b"\n"):
             return None
         if _may_hold_a_header(columns[0], shortest or 0, data, layout.header):
             return None
-        return [
-            pa.nulls(len(column), pa.binary()) if position is None else column
-            for position, column in zip(layout.positions, columns, strict=True)
-        ], used
+        pairs = zip(layout.positions, columns, strict=True)
+        return [pa.nulls(len(it), pa.binary()) if at is None else it for at, it in pairs], used
     return None
-
-
-def _has_empty_row(data: bytes, delimiter: bytes, width: int) -> bool:
-    """Whether a line is made of bare separators, which Arrow would take for a row."""
-    lines = b"\n" + data.replace(b"\r", b"\n") + b"\n"
-    return b"\n" + delimiter * (width - 1) + b"\n" in lines
 
 
 def _may_hold_a_header(
@@ -145,7 +130,7 @@ def _totals_start(data: bytes, layout: CsvLayout) -> int | None:
     start = max(body.rfind(b"\n"), body.rfind(b"\r")) + 1
     has_label = TOTALS_LABEL.search(body[start:].decode(errors="replace"))
     if has_label and layout.may_end_in_totals and layout.width > 1:
-        rows = RowParser(body[start:], layout, on_error=lambda *_: None)
+        rows = RowParser(body[start:], layout)
         cells = [cell for _, row in rows for cell in row if cell.strip()]
         # After a filled cell, the label is more likely to be a value.
         if _is_totals(cells) and not _NUMBER.fullmatch(cells[0]):
@@ -232,15 +217,13 @@ class _Rows:
         if count < width and self._is_cut_off(offset):
             self.assembler.cut_off(offset)
             return []
-        reason = Message(f"has {count} {'cell' if count == 1 else 'cells'} where ")
+        table = f"other rows have {width}{_MAY_LEAK}" if self.guard else f"the table has {width}"
+        reason = Message(f"has {count} {'cell' if count == 1 else 'cells'} where {table}")
         # In a row that is too long nothing says which cells have moved, and one cell is a title.
-        if self.guard:
-            reason = Message(reason, f"other rows have {width}{_MAY_LEAK}")
-        elif count < width and (count > 1 or self._layout.positions[0] == 0):
-            advice = "{}the table has {} (if it leaves out only its last cells, give {ragged_rows})"
-            reason = Message.of(advice, reason, width)
-        else:
-            reason = Message(reason, f"the table has {width}")
+        if not self.guard and count < width and (count > 1 or self._layout.positions[0] == 0):
+            reason = Message.of(
+                "{} (if it leaves out only its last cells, give {ragged_rows})", reason
+            )
         self.assembler.broken(offset, reason)
         return []
 
@@ -274,10 +257,9 @@ def _check_quotes_are_meant(data: bytes, layout: CsvLayout, offset: int, rows: i
     tabs = layout.width - 1
     if any(line.count(b"\t") != tabs for line in data.splitlines() if b'"' in line):
         return
-    for row_offset, cells in RowParser(data, layout, offset, lambda *_: None):
+    for row_offset, cells in RowParser(data, layout, offset):
         if any(b"\t" in cell and len((cell + b" ").splitlines()) > 1 for cell in cells):
-            raise LineError(
-                row_offset,
-                "has a quote that may begin a cell of several lines or be an ordinary character; ",
-                Message("give ", Option("quotes"), " or ", NO_QUOTES),
+            reason = (
+                "has a quote that may begin a cell of several lines or be an ordinary character"
             )
+            raise LineError(row_offset, reason, Message.of("; give {quotes} or {no_quotes}"))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from ..errors import LineError
 from ..input_file import CsvLayout
+from .lines import LINE
 
 # The W3C's extended log format (IIS, CloudFront) and Zeek's say which line has the names.
 DIRECTIVE = re.compile(rb"#(?: ?(?:fields|columns): *|fields\t)", re.IGNORECASE)
@@ -13,7 +14,6 @@ OTHER_HEADER = "is a header with other columns than the first one; split the fil
 
 _REMARK = re.compile(rb"(#+|//|%+|;+|--)(?:( ?\w+:)[ \t]*|[ \t]+)")
 _MAX_TRIED = 200
-_LINE = re.compile(rb"([^\r\n]*)(?:\r\n|\n|\r|\Z)")
 
 
 class Comment(NamedTuple):
@@ -49,7 +49,7 @@ def leading_comments(head: bytes) -> tuple[list[Comment], int]:
     """The comments above the first row that may be a header, likeliest first, and their end."""
     remarks: list[Comment] = []
     directive, end, is_unbroken = None, 0, True
-    for line in _LINE.finditer(head):
+    for line in LINE.finditer(head):
         comment = _comment(line[1], line.start())
         if not comment and line[1].strip():
             if not line[1].startswith(b"#"):
@@ -73,11 +73,8 @@ def without_comments(data: bytes, layout: CsvLayout, offset: int) -> bytes:
             names = tuple(comment.names(layout.delimiter))
             if names != layout.header and (comment.is_directive or {*names} >= {*layout.header}):
                 raise LineError(offset + line.start(), OTHER_HEADER)
-    return (
-        data
-        if layout.quotes is not False and layout.quote in data
-        else blanked(data, [layout.comment])
-    )
+    has_quotes = layout.quotes is not False and layout.quote in data
+    return data if has_quotes else blanked(data, [layout.comment])
 
 
 def blanked(data: bytes, marks: Iterable[bytes]) -> bytes:

@@ -10,12 +10,12 @@ from ldp_transforms.protocol.errors import Message, Option
 from ..columns.names import choose_columns, listing, matching
 from ..errors import FileError, LineError
 from ..input_file import CsvLayout, InputFile, Survey
-from ..options import COLUMN, ENCODING, NO_HEADER, ReadOptions
+from ..options import COLUMN, NO_HEADER, ReadOptions
 from .csv_comments import Comment, blanked, leading_comments
 from .csv_syntax import NO_QUOTES_ADVICE, RowParser
 from .lines import count_line_ends, line_offset
 
-_SAMPLE_ROWS = 200
+_SAMPLE_ROWS, _MAX_CELLS = 200, 1 << 17
 _MAX_BLANK_BYTES = 1 << 16
 _MAX_LONE_TITLES = 5
 # In a longer file the inspection costs little beside the reading.
@@ -76,9 +76,8 @@ def inspect_csv(
     if options.header_line is not None:
         top = line_offset(head, options.header_line - 1)
         if not head[top : top + line_offset(head[top:], 1)].strip():
-            raise FileError(
-                Option("header_line", options.header_line), " is blank or past the first lines"
-            )
+            stated = Option("header_line", options.header_line)
+            raise FileError(stated, " is blank or past the first lines")
     comments, end = leading_comments(head[top:])
     comments = [each for each in comments if each.is_directive or not options.no_header]
     if comments := [each for each in comments if not (options.header_line and each.start)]:
@@ -137,23 +136,17 @@ def inspect_csv(
     return _with_one_width(file, reading.rows[index + (not options.no_header) :])
 
 
-def is_plain_table(text: bytes, start: int, file: InputFile) -> bool:
-    """Whether all the rows are even, and give no reason to read them otherwise than `file`."""
-    layout, rows = file.csv, text[start:]
+def is_plain_table(text: bytes, start: int, layout: CsvLayout) -> bool:
+    """Whether the rows from `start` on are even, and give no reason to seek another layout."""
+    rows, delimiter = text[start:], layout.delimiter
     is_usual = not layout.is_aligned and layout.quote == b'"' and len(rows) <= _MAX_SHARING_BYTES
-    if not is_usual or leading_comments(rows)[0]:
+    opening = rb"(^|[\r\n%s])\s*'" % re.escape(delimiter)
+    if not is_usual or leading_comments(rows)[0] or (b"'" in rows and re.search(opening, rows)):
         return False
     # Without a header, other separators could fit as well.
-    marks = layout.delimiter + b'"\r\n' + (b"" if start else b",;|\t\x01\x1f")
-    skeleton = re.sub(
-        rb'"[^"]*"', b"", rows.translate(None, bytes(range(256)).translate(None, marks))
-    )
-    has_single_quote = b"'" in rows and re.search(
-        rb"(^|[\r\n%s])\s*'" % re.escape(layout.delimiter), rows
-    )
-    return not has_single_quote and {*skeleton.splitlines()} == {
-        layout.delimiter * (layout.width - 1)
-    }
+    marks = delimiter + b'"\r\n' + (b"" if start else b",;|\t\x01\x1f")
+    skeleton = rows.translate(None, bytes(range(256)).translate(None, marks))
+    return {*re.sub(rb'"[^"]*"', b"", skeleton).splitlines()} == {delimiter * (layout.width - 1)}
 
 
 def _with_one_width(file: InputFile, rows: list[_Row]) -> InputFile:
@@ -191,14 +184,10 @@ def _comment_header(
     comment, reading = max(pairs, key=lambda pair: pair[1].shape[1])
     header = comment.names(reading.layout.delimiter)
     names = _decoded(header)
-    hint = (
-        listing(names)
-        if comment.is_directive or not options.value_column
-        else "its header, a comment, is not shown as it may be data"
-    )
-    positions, survey = choose_columns(
-        names, options, hint, bool(options.header_line or options.no_header)
-    )
+    is_shown = comment.is_directive or not options.value_column
+    hint = listing(names) if is_shown else "its header, a comment, is not shown as it may be data"
+    by_number = bool(options.header_line or options.no_header)
+    positions, survey = choose_columns(names, options, hint, by_number)
     layout = replace(
         reading.layout,
         width=len(names),
@@ -247,20 +236,20 @@ def _read(text: bytes, offset: int, delimiter: bytes, options: ReadOptions) -> _
 def _read_as(text: bytes, offset: int, layout: CsvLayout, options: ReadOptions) -> _Reading:
     errors: list[LineError] = []
     parser = RowParser(text, layout, offset, lambda at, why, _: errors.append(LineError(at, why)))
-    rows = []
-    for start, cells in islice((row for row in parser if _is_row(row[1])), _SAMPLE_ROWS):
+    rows: list[_Row] = []
+    filled = ((at, cells) for at, cells in parser if len(cells) != 1 or cells[0].strip())
+    for start, cells in islice(filled, _SAMPLE_ROWS):
+        if len(cells) > _MAX_CELLS:  # Other separators may fit, so this is not raised here.
+            errors, rows = [LineError(start, f"has over the limit of {_MAX_CELLS:,} cells")], []
+            break
         if errors and not options.skip_bad_records:
             break
         rows += [_Row(start, offset + parser.end, _decoded(cells), cells)] if cells else []
     if not rows and not errors and parser.end < len(text):
-        errors.append(
+        errors = [
             LineError(offset + parser.end, "has a quote that is not closed; ", NO_QUOTES_ADVICE)
-        )
+        ]
     return _Reading(layout, rows, errors[0] if errors else None)
-
-
-def _is_row(cells: list[bytes]) -> bool:
-    return len(cells) != 1 or bool(cells[0].strip())
 
 
 def _named_rows(reading: _Reading, options: ReadOptions) -> list[int]:
@@ -308,11 +297,8 @@ def _header_index(reading: _Reading, options: ReadOptions) -> int:
     if reading.shape[0] == 1:
         return next((i for i, row in enumerate(rows) if not row.is_comment), 0)
     fullest = max(rows[:20], key=lambda row: row.filled)
-    return next(i for i, row in enumerate(rows) if row is fullest or not _is_sparse(row, fullest))
-
-
-def _is_sparse(row: _Row, other: _Row) -> bool:
-    return row.is_comment or row.filled * 2 <= other.filled
+    dense = (not row.is_comment and 2 * row.filled > fullest.filled for row in rows)
+    return next(i for i, is_dense in enumerate(dense) if is_dense or rows[i] is fullest)
 
 
 def _is_marked(header: _Row, below: list[_Row], layout: CsvLayout) -> bool:
@@ -339,25 +325,20 @@ def _positions(
     header = reading.rows[index]
     names = [""] * width if options.no_header else header.cells[:width]
     count = f"it has {width} {'column' if width == 1 else 'columns'}"
-    hint: str | Message
-    if options.no_header:
-        hint = f"{count}, numbered from 1"
-    elif options.header_line and not options.value_column:
+    hint: str | Message = f"{count}, numbered from 1"
+    if options.header_line and not options.value_column:
         # Nothing in a row proves it a header, so it is shown only to a user who asks.
         hint = listing(names)
-    else:
+    elif not options.no_header:
         asking = Message(
             "if not, ", Option("header_line", line), " without ", COLUMN, " lists them; "
         )
-        hint = Message(
-            f"{count}, not shown as line {line} may be data (",
-            "" if options.columns else asking,
-            Message("if so, give ", NO_HEADER, " and a column's number)"),
-        )
+        advice = Message.of("if so, give {no_header} and a column's number)")
+        asking = advice if options.columns else Message(asking, advice)
+        hint = Message(f"{count}, not shown as line {line} may be data (", asking)
     if any("\ufffd" in name for name in names):
-        hint = Message(
-            hint, "; the header is not UTF-8, so give its ", ENCODING, ", such as cp1252"
-        )
+        advice = Message.of("; the header is not UTF-8, so give its {encoding}, such as cp1252")
+        hint = Message(hint, advice)
     by_number = options.no_header or options.header_line is not None
     if reading.error and not by_number and options.names and not _named_rows(reading, options):
         raise reading.error

@@ -8,28 +8,21 @@ cell. So it is only given text whose quoting `regular_end` has checked. All else
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from ldp_transforms.protocol.errors import Message
 
-from ..errors import LineError
 from ..files.compression import open_stored
 from ..input_file import CsvLayout, InputFile
-from ..options import NO_QUOTES
-from .lines import MAX_LINE_BYTES, next_line_start
+from .lines import LINE, MAX_LINE_BYTES, next_line_start
 
 LOOKAHEAD_BYTES = 1 << 20
-NO_QUOTES_ADVICE = Message("if quotes are ordinary characters in this file, give ", NO_QUOTES)
-
-_LINE = re.compile(rb"([^\r\n]*)(\r\n|\n|\r|\Z)")
+NO_QUOTES_ADVICE = Message.of("if quotes are ordinary characters in this file, give {no_quotes}")
 
 # Hears of a row's offset, what is wrong with its quotes, and whether one is just left open.
 OnError = Callable[[int, Message, bool], None]
-
-
-def _refuse(offset: int, reason: Message, _: bool) -> None:
-    raise LineError(offset, reason)
 
 
 class RowParser:
@@ -47,32 +40,25 @@ class RowParser:
         data: bytes,
         layout: CsvLayout,
         offset: int = 0,
-        on_error: OnError = _refuse,
+        on_error: OnError = lambda *_: None,
         is_final: bool = False,
     ) -> None:
         self.end = 0
         self._data, self._layout, self._offset = data, layout, offset
         self._on_error, self._is_final = on_error, is_final
-        mark, padding = re.escape(layout.delimiter), b"" if layout.delimiter == b" " else b" *"
-        self._opening = re.compile(padding + layout.quote)
-        self._after_quotes = re.compile(rb"()%s(%s|\r\n|\n|\r|\Z)" % (padding, mark))
-        self._bare = re.compile(rb"([^%s\r\n]*)(%s|\r\n|\n|\r|\Z)" % (mark, mark))
-        self._unescaped_cell = re.compile(
-            rb"(?:%(q)s([^%(q)s]*)%(q)s|(?!%(q)s)([^%(d)s]*))%(d)s"
-            % {b"q": layout.quote, b"d": mark}
-        )
+        self._cell = _cell_pattern(layout.delimiter, layout.quote)
 
     def __iter__(self) -> Iterator[tuple[int, list[bytes]]]:
         layout = self._layout
         has_quotes = layout.quotes is not False
         while (start := self.end) < len(self._data):
-            line = _LINE.match(self._data, start)
+            line = LINE.match(self._data, start)
             assert line
             if layout.comment and line[1].startswith(layout.comment):
                 self.end = line.end()
                 continue
             if has_quotes and layout.quote in line[1]:
-                cells, end = self._row_with_quotes(start)
+                cells, end = self._row_with_quotes(self._data, start)
             else:
                 cells, end = line[1].split(layout.delimiter), line.end()
                 cells = cells if any(cells) else [b""]
@@ -90,24 +76,15 @@ class RowParser:
             self.end = end
             yield self._offset + start, cells
 
-    def _row_with_quotes(self, position: int) -> tuple[list[bytes] | None, int]:
+    def _row_with_quotes(self, data: bytes, start: int) -> tuple[list[bytes] | None, int]:
         """None if a quote stays open, and no cells if one closes inside a cell."""
-        data, quote, cells = self._data, self._layout.quote, []
-        while True:
-            if opening := self._opening.match(data, position):
-                closing = _closing_quote(data, opening.end(), quote)
-                if closing is None:
-                    return None, position
-                cell = data[opening.end() : closing].replace(quote * 2, quote)
-                ending = self._after_quotes.match(data, closing + 1)
-            else:
-                cell, ending = b"", self._bare.match(data, position)
-            if ending is None:
-                return [], position
-            cells.append(cell + ending[1])
-            position = ending.end()
-            if ending[2] != self._layout.delimiter:
-                return cells, position
+        quote, cells = self._layout.quote, []
+        while (cell := self._cell.match(data, start)) and cell[3] is not None:
+            cells.append(cell[2] if cell[1] is None else cell[1].replace(quote * 2, quote))
+            start = cell.end()
+            if cell[3] != self._layout.delimiter:
+                return cells, start
+        return [] if cell else None, start
 
     def _unescaped(self, line: bytes) -> list[bytes] | None:
         """A backslash escapes a quote, or if need be a separator too. Any other one is text."""
@@ -115,8 +92,9 @@ class RowParser:
         for marks in (layout.quote, layout.quote + layout.delimiter) if b"\\" in line else ():
             escape = re.compile(rb"(\\\\)|\\([%s])" % re.escape(marks))
             masked, cells, place = escape.sub(b"xx", line) + layout.delimiter, [], 0
-            while cell := self._unescaped_cell.match(masked, place):
-                cells.append(escape.sub(rb"\1\2", line[slice(*cell.span(cell.lastindex or 0))]))
+            while place < len(masked) and (cell := self._cell.match(masked, place)) and cell[3]:
+                text = line[slice(*cell.span(2 if cell[1] is None else 1))]
+                cells.append(escape.sub(rb"\1\2", text))
                 place = cell.end()
             if place == len(masked) and layout.width in (0, len(cells)):
                 return cells
@@ -132,12 +110,13 @@ class RowParser:
         return Message(reason)
 
 
-def _closing_quote(data: bytes, position: int, quote: bytes) -> int | None:
-    while (position := data.find(quote, position)) >= 0:
-        if data[position + 1 : position + 2] != quote:
-            return position
-        position += 2
-    return None
+@cache
+def _cell_pattern(delimiter: bytes, quote: bytes) -> re.Pattern[bytes]:
+    """Captures a quoted or a bare cell, and what ends it. Fails only where a quote stays open."""
+    marks = {b"d": re.escape(delimiter), b"q": quote, b"pad": b"" if delimiter == b" " else b" *"}
+    quoted = rb"%(pad)s%(q)s([^%(q)s]*(?:%(q)s%(q)s[^%(q)s]*)*)%(q)s(?!%(q)s)%(pad)s"
+    bare = rb"(?!%(pad)s%(q)s)([^%(d)s\r\n]*)"
+    return re.compile((rb"(?:" + quoted + b"|" + bare + rb")(%(d)s|\r\n|\n|\r|\Z)?") % marks)
 
 
 def regular_end(data: bytes, delimiter: bytes, quote: bytes = b'"') -> int | None:
@@ -167,22 +146,14 @@ def next_row_start(file: InputFile, offset: int) -> int:
         return start
     with open_stored(file) as stored:
         stored.seek(start)
-        window = stored.read(LOOKAHEAD_BYTES)
-        if (foothold := _foothold(window, file.csv.delimiter)) is None:
-            return start
-        window = window[foothold:] if foothold >= 0 else b'"' + window
-        while len(window) <= MAX_LINE_BYTES + LOOKAHEAD_BYTES:
-            more = stored.read(LOOKAHEAD_BYTES)
-            window += more
-            parser = RowParser(window, replace(file.csv, width=0), on_error=lambda *_: None)
-            if row := next(iter(parser), None):
-                if not row[1]:
-                    break
-                if parser.end < len(window) or not more:
-                    return min(start + foothold + parser.end, file.size)
-            if not more:
-                break
-    return start
+        window = stored.read(2 * LOOKAHEAD_BYTES)
+    if (foothold := _foothold(window[:LOOKAHEAD_BYTES], file.csv.delimiter)) is None:
+        return start
+    rest = window[foothold:] if foothold >= 0 else b'"' + window
+    parser = RowParser(rest, replace(file.csv, width=0, comment=b""))
+    _, cells = next(iter(parser), (0, []))
+    is_whole = parser.end < len(rest) or len(window) < 2 * LOOKAHEAD_BYTES
+    return min(start + foothold + parser.end, file.size) if cells and is_whole else start
 
 
 def _foothold(window: bytes, delimiter: bytes) -> int | None:

@@ -16,7 +16,7 @@ from ..errors import SKIP_ADVICE, FileError
 from ..files.compression import utf8_pieces
 from ..input_file import InputFile
 from ..metrics import BAD_RECORDS
-from .json_fields import Columns
+from .json_fields import TOO_DEEP, Columns
 from .lines import MAX_LINE_BYTES
 
 _SPACE = re.compile(r"[ \t\r\n\x1e\ufeff]*")
@@ -49,8 +49,7 @@ class _Scanner:
         self.has_bad_bytes = False
 
     def _refill(self) -> bool:
-        piece = next(self._pieces, None)
-        if piece is None:
+        if (piece := next(self._pieces, None)) is None:
             return False
         more = self._decoder.decode(piece)
         self.has_bad_bytes |= has_surrogates(more)
@@ -97,12 +96,11 @@ class _Scanner:
                     return value
                 continue
             except json.JSONDecodeError as error:
-                is_near_end = len(self._text) - error.pos <= _LONGEST_TOKEN
-                broken_at = None if is_near_end or "Unterminated" in error.msg else error.pos
-            except (ValueError, RecursionError):
-                broken_at = self._place
-            if broken_at is not None:
-                raise _Broken(f"{self.line(broken_at)} is not valid JSON")
+                if len(self._text) - error.pos > _LONGEST_TOKEN and "Unterminated" not in error.msg:
+                    raise _Broken(f"{self.line(error.pos)} is not valid JSON") from None
+            except (ValueError, RecursionError) as error:
+                reason = TOO_DEEP if isinstance(error, RecursionError) else "is not valid JSON"
+                raise _Broken(f"{self.line()} {reason}") from None
             if len(self._text) - self._place > MAX_LINE_BYTES:
                 raise FileError(
                     f"{self.line()} begins a record of over {MAX_LINE_BYTES >> 20} MiB; "
@@ -157,12 +155,11 @@ def document_records(
             yield record
 
     def inside(path: str | None) -> Iterator[Any]:
-        if scanner.peek() == "[":
-            if path is None:
-                yield from listed()
-            else:
-                for _ in scanner.members("[", "]"):
-                    yield from inside(path)
+        if scanner.peek() == "[" and path is None:
+            yield from listed()
+        elif scanner.peek() == "[":
+            for _ in scanner.members("[", "]"):
+                yield from inside(path)
         elif path is not None and scanner.peek() == "{":
             for _ in scanner.members("{", "}"):
                 key = str(scanner.value())
@@ -189,6 +186,8 @@ def document_records(
             scanner.skip_record()
             count += 1
             yield None, scanner.has_bad_bytes
+        except RecursionError:
+            raise FileError(f"{scanner.line()} {TOO_DEEP}") from None
         except _CutOff:
             if is_list:
                 raise FileError(f"is cut off after {count:,} records of a JSON list") from None

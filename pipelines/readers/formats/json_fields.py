@@ -24,6 +24,7 @@ from ..input_file import FieldPath
 from ..metrics import BAD_RECORDS
 
 DECODER = json.JSONDecoder()
+TOO_DEEP = "is nested deeper than the limit of about 1,000 levels"
 NOT_AN_OBJECT = "is not a JSON object"
 REPEATED_FIELD = "has its key, time or id twice, and one may be a piece of a value"
 

@@ -1,6 +1,5 @@
 """JSON records: finding their fields, and reading them from lines or from a document."""
 
-import contextlib
 import json
 import re
 from collections import Counter
@@ -22,8 +21,8 @@ from ..errors import FileError, LineError, RecordError
 from ..input_file import FieldPath, InputFile
 from ..options import ReadOptions
 from .json_documents import document_records
-from .json_fields import DECODER, Columns, FieldDecoder
-from .lines import line_chunks
+from .json_fields import DECODER, TOO_DEEP, Columns, FieldDecoder
+from .lines import Chunks, line_chunks
 
 SAMPLE_RECORDS = 200
 
@@ -35,23 +34,19 @@ _MAX_DEPTH = 100
 # Between the objects of one line, or after its last.
 _GAP = re.compile(r"[ \t,]*(?=\{|$)")
 
-_Chunks = Iterable[tuple[int, bytes]]
-
 
 def inspect_json(
-    file: InputFile, chunks: _Chunks, options: ReadOptions, searches_all: bool
+    file: InputFile, chunks: Chunks, options: ReadOptions, searches_all: bool
 ) -> InputFile:
     """Adds the wanted fields. They are sought in the first megabytes, or if need be in all."""
     sample = sampled(_first_records(file, chunks, options.names, searches_all), options.names)
     seen = Counter(path for leaves in sample for path in leaves)
     if not sample or not (seen or options.names):
-        paths = (tuple(name.split(".")) if name else () for _, name in options.wanted)
+        paths = [tuple(name.split(".")) if name else () for _, name in options.wanted]
         return replace(file, fields=tuple(paths))
     pairs = [pair for leaves in sample for pair in leaves.items() if pair[1] is not None]
     # Keys can be data, as in {"example.org": 3}; a word that is a key of every record is a name.
-    names = [
-        p for p, count in seen.items() if count == len(sample) and all(map(str.isidentifier, p))
-    ]
+    names = [p for p in seen if seen[p] == len(sample) and all(map(str.isidentifier, p))]
     lists = {path for path, value in pairs if _are_records(value, options)}
     # One object may have a key of the wanted name beside its list, such as the page's number.
     is_document = file.format == "json" or re.search(r"\.json(\.\w+)?$", file.path)
@@ -77,7 +72,8 @@ def inspect_json(
 
 def sampled(records: Iterable[Any], wanted: Sequence[str]) -> list[dict[FieldPath, Any]]:
     """The fields of the first records, and of later ones that first show a wanted name."""
-    sample, unmatched, unfilled = [], list(wanted), set(wanted)
+    sample: list[dict[FieldPath, Any]] = []
+    unmatched, unfilled = list(wanted), set(wanted)
     for leaves in (dict(_leaves(record)) for record in records):
         rest = _unmatched(unmatched, leaves)
         if len(sample) < SAMPLE_RECORDS or rest != unmatched:
@@ -91,32 +87,25 @@ def sampled(records: Iterable[Any], wanted: Sequence[str]) -> list[dict[FieldPat
 
 
 def _first_records(
-    file: InputFile, chunks: _Chunks, wanted: Sequence[str], searches_all: bool
+    file: InputFile, chunks: Chunks, wanted: Sequence[str], searches_all: bool
 ) -> Iterator[Any]:
-    assembler = Assembler(file, {}, Counter())
+    assembler, count = Assembler(file, {}, Counter()), 0
     if file.format == "json":
-        records = document_records(assembler, DECODER)
-        yield from (
-            each for each, _ in islice(records, None if searches_all else _SEARCHED_RECORDS)
-        )
+        most = None if searches_all else _SEARCHED_RECORDS
+        yield from (each for each, _ in islice(document_records(assembler, DECODER), most))
         return
     # Past the sample, only a line that ends a wanted name somewhere is worth decoding.
-    ends = {
-        _folded(name.rpartition(".")[2].encode()) + b'"' if name.isascii() else b""
-        for name in wanted
-    }
-    lenient, count = replace(assembler, file=replace(file, skip_bad_records=True)), 0
+    ends = [
+        _folded(it.rpartition(".")[2].encode()) + b'"' if it.isascii() else b"" for it in wanted
+    ]
+    lenient = replace(assembler, file=replace(file, skip_bad_records=True))
     for offset, chunk in islice(chunks, None if searches_all else _SEARCHED_CHUNKS):
         for _, record in islice(_lines(assembler, DECODER, chunk, offset), SAMPLE_RECORDS - count):
             count += 1
             yield record
         if count == SAMPLE_RECORDS and any(map(_folded(chunk).__contains__, ends)):
-            lines = (
-                line for line in chunk.splitlines() if any(map(_folded(line).__contains__, ends))
-            )
-            yield from (
-                record for _, record in _lines(lenient, DECODER, b"\n".join([*lines, b""]), 0)
-            )
+            lines = (it for it in chunk.splitlines() if any(map(_folded(it).__contains__, ends)))
+            yield from (it for _, it in _lines(lenient, DECODER, b"\n".join([*lines, b""]), 0))
 
 
 def _folded(text: bytes) -> bytes:
@@ -154,16 +143,14 @@ def _are_records(value: Any, options: ReadOptions) -> bool:
 def read_json_document(assembler: Assembler, start: int, stop: int) -> Iterator[pa.Table]:
     """Blocks of all records, for the range that holds offset 0."""
     decoder, done = FieldDecoder(assembler), 0
-    records = (
-        document_records(assembler, decoder.plain, decoder.of_array) if start == 0 < stop else ()
-    )
-    for is_decoded, group in groupby(records, lambda pair: type(pair[0]) is Columns):
-        while run := list(islice(group, 1 if is_decoded else _BLOCK_RECORDS)):
+    records = document_records(assembler, decoder.plain, decoder.of_array)
+    for is_run, group in groupby(
+        records if start == 0 < stop else (), lambda it: type(it[0]) is Columns
+    ):
+        while run := list(islice(group, 1 if is_run else _BLOCK_RECORDS)):
+            singles = [record for record, _ in run]
             try:
-                singles = [record for record, _ in run]
-                block = decoder.block(
-                    run[0][0] if is_decoded else decoder.picked(singles, run[-1][1])
-                )
+                block = decoder.block(singles[0] if is_run else decoder.picked(singles, run[-1][1]))
             except RecordError as error:
                 raise FileError(f"record {done + error.index + 1:,} ", error.message) from None
             done += len(block)
@@ -176,10 +163,9 @@ def read_json_lines(assembler: Assembler, start: int, stop: int) -> Iterator[pa.
     for offset, chunk in line_chunks(assembler.file, start, stop):
         lines = partial(_lines, assembler, decoder.plain, chunk, offset)
         try:
-            columns = decoder.of_lines(chunk)
-            yield decoder.block(
-                columns or decoder.picked([r for _, r in lines()], not _is_utf8(chunk))
-            )
+            if (columns := decoder.of_lines(chunk)) is None:
+                columns = decoder.picked([record for _, record in lines()], not _is_utf8(chunk))
+            yield decoder.block(columns)
         except RecordError as error:
             raise LineError(next(islice(lines(), error.index, None))[0], error.message) from None
 
@@ -199,17 +185,19 @@ def _lines(
         text = line.decode(errors="surrogateescape").strip(" \t\r\n\x0b\x0c\x1e\ufeff")
         place = 0
         while place < len(text):
-            record, is_whole = None, False
-            with contextlib.suppress(ValueError, RecursionError):
+            record, is_whole, reason = None, False, "is not one whole JSON record"
+            try:
                 record, place = decoder.raw_decode(text, place)
                 gap = _GAP.match(text, place) if isinstance(record, dict) else None
                 place, is_whole = gap.end() if gap else place, bool(gap) or place == len(text)
+            except (ValueError, RecursionError) as error:
+                reason += f", or {TOO_DEEP}" * isinstance(error, RecursionError)
             if not is_whole:
                 is_begun, record, place = text[0] in '{"', None, len(text)
                 if is_begun and not line.endswith((b"\n", b"\r")):
                     assembler.cut_off(offset)
                 elif _is_utf8(line) or assembler.file.skip_bad_records:
-                    assembler.broken(offset, "is not one whole JSON record")
+                    assembler.broken(offset, reason)
                 else:
                     raise LineError(offset, NOT_TEXT)
             yield offset, record

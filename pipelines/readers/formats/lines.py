@@ -7,24 +7,26 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 import pyarrow as pa
-
-from ldp_transforms.kernels.arrays import Array
+import pyarrow.compute as pc
 
 from ..errors import FileError, LineError
 from ..files.compression import open_stored, utf8_pieces
 from ..input_file import InputFile
-from .spans import cells_between
 
 MAX_LINE_BYTES = 16 << 20
 LINE_END = re.compile(rb"\r\n|\n|\r")
+LINE = re.compile(rb"([^\r\n]*)(?:\r\n|\n|\r|\Z)")
 UNSPLIT_ADVICE = "gzip the file to have it read in one piece"
 
 _TOO_LONG = f"is longer than the limit of {MAX_LINE_BYTES >> 20} MiB"
 _SEARCH_BYTES = 1 << 16
 _PART_BYTES = 1 << 16
-_SHORT_LINE_BYTES = 10
+_SHORT_LINE_BYTES = 16
 # Counting lines means reading from the top again, which must not hold up the error for long.
 _MAX_COUNTED_BYTES = 1 << 30
+
+# Runs of whole lines, with their offsets.
+Chunks = Iterator[tuple[int, bytes]]
 
 
 def next_line_start(file: InputFile, offset: int) -> int:
@@ -46,8 +48,8 @@ def line_chunks(
     start: int,
     stop: int,
     next_start: Callable[[InputFile, int], int] = next_line_start,
-) -> Iterator[tuple[int, bytes]]:
-    """Runs of whole lines with their offsets, between two cuts that `next_start` places.
+) -> Chunks:
+    """The lines between two cuts that `next_start` places.
 
     Neighbouring ranges place their common cut alike, so each line is read exactly once. A file
     that cannot be split belongs to the range that holds offset 0.
@@ -67,7 +69,7 @@ def line_chunks(
         yield from _whole_lines(utf8_pieces(file, file.data_start), file.data_start)
 
 
-def _whole_lines(pieces: Iterator[bytes], offset: int) -> Iterator[tuple[int, bytes]]:
+def _whole_lines(pieces: Iterator[bytes], offset: int) -> Chunks:
     rest = b""
     for piece in pieces:
         room = MAX_LINE_BYTES - len(rest)
@@ -84,41 +86,22 @@ def _whole_lines(pieces: Iterator[bytes], offset: int) -> Iterator[tuple[int, by
         yield offset, rest
 
 
-def line_spans(chunk: bytes) -> tuple[Array, Array]:
-    """Where the lines of `chunk` begin, and where their ends do."""
-    codes = np.frombuffer(chunk, np.uint8)
-    is_end = codes == ord("\n")
-    if b"\r" in chunk:
-        is_return = codes == ord("\r")
-        is_pair = np.append(is_return[:-1] & is_end[1:], False)
-        ends = np.flatnonzero((is_end | is_return) & ~np.roll(is_pair, 1))
-        starts = np.append(0, ends + 1 + is_pair.take(ends))
-    else:
-        ends = np.flatnonzero(is_end)
-        starts = np.append(0, ends + 1)
-    return (
-        (starts[:-1], ends) if starts[-1] == len(chunk) else (starts, np.append(ends, len(chunk)))
-    )
-
-
 def split_lines(chunk: bytes) -> pa.Array:
     """The lines of `chunk` without their ends, as a binary array."""
+    chunk = chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in chunk else chunk
+    chunk += b"" if chunk.endswith(b"\n") else b"\n"
+    if chunk.count(b"\n", 0, _PART_BYTES) * _SHORT_LINE_BYTES < min(len(chunk), _PART_BYTES):
+        return pc.split_pattern(pa.array([chunk], pa.binary()), b"\n").values[:-1]
+    # Short lines are quicker to move up, each by the line ends before it. That goes in parts,
+    # since `compress` makes an index eight times the size of its input.
     codes = np.frombuffer(chunk, np.uint8)
-    starts, ends = line_spans(chunk)
-    if not 0 < len(chunk) < _SHORT_LINE_BYTES * len(starts) or b"\r" in chunk:
-        return cells_between(codes, starts, ends)
-    # Short lines are quicker to move up, each by the line ends before it.
-    offsets = np.arange(-1, len(ends), dtype=np.int32)
-    offsets[0] = 0
-    np.subtract(ends, offsets[1:], out=offsets[1:], casting="unsafe")
-    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(_without(codes, codes == ord("\n")))]
-    return pa.Array.from_buffers(pa.binary(), len(ends), buffers)
-
-
-def _without(codes: Array, dropped: Array) -> Array:
-    # In parts, since `compress` makes an index eight times the size of its input.
-    parts = (slice(start, start + _PART_BYTES) for start in range(0, len(codes), _PART_BYTES))
-    return np.concatenate([codes[part].compress(~dropped[part]) for part in parts])
+    ends = np.flatnonzero(codes == ord("\n")).astype(np.int32)
+    offsets = np.append(np.int32(0), ends - np.arange(len(ends), dtype=np.int32))
+    parts = np.split(codes, range(_PART_BYTES, len(codes), _PART_BYTES))
+    text = np.concatenate([part.compress(part != ord("\n")) for part in parts])
+    return pa.Array.from_buffers(
+        pa.binary(), len(ends), [None, *map(pa.py_buffer, (offsets, text))]
+    )
 
 
 def line_offset(chunk: bytes, index: int) -> int:
@@ -134,13 +117,12 @@ def count_line_ends(text: bytes) -> int:
 
 @contextmanager
 def numbering_lines(file: InputFile) -> Iterator[None]:
-    """Gives a error that is known by its offset the number of its line."""
+    """Gives an error that is known by its offset the number of its line."""
     try:
         yield
     except LineError as error:
-        raise FileError(
-            f"{line_place(file, error.offset, _MAX_COUNTED_BYTES)} ", error.message
-        ) from None
+        place = line_place(file, error.offset, _MAX_COUNTED_BYTES)
+        raise FileError(f"{place} ", error.message) from None
 
 
 def line_place(file: InputFile, offset: int, max_counted_bytes: int) -> str:

@@ -16,7 +16,7 @@ from ..files.compression import PIECE_BYTES
 from ..input_file import FieldPath
 
 _BATCH_BYTES, _MAX_ROW_BYTES = 32 << 20, 64 << 20
-_FEW_ENTRIES = 1000
+_FEW_ENTRIES, _SCANNED_BYTES = 1000, 1 << 20
 _MAX_DICTIONARY_BYTES = 3 << 19
 
 
@@ -33,7 +33,7 @@ class Parquet:
             # In nanoseconds, the timestamps of Spark and Hive would wrap around after 2262.
             coerce_int96_timestamp_unit="us",
         )
-        self._plain, self._size = self._open(), size
+        self._plain, self._size, self._is_scanned = self._open(), size, False
         self.schema, self.parts = self._plain.schema_arrow, self._plain.num_row_groups
         # Arrow aborts the process when asked for the damaged metadata of a column, so only a
         # group's totals are used.
@@ -52,7 +52,7 @@ class Parquet:
         bounds = accumulate((group.num_rows for group in self._groups), initial=0)
         for index, (row, end) in enumerate(pairwise(bounds)):
             if row < end and start <= (row + end) * self._size // (2 * self.rows) < stop:
-                row_bytes = self._groups[index].total_byte_size // (end - row)
+                row_bytes = self._unpacked_bytes(index, fields) // (end - row)
                 if row_bytes > _MAX_ROW_BYTES:
                     raise FileError(f"has rows over the limit of {_MAX_ROW_BYTES >> 20} MiB")
                 for batch in self._group(index, fields, min(most_rows, _rows_of(row_bytes))):
@@ -60,6 +60,15 @@ class Parquet:
                     row += len(batch)
                 if row != end:
                     raise FileError(f"is damaged: row group {index + 1} has too few or many rows")
+
+    def _unpacked_bytes(self, index: int, fields: Sequence[FieldPath | None]) -> int:
+        """A few bytes can stand for a list of billions. Scanning shows its metadata to be whole."""
+        group, tops = self._groups[index], tuple(f"{path[0]}." for path in fields if path)
+        leaves = enumerate(self._plain.schema) if self._size < _SCANNED_BYTES else ()
+        lists = [i for i, it in leaves if it.max_repetition_level and it.path.startswith(tops)]
+        if lists and not self._is_scanned:
+            self._is_scanned = self._plain.reader.scan_contents(lists) >= 0
+        return int(group.total_byte_size + 8 * sum(group.column(i).num_values for i in lists))
 
     def _group(
         self, index: int, fields: Sequence[FieldPath | None], rows: int

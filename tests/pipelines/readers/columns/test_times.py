@@ -25,6 +25,9 @@ ZONED = [
     "2026-03-04T11:30:05+01:00[Europe/Paris]",
     "2026-03-04 18:30:05.5 +0800 CST m=+0.000012",
     "2026-03-04 07:30:05 -0300 -03",
+    "2026-03-04 10:30:05 +0000 UTC",
+    "2026-03-04 05:30:05 America/New_York",
+    "Wed Mar  4 10:30:05 AM UTC 2026",
     "[04/Mar/2026:03:30:05 -0700]",
     "Wed, 04 Mar 2026 10:30:05 GMT",
     "Wednesday, 04-Mar-26 10:30:05 GMT",
@@ -85,7 +88,7 @@ def test_a_date_is_told_from_its_midnight(other):
 
 
 @pytest.mark.parametrize(
-    "cell", ["03/04/2026", "3/25/2026 1:00 PM", "2026-13-01", "2026-03-04 10:30 CST", "x", True]
+    "cell", ["03/04/2026", "3/25/2026 1:00 PM", "2026-02-30", "2026-03-04 10:30 CST", "x", True]
 )
 def test_text_of_no_evident_form_has_no_time_and_gets_advice(cell):
     assert read([cell]) == [None]
@@ -98,7 +101,7 @@ def test_text_of_no_evident_form_has_no_time_and_gets_advice(cell):
     "cell",
     [
         *(0, 12, -1, 20260304, "20260304", 2603041015, 20260304103005, 46085.44, float("inf")),
-        *("1970-01-01T00:00:12Z", "2090-01-01", "2026-02-30", "1e99", dt.datetime(1, 1, 1)),
+        *("1970-01-01T00:00:12Z", "2090-01-01", "1e99", dt.datetime(1, 1, 1)),
     ],
 )
 def test_a_wrong_clock_has_no_time_and_is_no_reason_to_stop(cell):
@@ -142,7 +145,11 @@ def test_a_pattern_applies_to_numbers_and_is_named_if_nothing_fits():
 
 @pytest.mark.parametrize(
     ("pattern", "cause"),
-    [("%Y-%m-%d %Q", "code '%Q'"), ("dd.MM.yyyy", "one year"), ("%Y-%m-%d %H:%m", "one year")],
+    [
+        ("%Y-%m-%d %Q", "strptime pattern"),
+        ("dd.MM.yyyy", "one year"),
+        ("%Y-%m-%d %H:%m", "one year"),
+    ],
 )
 def test_a_useless_pattern_is_refused(pattern, cause):
     with pytest.raises(BadInputError, match=cause):
