@@ -7,6 +7,7 @@ fallback and the job goes on. tests/beam/test_internals.py then fails, and names
 import itertools
 import logging
 import pickle
+import re
 import uuid
 from collections.abc import Callable
 from functools import partial, wraps
@@ -79,17 +80,8 @@ def splitting_step(elements: Any) -> str | None:
 @_or_else(True)
 def counts_elements(windowing: Any) -> bool:
     """Whether the trigger waits for a number of elements. Else all may, which only costs time."""
-    return _waits_for_several(windowing.triggerfn.to_runner_api(None))
-
-
-def _waits_for_several(trigger: Any) -> bool:
-    for field, value in trigger.ListFields():
-        if field.message_type is None:
-            if field.name == "element_count" and value > 1:
-                return True
-        elif any(map(_waits_for_several, [value] if hasattr(value, "ListFields") else value)):
-            return True
-    return False
+    counts = re.findall(r"element_count: (\d+)", str(windowing.triggerfn.to_runner_api(None)))
+    return any(int(count) > 1 for count in counts)
 
 
 @_or_else((None, ()))
@@ -174,7 +166,10 @@ def give_own_schema(subclass: Any) -> None:
 
 
 def with_own_windows(output: Any) -> Any:
-    """Beam repeats an output's windows once for each window of the input. These stay single."""
+    """Beam repeats an output's windows once for each window of the input. These stay single.
+
+    It has no fallback, since a job that went on without it would count records several times.
+    """
     windowed = output.value if isinstance(output, beam.pvalue.TaggedOutput) else output
     windowed.windows = _OwnWindows(windowed.windows)
     return output

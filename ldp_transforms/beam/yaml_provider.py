@@ -16,7 +16,7 @@ from .internals import hint_parts
 from .records.type_hints import split_pair
 from .transforms.build_sketch import BuildSketch
 from .transforms.find import FindHeavyHitters
-from .transforms.queries import EstimateCounts, ExtractHeavyHitters
+from .transforms.queries import AnyHeavyHitter, EstimateCounts, ExtractHeavyHitters
 from .transforms.randomize import Randomize
 
 _Key = str | list[str] | None
@@ -36,7 +36,7 @@ def find_heavy_hitters(
 
 def randomize(plan: str, value: str | None = None, key: _Key = None, **options: Any) -> Any:
     """Rows to rows with the field `report`."""
-    return _Steps(Randomize, plan, key, options | {"value": value}, _AsRows(key))
+    return _Steps(Randomize, plan, key, options | {"value": value}, _AsRows(key, are_reports=True))
 
 
 def build_sketch(plan: str, report: str = "report", key: _Key = None, **options: Any) -> Any:
@@ -105,21 +105,18 @@ def _bad_report_row(failure: Any) -> Any:
 
 
 class _AsRows(beam.PTransform):
-    def __init__(self, key: _Key) -> None:
+    def __init__(self, key: _Key, *, are_reports: bool = False) -> None:
         super().__init__()
         self._key_names = [name.replace(".", "_") for name in _names(key)]
+        self._are_reports = are_reports
 
     def expand(self, outputs: Any) -> Any:
         key_names, hint = self._key_names, outputs.element_type
-        key_types: tuple[Any, ...] = ()
-        if key_names:
-            key_type, hint = split_pair(hint)
-            kind, parts = hint_parts(key_type)
-            key_types = parts if kind is tuple and key_names[1:] else (key_type,)
-        if len(key_types) != len(key_names):
-            raise BadInputError(f"key has {len(key_names)} names, but the keys have other parts")
-        fields = list(zip(key_names, key_types, strict=True))
-        fields += [("report", bytes)] if hint is bytes else hint.__annotations__.items()
+        key_type, hint = split_pair(hint) if key_names else (None, hint)
+        key_types = hint_parts(key_type)[1] if key_names[1:] else [key_type]
+        fields = list(zip(key_names, [*key_types, *[Any] * len(key_names)], strict=False))
+        result_type = hint if isinstance(hint, type) else AnyHeavyHitter
+        fields += [("report", bytes)] if self._are_reports else result_type.__annotations__.items()
         names = [name for name, _ in fields]
         if repeated := [name for name in key_names if names.count(name) > 1]:
             raise BadInputError(f"the output already has a field {repeated[0]}; rename the key")
@@ -129,6 +126,8 @@ class _AsRows(beam.PTransform):
 
 def _row(output: Any, names: list[str], key_count: int) -> Any:
     key, result = output if key_count else (None, output)
-    keys: Any = key if key_count > 1 else [key] * key_count
+    keys: Any = key if isinstance(key, tuple) and key_count > 1 else [key][:key_count]
+    if len(keys) != key_count:
+        raise BadInputError(f"key has {key_count} names, but a key of {len(keys)} parts came")
     values = [result] if isinstance(result, bytes) else result
     return beam.Row(**dict(zip(names, [*keys, *values], strict=True)))

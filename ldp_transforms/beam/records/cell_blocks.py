@@ -75,10 +75,8 @@ def report_cells(
     type_hints.check_reports(report_type)
     keys = Keys(key_type)
     if not isinstance(plans, Plan):
-        named = _named(
-            str, hint_parts(key_type)[1] if fields.has_several_keys else key_type, fields
-        )
-        keys = Keys(str if named is str else Tuple[named])
+        parts = hint_parts(key_type)[1] if fields.has_several_keys else [key_type]
+        keys = Keys(str if fields.key is None else Tuple[(str, *parts)] if parts else Any)
     packer = _Packer(plans, fields, keys, reports.windowing.timestamp_combiner, keep_bad)
     batch_fn = BatchFn if reports.windowing.is_default() and not keep_bad else WindowedBatchFn
     # Beam's run-time type check takes a tagged windowed value for the main output.
@@ -93,8 +91,8 @@ def report_cells(
     return packer.one_per_id(blocks), keys, bad
 
 
-def _named(name: Any, key: Any, fields: Fields) -> Any:
-    """A key with a plan's name before it; or likewise their hints."""
+def _named(name: str, key: Any, fields: Fields) -> Any:
+    """A key with a plan's name before it."""
     if fields.key is None:
         return name
     return (name, *key) if fields.has_several_keys else (name, key)

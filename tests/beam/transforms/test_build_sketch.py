@@ -37,12 +37,13 @@ def test_every_form_of_report_gives_the_same_sketch(job):
         [pa.table({"line": LINES})],
         [pa.array(LINES).dictionary_encode()],
     ]
-    sketches = [job.collect(job.create(form, Any) | BuildSketch(PLAN)) for form in forms]
-    records = job.create([{"sent": report} for report in REPORTS])
-    sketches.append(job.collect(records | BuildSketch(PLAN, report="sent")))
+    pairs = [(number, element) for number, form in enumerate(forms) for element in form]
+    by_form = job.collect(job.create(pairs, Any) | BuildSketch.PerKey(PLAN))
+    records = job.create([{"sent": line} for line in LINES])
+    by_field = job.collect(records | BuildSketch(PLAN, report="sent"))
     job.run()
-    for sketch in sketches:
-        assert sketch.values == [sketch_of(PLAN, REPORTS)]
+    assert dict(by_form.values) == dict.fromkeys(range(len(forms)), sketch_of(PLAN, REPORTS))
+    assert by_field.values == [sketch_of(PLAN, REPORTS)]
 
 
 def test_full_bands_add_up_exactly_in_more_windows_than_the_buffer_holds(job):

@@ -138,7 +138,7 @@ def test_per_key_takes_pairs_fields_and_columns(job):
 def test_it_passes_beams_run_time_type_checks(new_job):
     job = new_job("--runtime_type_check")
     values = job.create(VALUES)
-    one = job.collect(values | FindHeavyHitters(PLAN))
+    one, _ = map(job.collect, values | FindHeavyHitters(PLAN).with_exception_handling())
     three = job.collect(values | Randomize(PLAN) | BuildSketch(PLAN) | ExtractHeavyHitters())
     job.run()
     assert_found(one.values, COUNTS)
