@@ -216,7 +216,9 @@ def _read(text: bytes, offset: int, delimiter: bytes, options: ReadOptions) -> _
     layout = CsvLayout(delimiter, quotes, width=0, ragged_rows=options.ragged_rows)
     usual = _read_as(text, offset, layout, options)
     cells = [row.cells for row in usual.rows]
-    if delimiter == b" " and not all(map(all, cells)):
+    # One row with a gap may lack its key, which a word of its value would then become.
+    least_gaps = len(cells) // 2 if options.wanted[1:] else 0
+    if delimiter == b" " and sum(not all(row) for row in cells) > least_gaps:
         aligned = _read_as(text, offset, replace(layout, is_aligned=True), options)
         has_gaps = usual.shape[1] < 1 or not (options.no_header or all(cells[0]))
         if has_gaps and aligned.shape[1] == 1:

@@ -137,6 +137,11 @@ def test_one_odd_value_does_not_choose_the_separator_of_keys(tmp_path):
     assert "give --delimiter" in refusal(path, no_header=True, column="1", key_columns=("2",))
 
 
+def test_one_row_with_a_gap_does_not_make_a_table_aligned(tmp_path):
+    path = write(tmp_path, "a.log", "n k v\n" + "1 fr tea\n" * 9 + f"2  {SECRET} words\n")
+    assert "line 11 has 4 cells" in refusal(path, column="v", key_columns=("k",), delimiter=" ")
+
+
 @pytest.mark.slow
 def test_no_output_and_no_file_name_holds_a_piece_of_a_value(tmp_path, capsys, monkeypatch):
     draw = random.Random(1)
