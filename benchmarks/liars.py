@@ -43,24 +43,26 @@ def plants(honest: Sketch, values: Sequence[str], cells: Array, liars: int) -> b
 
 
 def planting(honest: Sketch, count: int, generator: np.random.Generator) -> list[Attack]:
-    """The liars use all cells that support a value, or only those that support the most at once."""
+    """The liars use all cells that support a value, or each group's that support the most."""
     values = ["zq" + "".join(generator.choice(list(ascii_lowercase), 2)) for _ in range(count)]
     supporting = [supporting_cells(honest.plan, value, generator) for value in values]
     cells, supported = np.unique(np.concatenate(supporting), return_counts=True)
-    best_first = cells[np.lexsort((generator.random(len(cells)), -supported))]
-    sizes = [len(cells)] if count == 1 else [len(cells), len(cells) // 32, len(cells) // 256]
+    groups = cells // (honest.plan.counter_count // honest.plan.group_count)
+    best_first = cells[np.lexsort((generator.random(len(cells)), -supported, groups))]
+    ranks = np.arange(len(cells)) - groups.searchsorted(groups)
     return [
-        partial(plants, honest, values, generator.permutation(best_first[:size])) for size in sizes
+        partial(plants, honest, values, generator.permutation(best_first[ranks < each_group]))
+        for each_group in ([len(cells)] if count == 1 else [4, 16, 64])
     ]
 
 
 def hiding(honest: Sketch, generator: np.random.Generator) -> list[Attack]:
-    """Devices repeat a report, too seldom to be set aside, until half of the finds are gone."""
+    """Devices repeat a report, too seldom to be set aside, until a third of the finds is gone."""
     clean = len(honest.heavy_hitters())
 
     def hides(copies: int, reports: int) -> bool:
         sketch = flooded(honest, reports // copies, copies, generator)
-        return len(sketch.heavy_hitters()) <= clean / 2
+        return len(sketch.heavy_hitters()) <= clean * 2 / 3
 
     return [partial(hides, copies) for copies in (300, 100, 30)]
 
@@ -82,14 +84,14 @@ def needed(epsilon: float, seed: int) -> list[int]:
     honest = sketch_of(plan, words.values, words.draw(USERS, generator), generator)
     one = fewest(planting(honest, 1, generator), low=50)
     many = fewest(planting(honest, MANY, generator), low=one)
-    return [one, many, fewest(hiding(honest, generator), low=5000)]
+    return [one, many, fewest(hiding(honest, generator), low=2000)]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=3)
     seeds = range(parser.parse_args().runs)
-    headings = ("to plant one value", f"to plant {MANY} at once", "to hide half of the finds")
+    headings = ("to plant one value", f"to plant {MANY} at once", "to hide a third of the finds")
 
     def row(epsilon: float) -> dict[str, object]:
         medians = np.median([needed(epsilon, seed) for seed in seeds], axis=0)
