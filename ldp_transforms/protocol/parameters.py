@@ -86,9 +86,7 @@ class Parameters(Settings):
         checks.one_of("partitioning", self.partitioning, PARTITIONINGS)
         checks.whole_number("seed", self.seed, 0, 2**64 - 1)
         if self.fold_case and self.value_type != "str":
-            raise BadInputError(
-                Option("fold_case"), " needs ", Option("value_type"), f" str, got {self.value_type}"
-            )
+            raise BadInputError.of("{fold_case} needs {value_type} str, got {}", self.value_type)
         if self.value_type == "int" and self.max_bytes != INT_BYTES:
             raise BadInputError(f"an int plan has max_bytes {INT_BYTES}, got {self.max_bytes}")
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from .. import filesystem
 from . import checks, limits, plan_json, shuffling
-from .errors import BadInputError, Option
+from .errors import BadInputError
 from .forecast import SHORT_BYTES, Forecast, forecast, smallest_count
 from .paper import PaperOptions, paper_design, paper_redesign
 from .parameters import FAILURE_PROBABILITIES, METHODS, Parameters, Settings
@@ -106,9 +106,7 @@ class Plan(Settings):
         if checks.one_of("method", method, METHODS) == "paper":
             options = PaperOptions.parse(paper_options or {})
         elif paper_options:
-            raise BadInputError(
-                Option("paper_options"), " need ", Option("method"), f" paper, got {method}"
-            )
+            raise BadInputError.of("{paper_options} need {method} paper, got {}", method)
 
         def design_at(epsilon: float) -> Design:
             if method == "paper":
@@ -117,9 +115,7 @@ class Plan(Settings):
 
         if shuffled_epsilon is not None:
             if partitioning == "permutation":
-                raise BadInputError(
-                    Option("shuffled_epsilon"), " needs ", Option("partitioning"), " independent"
-                )
+                raise BadInputError.of("{shuffled_epsilon} needs {partitioning} independent")
             target = checks.real_number("shuffled_epsilon", shuffled_epsilon, *shuffling.TARGETS)
             delta = shuffling.DEFAULT_DELTA if delta is None else delta
             delta = checks.real_number("delta", delta, *shuffling.DELTAS)
@@ -127,7 +123,7 @@ class Plan(Settings):
                 lambda each: design_at(each).response, epsilon, users, target, delta
             )
         elif delta is not None:
-            raise BadInputError(Option("delta"), " needs ", Option("shuffled_epsilon"))
+            raise BadInputError.of("{delta} needs {shuffled_epsilon}")
         design = design_at(epsilon)
         if seed is None:
             seed = secrets.randbits(64)

@@ -15,7 +15,7 @@ from collections.abc import Callable
 from functools import lru_cache
 
 from . import limits
-from .errors import BadInputError, Option
+from .errors import BadInputError
 from .response import KEEP_DRAWS, Response
 
 DEFAULT_DELTA = 1e-9
@@ -82,12 +82,8 @@ def largest_epsilon(
             and shuffled_epsilon(response, reports, delta) <= target
         ):
             return epsilon
-    raise BadInputError(
-        "no ",
-        Option("epsilon"),
-        " gives a ",
-        Option("shuffled_epsilon"),
-        f" of {target:g} for a sum of only {reports:,}",
+    raise BadInputError.of(
+        "no {epsilon} gives a {shuffled_epsilon} of {:g} for a sum of only {:,}", target, reports
     )
 
 

@@ -5,6 +5,7 @@ from ldp_transforms import Plan
 from tests.populations import PLAN_KINDS, plan_of
 
 
+@pytest.mark.slow
 def test_the_forecast_is_within_a_quarter_of_a_seeded_simulation():
     options = {"epsilon": 4, "expected_users": 200_000, "max_bytes": 12}
     forecast = Plan.create(**options).forecast()

@@ -2,6 +2,7 @@ import dataclasses
 import json
 import math
 import pickle
+from functools import cache
 
 import pytest
 from hypothesis import given, settings
@@ -102,6 +103,11 @@ def places(document):
             yield from places(document[key])
 
 
+@cache
+def text_of(kind):
+    return plan_of(kind).to_json()
+
+
 ANY_JSON = st.recursive(
     st.none() | st.booleans() | st.integers(-2, 70) | st.integers() | st.floats() | st.text(),
     lambda inner: st.lists(inner, max_size=2) | st.dictionaries(st.text(), inner, max_size=2),
@@ -109,10 +115,11 @@ ANY_JSON = st.recursive(
 )
 
 
+@pytest.mark.slow
 @settings(derandomize=True, deadline=None, max_examples=400)
 @given(st.sampled_from(["short and folded", "hadaheavy", "counting"]), st.data(), ANY_JSON)
 def test_a_changed_field_is_refused_in_one_line_or_gives_a_working_plan(kind, data, replacement):
-    document = json.loads(plan_of(kind).to_json())
+    document = json.loads(text_of(kind))
     spots = list(places(document))
     holder, key = spots[data.draw(st.integers(0, len(spots) - 1))]
     holder[key] = replacement

@@ -15,8 +15,9 @@ from tests.populations import PLAN_KINDS, plan_of
 def exp_from_below(epsilon):
     """A Taylor sum with every term rounded down, which shares no code with the product's bound."""
     term = total = scale = 2**256
+    numerator, denominator = epsilon.as_integer_ratio()
     for order in range(1, 400):
-        term = math.floor(term * Fraction(epsilon) / order)
+        term = term * numerator // (denominator * order)
         total += term
     return Fraction(total, scale)
 

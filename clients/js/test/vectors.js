@@ -79,10 +79,15 @@ export async function checkVectors(load) {
     }
   }
   const small = await Plan.fromJSON(goodPlans[0].text);
+  const { warn } = console;
   for (const { secret, ignored } of await load("secrets")) {
+    let hasWarned = false;
+    console.warn = () => (hasWarned = true);
     const reports = Array.from({ length: 8 }, () => reportOf(small, { value: "a", secret }));
-    check(`secret ${secret}`, new Set(await Promise.all(reports)).size > 1, ignored);
+    check(`noise with ${secret}`, new Set(await Promise.all(reports)).size > 1, ignored);
+    check(`warning of ${secret}`, hasWarned, ignored);
   }
+  console.warn = warn;
   for (const each of await load("budgets")) {
     const outcome = await outcomeOf(JSON.parse(goodPlans[0].text), each);
     check(`budget, ${each.name}`, outcome, `${each.allowed} ${each.after}`);

@@ -14,7 +14,7 @@ const HERMES = inPackage(`node_modules/hermes-engine-cli/${SYSTEM}-bin/hermes`);
 // What a phone adds to the engine. The engine's own timers ignore their delay, so here one that
 // has a delay never fires. Nor has it a generator, so that package repeats bytes from Node.
 const PRELUDE = `
-  globalThis.console = { warn: function () {} };
+  globalThis.console = { warn: print };
   globalThis.setTimeout = (function (soon) {
     return function (work, delay) { return delay ? -1 : soon(work); };
   })(setTimeout);
