@@ -20,17 +20,23 @@ from .withholding import count_floods, sketch_of
 Outputs = Callable[[Sketch, list[HeavyHitter]], Iterable[Any]]
 
 
-def search_sketches(pairs: Any, hints: Any = ()) -> Any:
+def search_sketches(pairs: Any, hints: Any = (), borrows: bool = True) -> Any:
     """Takes (key, sketch), and gives (key, (sketch, heavy hitters)), also where there are none."""
-    return decode(pairs, True, "hints", hints, lambda *both: [both], Any)
+    return decode(pairs, True, "hints", hints, lambda *both: [both], Any, borrows)
 
 
 def decode(
-    sketches: Any, keyed: bool, option: str, values: Any, outputs: Outputs, output_type: Any
+    sketches: Any,
+    keyed: bool,
+    option: str,
+    values: Any,
+    outputs: Outputs,
+    output_type: Any,
+    borrows: bool = True,
 ) -> Any:
     """Searches with `values` as hints if `option` is "hints", and else estimates their counts."""
     borrowed: list[Any] = [{}, {}]
-    if option == "hints" and borrowing.may_borrow(sketches, keyed):
+    if borrows and option == "hints" and borrowing.may_borrow(sketches, keyed):
         borrowed = borrowing.side_inputs(sketches, keyed)
     step = beam.ParDo(_DecodeFn(keyed, option, outputs), values, *borrowed)
     output_type = with_key(keyed, keyed and split_pair(sketches.element_type)[0], output_type)

@@ -1,5 +1,7 @@
 import json
 
+import pytest
+
 from ldp_pipelines import demo
 
 
@@ -9,6 +11,7 @@ def test_identifiers_leave_out_comments_strings_and_numbers(tmp_path):
     assert demo.identifiers(str(source)) == ["def", "f", "é", "return", "bar"]
 
 
+@pytest.mark.slow
 def test_the_demo_finds_real_names_beside_their_true_counts(capfd):
     assert demo.main(["--format", "jsonl", "--top-k", "5"]) == 0
     out, err = capfd.readouterr()

@@ -35,11 +35,12 @@ def search_in_job(
         if more:
             merge = beam.CombinePerKey(MergeSketches()).with_output_types(KEYED)
             sums = (sums, *more) | beam.Flatten() | merge
-        among = beam.pvalue.AsSingleton(sums | beam.combiners.Count.Globally())
+        # A side input costs a stage, which one sketch, or fresh ones, can do without.
+        among = beam.pvalue.AsList(sums | beam.Keys()) if grouping and not sources.values else [0]
         records = {"Counts": sums | beam.Map(_counts, among, bool(sources.values))}
         for number, (name, own_hints) in enumerate(hints.items()):
             shown = sums | f"Shown{number}" >> beam.Filter(_is_shown, sources.plans[name], least)
-            search = beam.ptransform_fn(search_sketches)(own_hints)
+            search = beam.ptransform_fn(search_sketches)(own_hints, borrows=bool(grouping))
             found = shown | f"Search{number}" >> (search | beam.Map(_found, keeps_sketches))
             records[f"Found{number}"] = found
             if grouping and not sources.values:
@@ -65,7 +66,7 @@ def _is_shown(pair: Any, plan: Plan, min_reports: int) -> bool:
 
 def _counts(pair: Any, among: Any, is_fresh: bool) -> Any:
     key, sketch = pair
-    counts = ReportCounts(sketch.report_count) if is_fresh else ReportCounts.of(sketch, among)
+    counts = ReportCounts(sketch.report_count) if is_fresh else ReportCounts.of(sketch, len(among))
     return key, {"counts": counts}, b""
 
 

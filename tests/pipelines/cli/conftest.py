@@ -6,6 +6,7 @@ import pytest
 from ldp_pipelines.cli import main
 from ldp_transforms import Plan
 from ldp_transforms.decoding import decoders
+from ldp_transforms.decoding.search import beam_search
 from tests.pipelines.cli.invoking import (
     COUNTS,
     TOTAL,
@@ -28,6 +29,12 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(temporary))
     yield work
     assert [*temporary.glob("ldp-[!t]*"), *work.rglob("*.part")] == []
+
+
+@pytest.fixture
+def narrow_search(monkeypatch):
+    """The real search in half the time, for many keys whose values all stand far out."""
+    monkeypatch.setattr(beam_search, "_WIDEST", beam_search._NARROWEST)
 
 
 @pytest.fixture

@@ -19,6 +19,7 @@ IN_FOREGROUND = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("plan", "words")
 def test_worker_processes_print_nothing_and_data_is_utf8_in_any_locale():
     line = "find words.txt --plan plan.json --workers 2 --format jsonl"
@@ -32,6 +33,7 @@ def test_worker_processes_print_nothing_and_data_is_utf8_in_any_locale():
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("plan")
 def test_a_fault_in_a_worker_process_is_one_line():
     Path("late.txt").write_bytes(b"fine\n" * 600_000 + b"secret\xff\n")
@@ -40,6 +42,7 @@ def test_a_fault_in_a_worker_process_is_one_line():
     assert outcome.err.endswith("bytes\n")
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("sketch")
 def test_a_table_in_an_ascii_locale():
     outcome = run_process("find day.avro", LC_ALL="C", PYTHONCOERCECLOCALE="0", PYTHONUTF8="0")
@@ -56,6 +59,7 @@ def test_a_closed_pipe_ends_it_silently():
     assert (done.returncode, done.stderr) == (141, b"")
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("plan")
 @pytest.mark.parametrize(
     ("workers", "stop"), [(1, signal.SIGINT), (2, signal.SIGINT), (1, signal.SIGTERM)]

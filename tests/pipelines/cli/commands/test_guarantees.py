@@ -62,11 +62,12 @@ def test_a_flood_passes_no_limit_and_lowers_no_epsilon(run):
 
 
 @pytest.fixture
-def countries(folder):
+def countries(folder, narrow_search):
     for seed, (country, users) in enumerate({"de": 60_000, "fr": 70_000, "va": 300}.items()):
         store(f"all/country={country}/sketch.avro", seeded({"tea": users}, seed))
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("countries")
 def test_a_total_that_holds_a_withheld_key_warns_and_states_no_epsilon(run):
     _, out, err = run("find all --min-reports 5000")
@@ -106,6 +107,7 @@ def test_last_weeks_sketches_help_the_search(run, same_plan):
     assert "Warning" not in helped.err
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("sketch", "words")
 def test_a_result_as_hints_is_warned_of_where_devices_may_have_secrets(run):
     run("find day.avro --output last.csv")

@@ -35,7 +35,7 @@ def reports(place):
 
 
 @pytest.fixture(autouse=True)
-def logs(folder):
+def logs(folder, narrow_search):
     """As the collector writes them."""
     for name in ("plans", "logs"):
         os.mkdir(name)

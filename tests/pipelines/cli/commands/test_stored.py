@@ -32,6 +32,7 @@ def stored_reports(pattern):
     return reports
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("words")
 def test_from_values_to_reports_to_a_sketch_to_answers(run, plan):
     status, out, err = run("randomize words.txt --plan plan.json --output reports/day")
@@ -67,6 +68,7 @@ def test_thirty_days_merge_into_exactly_the_month(run, plan, reports):
     assert Sketch.load("month.avro") == sketch_of(plan, reports)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("words")
 def test_logs_reports_and_sketches_add_up(run, plan, reports, sketch):
     run("randomize words.txt --plan plan.json --output stored")
@@ -75,6 +77,7 @@ def test_logs_reports_and_sketches_add_up(run, plan, reports, sketch):
     assert Sketch.load("all.avro") == sketch_of(plan, reports * 2 + stored_reports("stored*"))
 
 
+@pytest.mark.slow
 def test_find_knows_a_log_even_after_many_other_lines(run, reports, sketch):
     write_lines("collector.txt", ["the collector is starting"] * 60_000 + log_lines(reports))
     outcome = run("find collector.txt --plan plan.json --format jsonl")
@@ -109,6 +112,7 @@ def test_aggregate_fails_if_no_report_is_usable_and_takes_values_only_when_told(
     assert Sketch.load("out.avro").report_count == TOTAL
 
 
+@pytest.mark.slow
 def test_a_report_that_is_delivered_twice_counts_once(run, reports, sketch):
     rows = [json.dumps({"id": id, "report": line}) for id, line in enumerate(log_lines(reports))]
     write_lines("log.jsonl", rows + rows[:5000])

@@ -29,7 +29,7 @@ DAYS = "--time-column time --window 1d"
 
 
 @pytest.fixture(autouse=True)
-def visits(folder):
+def visits(folder, narrow_search):
     rows = [row for row, count in ROWS.items() for _ in range(count)]
     lines = (f"{key},{time},{value},u{n % 5000}" for n, (key, time, value) in enumerate(rows))
     write_lines("visits.csv", ["country,time,fruit,user", *lines])
@@ -41,6 +41,7 @@ def counts(outcome, *fields):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["find", "simulate --seed 1"])
 def test_each_key_and_window_has_a_result(run, command):
     line = f"{command} visits.csv --column fruit --key-column country {DAYS} {SURE} --format jsonl"
@@ -51,6 +52,7 @@ def test_each_key_and_window_has_a_result(run, command):
     assert "failure probability" in outcome.err
 
 
+@pytest.mark.slow
 def test_two_keys_from_parquet_in_another_zone(run):
     rows = [row for row, count in ROWS.items() for _ in range(count)]
     countries, times, fruits = zip(*rows, strict=True)
@@ -64,6 +66,7 @@ def test_two_keys_from_parquet_in_another_zone(run):
     assert int(apple["count"]) == pytest.approx(12_000, abs=1500)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["find", "simulate --seed 1"])
 def test_a_user_counts_once_in_each_key_and_window(run, command):
     options = f"--column fruit --user-column user --key-column country {DAYS} {SURE}"
@@ -71,6 +74,7 @@ def test_a_user_counts_once_in_each_key_and_window(run, command):
     assert f"in {4000 + 5000 + 5000 + 3000:,} reports" in outcome.err
 
 
+@pytest.mark.slow
 def test_a_log_is_stored_by_key_and_day_and_answers_in_every_way(run, plan):
     lines = [
         f"{key},{time},{report}"
@@ -104,6 +108,7 @@ def test_a_log_is_stored_by_key_and_day_and_answers_in_every_way(run, plan):
     run("find out --key-column app").refuses("no folder such as app=a/")
 
 
+@pytest.mark.slow
 def test_stored_reports_take_their_key_and_time_from_their_folders(run, plan):
     for key in ("a", "b"):
         write_lines("fruit.txt", [key * 4] * 3000)
@@ -114,12 +119,14 @@ def test_stored_reports_take_their_key_and_time_from_their_folders(run, plan):
     run("find in --time-column time --window 1h").refuses("must be whole days")
 
 
+@pytest.mark.slow
 def test_a_table_of_counts_can_have_keys(run):
     write_lines("n.csv", ["country,value,count", *(f"{k},{v},{n}" for (k, v), n in BY_KEY.items())])
     line = f"simulate --counts n.csv --count-column count --key-column country {SURE} --seed 1"
     assert counts(run(f"{line} --users 21000 --format jsonl"), "key") == about(BY_KEY)
 
 
+@pytest.mark.slow
 def test_min_reports_withholds_results_and_stored_sketches(run, plan):
     raw = "visits.csv --raw --plan plan.json --column fruit"
     outcome = run(f"find {raw} --key-column country --min-reports 6000 --format jsonl")
@@ -132,6 +139,7 @@ def test_min_reports_withholds_results_and_stored_sketches(run, plan):
     assert run("find out --min-reports 1M --format jsonl").records == []
 
 
+@pytest.mark.slow
 def test_several_processes_give_the_answer_of_one(run, plan, monkeypatch):
     run(f"aggregate visits.csv --raw --plan plan.json --column fruit {DAYS} --output out")
     alone = run("find out --window 1d --format jsonl --workers 1")
@@ -214,6 +222,7 @@ def test_two_spellings_are_one_key_and_replace_an_earlier_releases_folder(run, p
     }
 
 
+@pytest.mark.slow
 def test_daily_sketches_add_up_to_weeks_and_months(run, plan):
     days = {"2026-02-28": 3000, "2026-03-01": 4000, "2026-03-02": 5000}  # Saturday to Monday.
     write_lines("d.csv", ["at,fruit", *(f"{day},fig" for day in days for _ in range(days[day]))])

@@ -63,6 +63,7 @@ DAYS = answer_of(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", HOSTILE)
 def test_keys_are_text_and_everything_fits(tab, show, name):
     answer = HOSTILE[name]
@@ -184,6 +185,7 @@ def test_a_page_says_what_was_withheld_and_that_counts_are_votes(tab, show):
     assert "one vote is shared" in tab.texts(".lead")[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("keys", "days", "values"), [(10_000, 1, 2), (1, 30, 1000), (60, 150, 12)])
 def test_a_page_and_its_estimates_are_bounded(keys, days, values):
     names = [f"value{number}" for number in range(values)]
