@@ -22,9 +22,6 @@ flink_submit_uber_jar: true
 environment_type: EXTERNAL
 environment_config: localhost:50000
 
-# Without this, Python workers stop after each stage of a job, and the next ones install it anew.
-environment_cache_millis: 10000
-
 # For streams; flink.yaml explains these.
 checkpointing_interval: 10000
 state_backend: filesystem
