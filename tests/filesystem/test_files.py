@@ -1,12 +1,12 @@
 import errno
 import os
-import subprocess
 import sys
 
 import pytest
 from apache_beam.io.filesystem import BeamIOError
 
 from ldp_transforms import Plan, Sketch, filesystem
+from ldp_transforms.filesystem import schemes
 from tests import object_store
 from tests.object_store import names_in, put
 from tests.storage.stored import PLAN, random_cells, sketch_of
@@ -103,13 +103,15 @@ def test_an_unknown_scheme_is_an_os_error_and_a_value_error(use):
 
 @pytest.mark.parametrize(
     ("address", "module", "extra"),
-    [("s3://a/b", "botocore", "aws"), ("gs://a/b", "google.cloud.storage", "gcp")],
+    [("s3://a/b", "botocore", "aws"), ("gs://a/b", "google.api_core", "gcp")],
 )
-def test_a_missing_extra_is_named(address, module, extra):
-    program = f"import sys; sys.modules['{module}'] = None; import ldp_transforms as l; "
-    program += f"l.Plan.load('{address}')"
-    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
-    assert f"it needs the extra {extra}" in done.stderr.splitlines()[-1]
+def test_a_missing_extra_is_named(monkeypatch, address, module, extra):
+    monkeypatch.setattr(schemes, "_clients", {})
+    monkeypatch.setitem(sys.modules, module, None)
+    for own in ("s3", "gcs"):
+        monkeypatch.delitem(sys.modules, f"ldp_transforms.filesystem.{own}", raising=False)
+    with pytest.raises(OSError, match=f"it needs the extra {extra}"):
+        Plan.load(address)
 
 
 def test_a_stores_error_gives_its_cause_in_one_line(monkeypatch):

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import islice
 
 from ldp_transforms.protocol.errors import Message, Option
@@ -53,8 +54,11 @@ class _Reading:
     layout: CsvLayout
     rows: list[_Row]
     error: LineError | None
+    named: list[
+        int
+    ]  # The first rows that hold a name that the user gave, and so may be the header.
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, float]:
         """The commonest number of cells, and the share of rows that have it."""
         widths = Counter(len(row.cells) for row in self.rows) or {1: 0}
@@ -85,7 +89,8 @@ def inspect_csv(
         marks = delimiters if options.delimiter else [*delimiters, b" "]
         body = blanked(head[top + end :], {each.mark for each in comments})
         readings = [_read(body, start, mark, options) for mark in marks]
-        if not options.header_line and any(_has_own_header(each, options) for each in readings):
+        headers = ((it.rows[: it.named[0]], it.rows[it.named[0]]) for it in readings if it.named)
+        if not options.header_line and any(_are_titles(*each) for each in headers):
             top += end
         elif found := _comment_header(comments, readings, options):
             return replace(file, csv=found[0], survey=found[1], data_start=start)
@@ -93,11 +98,11 @@ def inspect_csv(
             offset = file.data_start + top + comments[0].start
             raise LineError(offset, "names more or fewer fields than the rows below it have")
     readings = [_read(head[top:], file.data_start + top, mark, options) for mark in delimiters]
-    if not options.delimiter and not any(_named_rows(each, options) for each in readings):
+    if not options.delimiter and not any(each.named for each in readings):
         # Spaces are common in values, so they are the last resort, and only for an even table.
         spaced = _read(head[top:], file.data_start + top, b" ", options)
         is_even = len({len(row.cells) for row in spaced.rows}) == 1 < len(spaced.rows)
-        readings += [spaced] * (is_even and _named_rows(spaced, options)[:1] == [0])
+        readings += [spaced] * (is_even and spaced.named[:1] == [0])
     reading = _best(readings, options)
     if not reading.rows:
         if reading.error:
@@ -121,7 +126,7 @@ def inspect_csv(
     used = max((row.used for row in reading.rows[index + 1 :]), default=named)
     positions, survey = _positions(reading, index, line, named, options)
     is_stated = bool(options.header_line or options.no_header)
-    has_names = bool(options.header_line or _named_rows(reading, options))
+    has_names = bool(options.header_line or reading.named)
     layout = replace(
         reading.layout,
         width=width,
@@ -201,11 +206,6 @@ def _comment_header(
     return layout, survey
 
 
-def _has_own_header(reading: _Reading, options: ReadOptions) -> bool:
-    named = _named_rows(reading, options)
-    return bool(named) and _are_titles(reading.rows[: named[0]], reading.rows[named[0]])
-
-
 def _decoded(cells: list[bytes]) -> list[str]:
     return [cell.decode(errors="replace").strip() for cell in cells]
 
@@ -251,21 +251,17 @@ def _read_as(text: bytes, offset: int, layout: CsvLayout, options: ReadOptions) 
         errors = [
             LineError(offset + parser.end, "has a quote that is not closed; ", NO_QUOTES_ADVICE)
         ]
-    return _Reading(layout, rows, errors[0] if errors else None)
-
-
-def _named_rows(reading: _Reading, options: ReadOptions) -> list[int]:
-    """The rows that hold a name that the user gave, and so may be the header."""
-    rows = [] if options.no_header else reading.rows[: 1 if options.header_line else None]
-    for wanted in options.names:
-        if named := list(islice((i for i, r in enumerate(rows) if matching(r.cells, wanted)), 2)):
-            return named
-    return []
+    tried = [] if options.no_header else rows[: 1 if options.header_line else None]
+    holders = (
+        (i for i, row in enumerate(tried) if matching(row.cells, it)) for it in options.names
+    )
+    named = next(filter(None, (list(islice(each, 2)) for each in holders)), [])
+    return _Reading(layout, rows, errors[0] if errors else None, named)
 
 
 def _best(readings: list[_Reading], options: ReadOptions) -> _Reading:
     """The reading that finds the named column in a header, else the most even one."""
-    named = [(each, rows[0]) for each in readings if (rows := _named_rows(each, options))]
+    named = [(each, each.named[0]) for each in readings if each.named]
     if named:
         # The earliest row counts: a later one is a value that happens to equal the name.
         first = min(each.rows[index].start for each, index in named)
@@ -292,7 +288,7 @@ def _header_index(reading: _Reading, options: ReadOptions) -> int:
     rows = reading.rows
     if options.header_line or options.no_header:
         return 0
-    if named := _named_rows(reading, options):
+    if named := reading.named:
         first, last = rows[named[0]], rows[named[-1]]
         # A title may read the same as a column's name.
         return named[-1] if first.cells[0] and first.filled == 1 < last.filled else named[0]
@@ -342,6 +338,6 @@ def _positions(
         advice = Message.of("; the header is not UTF-8, so give its {encoding}, such as cp1252")
         hint = Message(hint, advice)
     by_number = options.no_header or options.header_line is not None
-    if reading.error and not by_number and options.names and not _named_rows(reading, options):
+    if reading.error and not by_number and options.names and not reading.named:
         raise reading.error
     return choose_columns(names, options, hint, by_number)

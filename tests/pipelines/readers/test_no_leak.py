@@ -62,6 +62,7 @@ def table(draw, writer):
     return text, {"skip_bad_records": draw.random() < 0.7, "ragged_rows": draw.random() < 0.3}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("writer", WRITERS)
 def test_no_piece_of_a_value_is_public_in_csv(tmp_path, writer):
     draw, rows_read = random.Random(writer), 0

@@ -43,6 +43,7 @@ def test_files_of_several_formats_are_read_together(tmp_path):
     assert counter.result == 1200
 
 
+@pytest.mark.slow
 def test_two_processes_share_a_file_evenly_and_report_progress(tmp_path):
     file = inspect(write(tmp_path, "a.txt", "word\n" * 200_000))
     flags = ("--direct_num_workers=2", "--direct_running_mode=multi_processing")

@@ -26,7 +26,7 @@ from tests.pipelines.readers.read_back import (
 
 cells = st.text('ab,;\t"\n\r é', max_size=6)
 garbage = st.text('aaa,,""\n\n\r \0', max_size=30)
-FILLER = "1,word\n" * 200_000
+FILLER = f"1,{'word' * 100}\n" * 3000  # Over one piece.
 
 
 def two_columns(path):
@@ -130,7 +130,7 @@ def test_a_quote_inside_a_cell_is_an_ordinary_character(tmp_path):
 def test_a_fault_deep_in_a_file_is_placed(tmp_path, row, cause):
     text = f'n,word\n1,"two\nlines"\n{FILLER}{row}4,end\n'
     path = write(tmp_path, "a.csv", text.encode("latin-1"))
-    assert f"line 200,004 {cause}" in refusal(path, column="word")
+    assert f"line 3,004 {cause}" in refusal(path, column="word")
 
 
 def test_an_unclosed_quote_stops_at_the_limit(tmp_path, monkeypatch):

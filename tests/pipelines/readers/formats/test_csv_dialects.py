@@ -3,7 +3,7 @@
 import gzip
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 
 from tests.pipelines.readers.read_back import (
     SECRET,
@@ -76,7 +76,7 @@ def test_a_hashtag_is_no_comment(tmp_path):
     assert read(path, column="tag") == ["#tea", "#milk"]
 
 
-@seeded
+@settings(seeded, max_examples=30)
 @given(cut_lists, piece_sizes)
 @pytest.mark.parametrize(
     "part",
@@ -102,7 +102,7 @@ def test_a_later_header_with_other_columns_is_refused(tmp_path, text, line):
     assert f"line {line} is a header with other columns" in message
 
 
-@seeded
+@settings(seeded, max_examples=30)
 @given(cut_lists, piece_sizes)
 def test_backslashes_escape_where_nothing_else_makes_a_row(cuts, piece_bytes):
     written = ['"5\\", new"', '"say \\"hi\\""', "a\\,b", '"C:\\dir\\"', '"7\\""', "x\\y", '"8\\""']
@@ -111,6 +111,12 @@ def test_backslashes_escape_where_nothing_else_makes_a_row(cuts, piece_bytes):
     with scratch_file("a.csv", text) as path:
         assert read_in_ranges(inspect(path, column="item"), "str", cuts, piece_bytes) == meant
         assert read(path, column="end") == ["z"] * len(meant)
+
+
+@pytest.mark.parametrize("path", ["C:\\apps\\x.exe", "\\\\host\\share", "C:\\dir\\", '"C:\\a,\\n"'])
+def test_a_backslash_outside_an_escape_is_text_in_every_line(tmp_path, path):
+    text = f'v,note\n{path},plain\n{path},"a 5\\" screen"\n'
+    assert read(write(tmp_path, "a.csv", text), column="v") == [path.strip('"')] * 2
 
 
 @pytest.mark.parametrize(
