@@ -64,7 +64,7 @@ part_cluster() {
 }
 
 if (($# == 1)); then
-  TIMEFORMAT="$1 took %0R s, and %0U + %0S s of CPU time"
+  TIMEFORMAT="$1 took %0R s"
   time "part_$1"
 else
   # A part's output is shown when it ends, so that it stays in one piece.

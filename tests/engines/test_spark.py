@@ -6,6 +6,7 @@ import subprocess
 
 from ldp_transforms import Sketch
 from tests.engines.keyed_logs import BY_KEY_AND_DAY, SHOWN, keyed_log, places_in
+from tests.engines.servers import JVM_OPTIONS
 from tests.pipelines.streaming.streams import (
     COMMAND,
     PATIENCE_SECONDS,
@@ -21,7 +22,7 @@ ON_SPARK = ["--plan=plan.json", "--runner-config=spark", JAR]
 
 def run(folder, *words):
     PLAN.save(folder / "plan.json")
-    environment = os.environ | {"JAVA_TOOL_OPTIONS": "-XX:TieredStopAtLevel=1"}
+    environment = os.environ | {"JAVA_TOOL_OPTIONS": " ".join(JVM_OPTIONS)}
     done = subprocess.run(
         [*COMMAND, *words],
         cwd=folder,
