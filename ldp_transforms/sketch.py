@@ -14,7 +14,7 @@ from .decoding.results import HeavyHitter
 from .decoding.search.borrowing import BorrowedCandidates
 from .kernels.choosing import SkipSet
 from .kernels.counters import Counters
-from .kernels.reports import parse_reports
+from .kernels.routing import route_reports
 from .kernels.values import ValueBlock
 from .protocol import checks
 from .protocol.errors import BadInputError
@@ -77,7 +77,7 @@ class Sketch:
         added = Counters(self._counters.size)
         rejected: Counter[str] = Counter()
         while block := list(itertools.islice(iterator, _BLOCK_REPORTS)):
-            parsed = parse_reports(parameters_of(self._plan), block)
+            parsed = route_reports([parameters_of(self._plan)], block)
             added.add_cells(parsed.cells)
             rejected.update({reason: len(places) for reason, places in parsed.rejected.items()})
         if rejected:

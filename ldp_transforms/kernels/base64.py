@@ -2,17 +2,14 @@
 
 import binascii
 import string
-from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..protocol.parameters import Parameters
 from ..protocol.reports import REPORT_BYTES
-from .arrays import Array
-from .reports import ParsedReports, Unpacked
+from .arrays import Array, Indices
 
 LINE_BYTES = REPORT_BYTES * 4 // 3
 
@@ -26,12 +23,16 @@ _INVALID = ord("!")
 _TO_STANDARD = bytes(_STANDARD.get(byte, _INVALID) for byte in range(256))
 
 
-def parse_base64(plan: Parameters, lines: Any) -> ParsedReports:
-    return decode_base64(lines).parsed(plan)
+class Unpacked(NamedTuple):
+    """Reports end to end, the row that each came from, and the other rows by reason."""
+
+    packed: Any
+    rows: Indices
+    rejected: dict[str, Indices]
 
 
 def decode_base64(lines: Any) -> Unpacked:
-    """Takes an Arrow array or an iterable, of text or bytes. White space around is ignored."""
+    """Takes an Arrow array or a list, of text or bytes. White space around is ignored."""
     array = _binary_array(lines)
     lengths = _lengths(array)
     if (lengths != LINE_BYTES).any() or _INVALID in (text := _joined(array)):
@@ -49,7 +50,6 @@ def decode_base64(lines: Any) -> Unpacked:
         invalid = (rows == _INVALID).any(axis=1)
         rejected[NOT_BASE64] = places[invalid]
         text, places = rows[~invalid].tobytes(), places[~invalid]
-    rejected = {reason: at for reason, at in rejected.items() if len(at)}
     # Twelve bytes need no padding, so lines that lie end to end decode as one.
     return Unpacked(binascii.a2b_base64(text), places, rejected)
 
@@ -57,18 +57,11 @@ def decode_base64(lines: Any) -> Unpacked:
 def _binary_array(lines: Any) -> Any:
     if isinstance(lines, pa.ChunkedArray):
         lines = lines.cast(pa.large_binary()).combine_chunks()
-    if not isinstance(lines, pa.Array):
-        lines = _from_objects(lines)
-    return lines.cast(pa.large_binary()).fill_null(b"")
-
-
-def _from_objects(lines: Iterable[str | bytes | None]) -> Any:
-    items = list(lines)
     try:
-        return pa.array(items, pa.large_binary())
+        lines = lines if isinstance(lines, pa.Array) else pa.array(lines, pa.large_binary())
     except UnicodeEncodeError:  # A lone surrogate.
-        items = [item.encode(errors="replace") if isinstance(item, str) else item for item in items]
-        return pa.array(items, pa.large_binary())
+        lines = pa.array(it.encode(errors="replace") if isinstance(it, str) else it for it in lines)
+    return lines.cast(pa.large_binary()).fill_null(b"")
 
 
 def _lengths(array: Any) -> Array:

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from ..protocol import limits
 from ..protocol.parameters import Parameters
-from ..protocol.values import NO_VALUE, Encoded, ValueCodec, listed, not_a_list
+from ..protocol.values import NO_VALUE, ValueCodec, listed, not_a_list
 from .arrays import Array, Bytes, Cells, Indices, Words
 from .hashing import digests, mix
 from .randomize import BlockRandomizer, secure_bytes
@@ -38,7 +38,7 @@ class SkipSet:
         if not isinstance(values, list | pa.Array | pa.ChunkedArray | ValueBlock):
             values = listed("skip", values)
         block = encode_block(codec, values)
-        self.__setstate__(_pack(_distinct(block[block.lengths > 0])))
+        self.__setstate__(_pack(block[block.lengths > 0]))
 
     def __getstate__(self) -> tuple[Bytes, Indices]:
         return self._data, np.bincount(self._shapes[:-1])
@@ -60,9 +60,6 @@ class SkipSet:
 
     def __len__(self) -> int:
         return len(self._starts)
-
-    def __contains__(self, value: Encoded) -> bool:
-        return bool(self.holds(ValueBlock.of([value]))[0])
 
     def holds(self, block: ValueBlock) -> Array:
         """For each value, whether it is skipped. "No value" never is."""
@@ -214,31 +211,16 @@ def _same_bytes(
     return same
 
 
-def _distinct(block: ValueBlock) -> ValueBlock:
-    found, shapes = _digests(block), _shapes(block)
-    rows, is_kept = np.argsort(found), np.zeros(len(block), bool)
-    while len(rows):
-        # The first row of each digest is kept and its copies go. Any others try again.
-        ordered = found.take(rows)
-        is_first = np.append(True, ordered[1:] != ordered[:-1])
-        is_kept[rows[is_first]] = True
-        rows, firsts = rows[~is_first], rows[is_first].take(is_first.cumsum()[~is_first] - 1)
-        is_copy = shapes.take(rows) == shapes.take(firsts)
-        is_copy[is_copy] = _same_bytes(
-            (block.data, block.starts.take(rows[is_copy])),
-            (block.data, block.starts.take(firsts[is_copy])),
-            block.lengths.take(rows[is_copy]),
-        )
-        rows = rows[~is_copy]
-    return block[is_kept]
-
-
 def _pack(block: ValueBlock) -> tuple[Bytes, Indices]:
-    """The values' bytes in order of shape, and how many have each shape."""
+    """The bytes of the distinct values in order of shape, and how many have each shape."""
     shapes = _shapes(block).astype(np.uint16)
-    counts = np.bincount(shapes)
+    counts, runs = np.bincount(shapes), []
     starts = np.split(block.starts.take(np.argsort(shapes, kind="stable")), counts.cumsum())
-    runs = [_runs(block.data, each, shape // 2) for shape, each in enumerate(starts) if len(each)]
+    for shape in np.flatnonzero(counts).tolist():
+        data = pa.py_buffer(_runs(block.data, starts[shape], length := shape // 2))
+        distinct = pa.Array.from_buffers(pa.binary(length), counts[shape], [None, data]).unique()
+        counts[shape] = len(distinct)
+        runs.append(np.frombuffer(distinct.buffers()[1], np.uint8, length * len(distinct)))
     return np.concatenate([*runs, np.zeros(PADDING, np.uint8)]), counts
 
 

@@ -26,8 +26,7 @@ _QUARTER, _HOUR, _DAY = 900, 3600, 86400
 _FIRST_MONDAY = 4 * _DAY
 _UNIT_SECONDS = {"s": 1, "m": 60, "h": _HOUR, "d": _DAY, "w": 7 * _DAY, "mo": 31 * _DAY}
 _MOST_DAYS, _MOST_MONTHS = 366, 12
-
-_YEAR_1000, _YEAR_1990, _YEAR_9000 = -30_610_224_000, 631_152_000, 221_845_392_000
+_YEAR_1990 = 631_152_000
 
 
 def is_plausible(seconds: Any, now: float | None = None) -> Any:
@@ -36,11 +35,6 @@ def is_plausible(seconds: Any, now: float | None = None) -> Any:
     Clocks that were reset show 1970 or 1980, and one in an unknown zone is under a day ahead.
     """
     return (seconds >= _YEAR_1990) & (seconds <= (time.time() if now is None else now) + _DAY)
-
-
-def has_window(seconds: Any) -> Any:
-    """Whether the times lie where every window has bounds that can be written."""
-    return (seconds >= _YEAR_1000) & (seconds <= _YEAR_9000)
 
 
 def parse_zone(name: str) -> tzinfo:
@@ -99,7 +93,7 @@ class Windows:
         return self.seconds % _DAY == 0
 
     def starts(self, seconds: Indices, is_local: Any = False) -> Indices:
-        """The start of the window of each time, all of which must pass `has_window`.
+        """The start of the window of each time.
 
         `is_local` says which of the times count on the zone's wall clock, and not in UTC.
         """

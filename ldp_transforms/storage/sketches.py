@@ -32,39 +32,30 @@ class _Run(NamedTuple):
     width: int
     counts: bytes
 
-
-class _Checksum:
-    """Covers the plan and the records, not their framing, so it outlives a change of codec."""
-
-    def __init__(self, plan: Parameters) -> None:
-        self._hash = hashlib.sha256(plan.full_hash)
-
-    def add(self, run: _Run) -> None:
-        head = _RUN_HEAD.pack(run.first_cell, len(run.offsets), run.width, len(run.counts))
-        self._hash.update(head + run.offsets + run.counts)
-
-    def __str__(self) -> str:
-        return self._hash.hexdigest()
+    def checked_bytes(self) -> bytes:
+        """The checksum covers no framing, so it outlives a change of codec."""
+        head = _RUN_HEAD.pack(self.first_cell, len(self.offsets), self.width, len(self.counts))
+        return head + self.offsets + self.counts
 
 
 def write_counters(file: IO[bytes], plan: Parameters, counters: Counters) -> None:
     runs = list(_runs(counters))
-    checksum = _Checksum(plan)
+    checksum = hashlib.sha256(plan.full_hash)
     for run in runs:
-        checksum.add(run)
+        checksum.update(run.checked_bytes())
     fastavro.writer(
         file,
         SCHEMAS[SKETCH],
         (run._asdict() for run in runs),
         codec="deflate",
         codec_compression_level=1,
-        metadata=metadata(SKETCH, plan, counters.total) | {"ldp.sha256": str(checksum)},
+        metadata=metadata(SKETCH, plan, counters.total) | {"ldp.sha256": checksum.hexdigest()},
     )
 
 
 def read_counters(file: IO[bytes], name: str) -> tuple[Parameters, Counters]:
     header = read_header(file, name, SKETCH)
-    counters, checksum = Counters(header.plan.counter_count), _Checksum(header.plan)
+    counters, checksum = Counters(header.plan.counter_count), hashlib.sha256(header.plan.full_hash)
     next_cell = 0
     with naming(name):
         for run in _records(file, header.container):
@@ -73,13 +64,13 @@ def read_counters(file: IO[bytes], name: str) -> tuple[Parameters, Counters]:
                 raise _altered("a run of counters is out of place")
             next_cell = run.first_cell + RUN_CELLS
             _add(run, counters)
-            checksum.add(run)
+            checksum.update(run.checked_bytes())
         if counters.total != header.report_count:
             raise _altered(
                 f"it holds {counters.total:,} reports, and its ldp.report_count says "
                 f"{header.report_count:,}"
             )
-        if header.container.metadata.get("ldp.sha256") != str(checksum).encode():
+        if header.container.metadata.get("ldp.sha256") != checksum.hexdigest().encode():
             raise _altered("its checksum does not match")
     counters.compact()
     return header.plan, counters

@@ -11,10 +11,9 @@ import numpy as np
 import pytest
 
 from ldp_transforms import Client, Plan
-from ldp_transforms.kernels.base64 import parse_base64
 from ldp_transforms.kernels.randomize import addresses
-from ldp_transforms.kernels.reports import parse_reports
 from ldp_transforms.kernels.response import true_symbols
+from ldp_transforms.kernels.routing import route_reports
 from ldp_transforms.kernels.values import encode_block
 from ldp_transforms.protocol import hashing
 from ldp_transforms.protocol.errors import BadInputError
@@ -118,11 +117,11 @@ def test_each_bad_report_has_its_reason():
     vector = load("bad_reports")
     plan = plan_of(vector)
     for case in vector["reports"]:
-        _, rejected = parse_reports(parameters_of(plan), [bytes.fromhex(case["report"])])
+        *_, rejected = route_reports([parameters_of(plan)], [bytes.fromhex(case["report"])])
         assert next(iter(rejected), None) == case["reason"]
     for case in vector["lines"]:
         assert (
-            next(iter(parse_base64(parameters_of(plan), [case["line"]]).rejected), None)
+            next(iter(route_reports([parameters_of(plan)], [case["line"]]).rejected), None)
             == case["reason"]
         )
 

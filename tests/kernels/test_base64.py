@@ -6,8 +6,8 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from ldp_transforms.kernels.base64 import parse_base64
-from ldp_transforms.kernels.reports import parse_reports, report_list
+from ldp_transforms.kernels.reports import report_list
+from ldp_transforms.kernels.routing import route_reports
 from ldp_transforms.protocol.plan import parameters_of
 from tests.storage.stored import PLAN, random_cells, seeded
 
@@ -28,18 +28,18 @@ FORMS = {
 
 @pytest.mark.parametrize("form", FORMS)
 def test_decodes_every_form(form):
-    cells, rejected = parse_base64(parameters_of(PLAN), FORMS[form])
+    *_, cells, rejected = route_reports([parameters_of(PLAN)], FORMS[form])
     assert (cells.tolist(), rejected) == (CELLS.tolist(), {})
 
 
 @pytest.mark.parametrize("lines", [[], pa.chunked_array([], pa.string())])
 def test_no_lines(lines):
-    cells, rejected = parse_base64(parameters_of(PLAN), lines)
+    *_, cells, rejected = route_reports([parameters_of(PLAN)], lines)
     assert (len(cells), rejected) == (0, {})
 
 
 def test_text_that_is_not_ascii_has_a_reason():
-    _, rejected = parse_base64(parameters_of(PLAN), ["\ud800" * 16, "é" * 8, None])
+    *_, rejected = route_reports([parameters_of(PLAN)], ["\ud800" * 16, "é" * 8, ""])
     places = {reason: rows.tolist() for reason, rows in rejected.items()}
     assert places == {"not_base64": [0, 1], "blank_line": [2]}
 
@@ -51,7 +51,7 @@ def one_line(line):
         return "wrong_length" if line else "blank_line"
     if not re.fullmatch(rb"[\w+/-]+", line):
         return "not_base64"
-    cells, rejected = parse_reports(parameters_of(PLAN), [base64.urlsafe_b64decode(line)])
+    *_, cells, rejected = route_reports([parameters_of(PLAN)], [base64.urlsafe_b64decode(line)])
     return next(iter(rejected)) if rejected else int(cells[0])
 
 
@@ -68,7 +68,8 @@ altered_lines = st.builds(
 @example([b"A" * 15 + b"\t"])
 @given(st.lists(st.sampled_from(LINES) | altered_lines | st.binary(max_size=17) | st.none()))
 def test_a_line_fares_the_same_whatever_its_neighbours(lines):
-    cells, rejected = parse_base64(parameters_of(PLAN), lines)
+    text = pa.array(lines, pa.binary()).view(pa.string())  # As the lines of a log come.
+    *_, cells, rejected = route_reports([parameters_of(PLAN)], text)
     reasons = {row: reason for reason, rows in rejected.items() for row in rows.tolist()}
     usable = iter(cells.tolist())
     outcomes = [reasons[row] if row in reasons else next(usable) for row in range(len(lines))]

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from ldp_transforms.kernels import choosing
 from ldp_transforms.kernels.choosing import SkipSet, one_of, without
 from ldp_transforms.kernels.hashing import mix
-from ldp_transforms.kernels.values import encode_block
+from ldp_transforms.kernels.values import ValueBlock, encode_block
 from ldp_transforms.protocol.values import NO_VALUE, Encoded, ValueCodec, WrongTypeError
 
 TEXT, BYTES = ValueCodec("str", 20, True), ValueCodec("bytes", 200, False)
@@ -35,6 +35,7 @@ def seeded():
     return np.random.default_rng(1).bytes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("codec", VALUES, ids=lambda codec: codec.value_type)
 @settings(deadline=None, max_examples=50)
 @given(data=st.data())
@@ -47,7 +48,7 @@ def test_skipping_and_choosing_agree_with_sets_of_encoded_values(codec, data):
 
     flat = [*skipped, *(value for each in lists for value in each or [])]
     expected = list(map(codec.encode, flat))
-    assert [value in skip for value in expected] == [value in known for value in expected]
+    assert skip.holds(ValueBlock.of(expected)).tolist() == [value in known for value in expected]
     kept = [NO_VALUE if value in known else value for value in expected]
     assert encoded(without(encode_block(codec, flat), skip)) == kept
     for each, chosen in zip(lists, encoded(one_of(codec, lists, skip)), strict=True):

@@ -2,7 +2,8 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ldp_transforms.kernels.reports import parse_reports, report_list
+from ldp_transforms.kernels.reports import report_list
+from ldp_transforms.kernels.routing import route_reports
 from ldp_transforms.protocol.plan import parameters_of
 from ldp_transforms.protocol.reports import pack_report
 from tests.populations import plan_of
@@ -17,14 +18,14 @@ def test_packing_matches_the_client_and_keeps_trailing_zeros():
 
 def test_each_bad_report_gets_its_reason():
     reports = [
-        "text",
+        7,
         GOOD[:-1],
         b"\2" + GOOD[1:],
         pack_report(plan_of("default", seed=2).fingerprint, 0),
         pack_report(PLAN.fingerprint, PLAN.counter_count),
         memoryview(GOOD),
     ]
-    parsed = parse_reports(parameters_of(PLAN), reports)
+    parsed = route_reports([parameters_of(PLAN)], reports)
     assert parsed.cells.tolist() == [256]
     assert {reason: places.tolist() for reason, places in parsed.rejected.items()} == {
         "wrong_type": [0],
@@ -43,7 +44,7 @@ NEAR_MISSES = st.builds(
 @settings(derandomize=True, deadline=None)
 @given(st.lists(NEAR_MISSES | st.binary(max_size=14) | st.none()))
 def test_every_report_is_either_counted_or_rejected_once(reports):
-    parsed = parse_reports(parameters_of(PLAN), reports)
+    parsed = route_reports([parameters_of(PLAN)], reports)
     rejected = [place for places in parsed.rejected.values() for place in places.tolist()]
     assert len(rejected) == len(set(rejected))
     kept = [report for place, report in enumerate(reports) if place not in rejected]

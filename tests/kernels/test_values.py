@@ -32,6 +32,7 @@ def assert_same(codec, values, *arrow_types):
             assert unpacked(encode_block(codec, form, rows)) == (expected * 3)[1::2]
 
 
+@pytest.mark.slow
 @settings(derandomize=True, deadline=None, max_examples=300)
 @given(st.lists(st.none() | TRICKY | st.text()), st.integers(1, 12), st.booleans())
 def test_text_blocks_match_the_client(values, max_bytes, fold_case):

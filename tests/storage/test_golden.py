@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from ldp_transforms import Sketch
-from ldp_transforms.kernels.reports import parse_reports
+from ldp_transforms.kernels.routing import route_reports
 from ldp_transforms.protocol.plan import as_plan, parameters_of
 from ldp_transforms.storage.header import read_header
 from ldp_transforms.storage.reports import read_packed
@@ -28,7 +28,7 @@ def test_reports():
     header = read_header(io.BytesIO(data), "golden")
     assert (as_plan(header.plan), header.report_count) == (PLAN, 600)
     assert b"".join(read_packed(io.BytesIO(data), "golden", header)) == b"".join(REPORTS)
-    assert contents(report_file(parse_reports(parameters_of(PLAN), REPORTS).cells)) == contents(
+    assert contents(report_file(route_reports([parameters_of(PLAN)], REPORTS).cells)) == contents(
         data
     )
 

@@ -105,11 +105,13 @@ def test_a_block_must_hold_what_it_says(blocks, cause):
         read(UNCOUNTED + blocks)
 
 
+@pytest.mark.slow
 def test_a_block_has_a_size_limit():
     with pytest.raises(BadInputError, match="over the limit of 67,108,864"):
         read(UNCOUNTED + block(1, bytes(MAX_BLOCK_BYTES + 1)))
 
 
+@pytest.mark.slow
 @seeded
 @given(st.data(), st.sampled_from([SMALL_BLOCKS, rewritten(SMALL_BLOCKS, "deflate", 3)]))
 def test_damage_is_refused_or_leaves_the_number_of_reports(data, whole):

@@ -68,6 +68,7 @@ def test_the_last_run_may_be_short():
         assert loaded(stored(sketch)) == sketch
 
 
+@pytest.mark.slow
 @settings(seeded, max_examples=60)
 @given(
     st.dictionaries(
