@@ -21,7 +21,6 @@ from .buckets import caching_reads as caching_reads
 from .buckets import would_cache
 from .globs import WILDCARD as WILDCARD
 from .globs import caching_listings as caching_listings
-from .names import beside as beside
 from .names import drafts_of, is_bucket
 from .names import extra_for as extra_for
 from .names import is_local as is_local

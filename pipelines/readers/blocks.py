@@ -105,12 +105,11 @@ def first_block(
         return next(blocks if file.is_piped else _even(blocks, _SAMPLE_RECORDS), None)
     except BadInputError as error:
         message = error.message
-    if message.parts[-len(SKIP_ADVICE.parts) :] == SKIP_ADVICE.parts and not file.skip_bad_records:
+    cause = message.parts[: -len(SKIP_ADVICE.parts)]
+    if message == Message(*cause, SKIP_ADVICE) and not file.skip_bad_records:
         rest = first_block(replace(file, skip_bad_records=True), types, start, stop)
         if rest and rest[0].null_count == len(rest) > 1:  # The advice would leave nothing.
-            message = Message(
-                *message.parts[: -len(SKIP_ADVICE.parts)], "no record near it is usable"
-            )
+            message = Message(*cause, "no record near it is usable")
     raise BadInputError(message)
 
 
@@ -124,9 +123,8 @@ def _assembler(
 
 def _read(assembler: Assembler, start: int, stop: int | None) -> Iterator[pa.Table]:
     file = assembler.file
-    tables = _READERS[file.format](
-        assembler, start, file.size if stop is None else min(stop, file.size)
-    )
+    stop = file.size if stop is None else min(stop, file.size)
+    tables = _READERS[file.format](assembler, start, stop)
 
     def next_table() -> pa.Table | None:
         if file.ldp_metadata:

@@ -8,6 +8,7 @@ from ldp_transforms.protocol.errors import Message
 from .options import ReadOptions
 
 FieldPath = tuple[str, ...]
+Fields = tuple[FieldPath | None, ...]
 Partitions = dict[str, str | None]
 
 STANDARD_INPUT = "-"
@@ -82,7 +83,7 @@ class InputFile:
     time_format: str | None = None
     roles: tuple[str, ...] = ("value",)
     has_lists: bool = False
-    fields: tuple[FieldPath | None, ...] = ()
+    fields: Fields = ()
     stated_types: tuple[Any, ...] = ()
     parts: int = 0
     constants: dict[int, str | None] = field(default_factory=dict, hash=False)

@@ -80,7 +80,7 @@ class _Inspector:
     def __init__(self, found: dict[str, Found], options: ReadOptions) -> None:
         self._found, self._options = found, options
         self._blank = InputFile.to_read("", 0, options)
-        self._sampled_types: set[object] = set()
+        self._sampled_types: dict[object, tuple[str, ...]] = {}
         # The last plain table: how it is stored, its text before the rows, and the file.
         self._model: tuple[object, bytes, InputFile] = None, b"", self._blank
 

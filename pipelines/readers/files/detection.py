@@ -92,10 +92,10 @@ def text_format(head: bytes, path: str, options: ReadOptions, has_columns: bool)
         raise FileError.of("is read as text, which has no columns; drop {input_format:text}")
     if named not in (None, "jsonl"):
         return named
+    if options.records or (named and _is_object(head[: 1 << 16].partition(b"\n")[0])):
+        return "json" if options.records else "jsonl"
     lines = [line for line in head[: 1 << 16].splitlines()[:_SAMPLE_LINES] if line.strip()]
     json_format = _json_format(head, lines)
-    if options.records:
-        return "json"
     if named:
         texts = (line.decode(errors="replace").strip() for line in lines)
         if lines and not any(_JSON_START.match(t) or _value_end(t) == len(t) for t in texts):

@@ -1,7 +1,7 @@
 """Users' Avro files, split by block."""
 
 import contextlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from typing import IO, Any
@@ -33,11 +33,9 @@ def inspect_avro(file: InputFile, options: ReadOptions) -> InputFile:
     """Adds the wanted fields and their types, or the metadata of a file of reports or a sketch."""
     with open_stored(file) as stored:
         container = Container.read(stored)
-        ours = {key: it for key, it in container.metadata.items() if key.startswith("ldp.")}
-        if ours:
-            return replace(
-                file, ldp_metadata={k: v.decode(errors="replace") for k, v in ours.items()}
-            )
+        entries = container.metadata.items()
+        if ours := {k: v.decode(errors="replace") for k, v in entries if k.startswith("ldp.")}:
+            return replace(file, ldp_metadata=ours)
         root = parse_schema(container.metadata.get("avro.schema", b""))
         leaves = leaves_of(root, options.names)
         file = with_fields(file, list(leaves), options)
@@ -46,9 +44,8 @@ def inspect_avro(file: InputFile, options: ReadOptions) -> InputFile:
             # Of a union, the branch counts that suits the option best.
             depths = {_depth(node) for node in own if node.kind != "null"}
             if path and depths:
-                check_depth(
-                    options, option, path, 1 if option == ONE_OF and 1 in depths else min(depths)
-                )
+                depth = 1 if option == ONE_OF and 1 in depths else min(depths)
+                check_depth(options, option, path, depth)
         container.check_end(stored)
         blocks = next(_batches(stored, container, 0, file.size, _SAMPLE_BYTES), [])
     _, records = next(_runs(RecordDecoder(root, file.fields), blocks), (0, []))
@@ -134,9 +131,7 @@ def _batches(
         yield held
 
 
-def _runs(
-    decoder: RecordDecoder, blocks: Iterable[tuple[Block, bytes]]
-) -> Iterator[tuple[int, list[Any]]]:
+def _runs(decoder: RecordDecoder, blocks: _Unpacked) -> Iterator[tuple[int, list[Any]]]:
     """Enough records to be worth making columns of, with the number of those before them."""
     held, size, done = [], 0, 0
     for block, data in blocks:

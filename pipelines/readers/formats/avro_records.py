@@ -4,11 +4,11 @@ fastavro keeps every field, believes every count, and overflows the stack on dee
 """
 
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 from ..errors import FileError
-from ..input_file import FieldPath
+from ..input_file import FieldPath, Fields
 from .avro_schema import MAX_DEPTH, TOO_DEEP, Node
 
 _MAX_RECORD_VALUES = 1 << 22
@@ -22,7 +22,7 @@ _Wanted = Any
 
 
 class RecordDecoder:
-    def __init__(self, root: Node, paths: Sequence[FieldPath | None]) -> None:
+    def __init__(self, root: Node, paths: Fields) -> None:
         self._root, self._wanted = root, _tree([path for path in paths if path is not None])
         self._data, self._at = b"", 0
         self._values, self._record_limit, self._file_limit = 0, 0, _SPARE_VALUES

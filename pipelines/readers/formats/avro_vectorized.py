@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from ldp_transforms.kernels.arrays import Array
 
-from ..input_file import FieldPath
+from ..input_file import FieldPath, Fields
 from .avro_schema import Node
 
 _WIDTHS = {"null": 0, "boolean": 1, "float": 4, "double": 8}
@@ -41,7 +41,7 @@ _SHORT_SPANS = _short_spans()
 
 
 def decode_columns(
-    blocks: Sequence[bytes], counts: Sequence[int], root: Node, paths: Sequence[FieldPath | None]
+    blocks: Sequence[bytes], counts: Sequence[int], root: Node, paths: Fields
 ) -> list[pa.Array] | None:
     """The fields at `paths` as their stored types, of unpacked blocks with `counts` records."""
     if not _LEAST_BLOCKS * max(counts) <= sum(counts) <= sum(map(len, blocks)) or not root.fields:

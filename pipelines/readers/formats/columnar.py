@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from typing import IO, Any, cast
@@ -17,7 +17,7 @@ from ..columns.lists import is_list, items_of
 from ..columns.names import ANY_KEY, check_depth, pattern_of, with_fields, with_unseen
 from ..errors import FileError, RecordError, printable
 from ..files.compression import open_stored, unpack
-from ..input_file import FieldPath, InputFile
+from ..input_file import FieldPath, Fields, InputFile
 from ..options import ReadOptions
 from .parquet import Parquet
 
@@ -29,7 +29,7 @@ _Batches = Iterator[tuple[int | None, pa.RecordBatch]]
 
 
 def inspect_columnar(
-    file: InputFile, options: ReadOptions, table: Any, sampled: set[object]
+    file: InputFile, options: ReadOptions, table: Any, sampled: dict[object, tuple[str, ...]]
 ) -> InputFile:
     """Adds the wanted fields, their types and the number of rows.
 
@@ -53,15 +53,15 @@ def inspect_columnar(
             file = replace(file, stated_types=tuple(uuids))
         samples, rows = [pa.nulls(0, kind) for kind in types], reader.rows
         batches = (it for _, it in reader.batches(file.fields, 0, file.size, _SAMPLE_ROWS))
-        is_told = (
-            rows and tuple(types) in sampled and all(path in leaves for path in file.fields if path)
-        )
-        if not is_told and (batch := next(filter(len, batches), None)):
-            sampled |= set() if re.search("binary|uint64", str(types)) else {tuple(types)}
+        has_maps = any(path and path not in leaves for path in file.fields)
+        kinds = sampled.get(tuple(types)) if rows and not has_maps else None
+        if not kinds and (batch := next(filter(len, batches), None)):
             samples = _columns(batch[:_SLICE_ROWS], file)
             rows = rows or max(1, len(batch) * (reader.parts or file.size // stored.tell()))
             file = with_unseen(file, leaves, partial(_records, batch))
-        kinds = tuple(natural_type(items_of(sample)) for sample in samples)
+        kinds = kinds or tuple(natural_type(items_of(sample)) for sample in samples)
+        if rows and not re.search("binary|uint64", str(types)):
+            sampled[tuple(types)] = kinds
         return replace(file, value_types=kinds, estimated_records=rows, parts=reader.parts)
 
 
@@ -143,9 +143,7 @@ class _Whole:
             self._opened = pa.ipc.open_stream(unpack(stored, file.compression))
         self.schema = self._opened.schema
 
-    def batches(
-        self, fields: Sequence[FieldPath | None], start: int, stop: int, _: int
-    ) -> _Batches:
+    def batches(self, fields: Fields, start: int, stop: int, _: int) -> _Batches:
         """Those that begin in a range of bytes, if all were of one size."""
         names, parts = list(dict.fromkeys(path[0] for path in fields if path)), self.parts
         mine = (index for index in range(parts) if start <= index * self._file.size // parts < stop)

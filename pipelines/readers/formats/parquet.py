@@ -1,7 +1,7 @@
 """The row groups of a Parquet file, in batches of a bounded size."""
 
 import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial
 from itertools import accumulate, pairwise
 from typing import IO
@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 from ..columns.lists import items_of
 from ..errors import FileError
 from ..files.compression import PIECE_BYTES
-from ..input_file import FieldPath
+from ..input_file import FieldPath, Fields
 
 _BATCH_BYTES, _MAX_ROW_BYTES = 32 << 20, 64 << 20
 _FEW_ENTRIES, _SCANNED_BYTES = 1000, 1 << 20
@@ -43,7 +43,7 @@ class Parquet:
             raise FileError("is damaged: its row groups do not add up")
 
     def batches(
-        self, fields: Sequence[FieldPath | None], start: int, stop: int, most_rows: int
+        self, fields: Fields, start: int, stop: int, most_rows: int
     ) -> Iterator[tuple[int, pa.RecordBatch]]:
         """Each with the number of rows before it.
 
@@ -61,32 +61,27 @@ class Parquet:
                 if row != end:
                     raise FileError(f"is damaged: row group {index + 1} has too few or many rows")
 
-    def _unpacked_bytes(self, index: int, fields: Sequence[FieldPath | None]) -> int:
+    def _unpacked_bytes(self, index: int, fields: Fields) -> int:
         """A few bytes can stand for a list of billions. Scanning shows its metadata to be whole."""
         group, tops = self._groups[index], tuple(f"{path[0]}." for path in fields if path)
-        leaves = enumerate(self._plain.schema) if self._size < _SCANNED_BYTES else ()
+        is_nested = any(pa.types.is_nested(it.type) for it in self.schema if f"{it.name}." in tops)
+        leaves = enumerate(self._plain.schema) if is_nested and self._size < _SCANNED_BYTES else ()
         lists = [i for i, it in leaves if it.max_repetition_level and it.path.startswith(tops)]
         if lists and not self._is_scanned:
             self._is_scanned = self._plain.reader.scan_contents(lists) >= 0
         return int(group.total_byte_size + 8 * sum(group.column(i).num_values for i in lists))
 
-    def _group(
-        self, index: int, fields: Sequence[FieldPath | None], rows: int
-    ) -> Iterator[pa.RecordBatch]:
+    def _group(self, index: int, fields: Fields, rows: int) -> Iterator[pa.RecordBatch]:
         group, done = self._groups[index], 0
         names = [_stored_name(pa.struct(self.schema), path) for path in fields if path]
         # Repeated text is twice as quick to read as a dictionary. Where the dictionary keeps
         # growing, or the encoding allows none, the rest is read plainly, which also meets any
         # damage again.
-        is_large = group.total_byte_size * group.num_rows > _BATCH_BYTES
+        starts, parquet = tuple(f"{'.'.join(path)}." for path in fields if path), self._plain
         with contextlib.suppress(OSError, KeyError, pa.ArrowException):
-            starts = tuple(f"{'.'.join(path)}." for path in fields if path and is_large)
-            coded = [it.path for it in self._plain.schema if f"{it.path}.".startswith(starts)]
-            parquet = (
-                self._open(metadata=self._plain.metadata, read_dictionary=coded)
-                if coded
-                else self._plain
-            )
+            if group.total_byte_size * group.num_rows > _BATCH_BYTES:  # Else it cannot grow much.
+                coded = [it.path for it in parquet.schema if f"{it.path}.".startswith(starts)]
+                parquet = self._open(metadata=parquet.metadata, read_dictionary=coded)
             for batch in parquet.iter_batches(rows, [index], names, use_threads=False):
                 texts = [text for column in batch.columns for text in _dictionaries(column)]
                 step = _rows_of(sum(map(_most_decoded_bytes, texts)) // max(1, len(batch)))
