@@ -8,6 +8,7 @@
 #
 # The folder $LDP_CLUSTER has NAME.log and NAME.pid for each machine and the store. A worker that is
 # killed by that id is replaced by a new machine, with an empty disk.
+# LDP_CLUSTER_QUICK=1 puts cluster/pool.py in the place of Beam's pool.
 set -euo pipefail
 here=$(cd "$(dirname "$0")" && pwd)
 
@@ -36,6 +37,7 @@ mkdir "$TMPDIR"
 mount -t tmpfs none /run
 mkdir -p /run/disk /run/image/{flink,libraries}
 cp "$here/cluster/config.yaml" /run/image
+[[ -z ${LDP_CLUSTER_QUICK:-} ]] || cp "$here/cluster/pool.py" /run/image
 mount --bind -o ro "$LDP_CLUSTER_FLINK" /run/image/flink
 libraries=$("$python" -c 'import sysconfig; print(sysconfig.get_path("purelib"))')
 mount --bind -o ro "$libraries" /run/image/libraries

@@ -59,8 +59,8 @@ part_cloud() {
 
 part_cluster() {
   PYTHON=$python fetch cluster kafka s3 boot
-  $scripts/cluster.sh "$python" -m pytest --quiet -p no:cacheprovider --exitfirst \
-    tests/engines/cluster
+  LDP_CLUSTER_QUICK=1 $scripts/cluster.sh "$python" -m pytest --quiet -p no:cacheprovider \
+    --exitfirst tests/engines/cluster
 }
 
 if (($# == 1)); then

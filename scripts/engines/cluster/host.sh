@@ -30,9 +30,13 @@ if [[ $name == manager ]]; then
   flink entrypoint.StandaloneSessionClusterEntrypoint
 else
   # As in Beam's container: for each job, `boot` fetches and installs what was sent with it.
-  RUN_PYTHON_SDK_IN_DEFAULT_ENVIRONMENT=1 PIP_NO_INDEX=1 \
+  export RUN_PYTHON_SDK_IN_DEFAULT_ENVIRONMENT=1 PIP_NO_INDEX=1
+  if [[ -e /run/image/pool.py ]]; then
+    python /run/image/pool.py /run/image/flink/boot &
+  else
     python -m apache_beam.runners.worker.worker_pool_main \
-    --service_port=50000 --container_executable=/run/image/flink/boot &
+      --service_port=50000 --container_executable=/run/image/flink/boot &
+  fi
   until (: </dev/tcp/127.0.0.1/50000) 2>/dev/null; do kill -0 $! && sleep 0.2 || exit; done
   flink taskexecutor.TaskManagerRunner -D "taskmanager.host=$name"
 fi
