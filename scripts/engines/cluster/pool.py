@@ -15,15 +15,17 @@ from apache_beam.runners.worker.worker_pool_main import BeamFnExternalWorkerPool
 
 class QuickPool(beam_fn_api_pb2_grpc.BeamFnExternalWorkerPoolServicer):
     def __init__(self, boot):
-        self._booting = self._starting = Pool(use_process=True, container_executable=boot)
+        self._processes, self._threads = Pool(use_process=True, container_executable=boot), Pool()
+        self._starting = self._processes
 
     def StartWorker(self, request, context):
         return self._starting.StartWorker(request, context)
 
     def StopWorker(self, request, context):
         importlib.invalidate_caches()
-        self._starting = Pool()
-        return self._booting.StopWorker(request, context)
+        self._starting = self._threads
+        self._processes.StopWorker(request, context)
+        return self._threads.StopWorker(request, context)
 
 
 server = grpc.server(ThreadPoolExecutor(4))
