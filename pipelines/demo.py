@@ -22,7 +22,7 @@ from .jobs.progress_bar import progress_bar
 from .output.console import say
 from .output.destination import ResultSettings, check_result_output, write_answers
 from .output.result import Answer
-from .runners.suppress_output import hushed, library_logs
+from .runners.suppress_output import library_logs, suppress_output
 
 _COMMAND = "python -m ldp_pipelines.demo"
 _EXAMPLES = f"{_COMMAND} --epsilon 2 --output demo.html"
@@ -99,7 +99,7 @@ def _demo(epsilon: float, result: ResultSettings) -> None:
         | SketchValues(plan)
         | beam.Map(lambda sketch: ("", *SerializedSketch.of(sketch)))
     )
-    with progress_bar("Running the pipeline"), hushed(verbose=False):
+    with progress_bar("Running the pipeline"), suppress_output(verbose=False):
         (record,), _ = run_and_return(Job(pipeline_options()), lambda begin: {"": begin | names})
         sketch = SerializedSketch(*record[1:])
         hitters = sketch.deserialized(plan).heavy_hitters()

@@ -9,7 +9,7 @@ from ldp_transforms.protocol.errors import BadInputError
 
 from ..readers.progress import ReadProgress
 from ..runners.cores import usable_cores, worker_count
-from ..runners.suppress_output import hushed
+from ..runners.suppress_output import suppress_output
 from .progress_bar import progress_bar
 from .settings import JobSettings, RunnerSettings
 
@@ -27,7 +27,7 @@ def warm_up(runner: RunnerSettings, inputs: Sequence[str], *, has_parts: bool = 
     is_chosen = runner.workers or runner.config != "direct" or usable_cores() == 1
     least = _LARGE_KEYED_BYTES if has_parts else _LARGE_BYTES
     if (runner.workers or 1) > 1 or (not is_chosen and any(n >= least for n in _sizes(inputs))):
-        with hushed(runner.verbose):
+        with suppress_output(runner.verbose):
             preload()
 
 
@@ -99,6 +99,6 @@ class Runner:
         with (
             ReadProgress() as done,
             progress_bar("Reading", done, 0 if is_piped else records, wanted=not runner.verbose),
-            hushed(runner.verbose),
+            suppress_output(runner.verbose),
         ):
             yield Job(options, ids, done, may_spill=not is_piped)

@@ -31,7 +31,7 @@ def library_logs(verbose: bool) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def hushed(verbose: bool) -> Iterator[None]:
+def suppress_output(verbose: bool) -> Iterator[None]:
     """Drops what Beam and the processes that it starts print, or sends it to standard error.
 
     Worker processes inherit our descriptors and log to them, so those are what is redirected.

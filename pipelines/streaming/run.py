@@ -13,7 +13,7 @@ from ..jobs.run_pipeline import explained
 from ..jobs.running import beam_options
 from ..output.console import say
 from ..output.destination import check_folder
-from ..runners.suppress_output import hushed
+from ..runners.suppress_output import suppress_output
 from .checks import check_plans, check_runner, check_settings
 from .driver import submit_pubsub
 from .settings import StreamJob, StreamSettings
@@ -120,7 +120,7 @@ _say_once = lru_cache(maxsize=1)(say)
 
 def _submit(subscription: str, job: StreamJob, options: Any) -> None:
     try:
-        with hushed(job.settings.runner.verbose):
+        with suppress_output(job.settings.runner.verbose):
             result = submit_pubsub(subscription, job, options)
     except Exception as error:
         raise explained(error) from None

@@ -18,7 +18,7 @@ from ldp_transforms import filesystem
 
 from ..jobs.run_pipeline import JobFailedError, explained
 from ..output.console import say
-from ..runners.suppress_output import hushed
+from ..runners.suppress_output import suppress_output
 from .backoff import Backoff
 from .driver import Driver
 from .settings import StreamJob
@@ -59,7 +59,7 @@ def supervise(
     with _handling(lambda number, _: signals.append(number), signal.SIGINT, signal.SIGTERM):
         try:
             # The child inherits this, which protects it until it has left our process group.
-            with hushed(verbose), _handling(signal.SIG_IGN, signal.SIGINT):
+            with suppress_output(verbose), _handling(signal.SIG_IGN, signal.SIGINT):
                 child.start()
             theirs.close()
             stopping = False
