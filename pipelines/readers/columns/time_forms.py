@@ -10,7 +10,6 @@ from ldp_transforms.protocol.errors import BadInputError
 
 _CODES = {
     "Y": r"(?P<year>\d{4})",
-    "m": r"(?P<month>\d\d?)",
     "b": "(?P<month>[a-z]{3,9})",
     "d": r"(?P<day>\d\d?)",
     "a": "[a-z]{3,9},? +",
@@ -20,9 +19,9 @@ _CODES = {
 }
 # None has both the day and the month as numbers before the year, which could be either way.
 _FORMS = (
-    "%Y[-/. ]%m[-/. ]%d(?:[T _]%T%z)?",  # ISO 8601, SQL, Go's log, nginx's errors
+    r"%Y[-/.: ](?P<month>\d\d?|[a-z]{3})[-/.: ]%d(?:[T _]%T%z)?",  # ISO 8601, SQL, Go, nginx, Boost
     r"%Y(?P<month>\d\d)(?P<day>\d\d)[T _]%T%z",
-    r"%Y-%m-%d-(?=\d\d\.)%T",  # Db2
+    r"%Y-(?P<month>\d\d)-%d-(?=\d\d\.)%T",  # Db2
     r"(?:%a)?%d[-/ ]%b[-/ ](?P<year>\d{4}|\d\d)(?:[ :]%T%z)?",  # HTTP, access logs, Oracle
     "(?:%a)?%b +%d,? %Y(?:,? +(?:at )?%T%z)?",  # JavaScript, SQL Server, Java's logs
     "%a%b +%d %T%z %Y",  # date, Java

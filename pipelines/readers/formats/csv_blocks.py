@@ -162,8 +162,8 @@ class _Rows:
 
     def agree_with(self, columns: list[pa.Array], used: int) -> bool:
         """Whether a regular reading stands. A quote that it left open may close further on."""
-        may_close = self.following and len(self.data) <= MAX_LINE_BYTES and b'\\"' not in self.data
-        is_whole = used == len(self.data) or bool(may_close)
+        may_close = bool(self.following) and len(self.data) <= MAX_LINE_BYTES
+        is_whole = used == len(self.data) or (may_close and b'\\"' not in self.data)
         return is_whole and (not self.guard or self.guard.clears(self.data, self.offset, columns))
 
     def columns(self) -> tuple[list[pa.Array], int]:

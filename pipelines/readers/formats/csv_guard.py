@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -35,11 +36,10 @@ class Guard:
         """Whether regular text needs no look at each row."""
         if self._held_cells or offset < self._doubt_ends or has_stray_returns(data):
             return False
+        texts = ((columns[i], bytes(columns[i].buffers()[2] or b"")) for i in self._cells)
+        odd = (it for it, text in texts if b"\\" in text or b"\n" in text or b"\r" in text)
         pattern = self._piece.pattern.decode()
-        suspects = self._cells if b"\\" in data or self._layout.quote in data else ()
-        return not any(
-            pc.any(pc.match_substring_regex(columns[i], pattern)).as_py() for i in suspects
-        )
+        return not any(pc.any(pc.match_substring_regex(it, pattern)).as_py() for it in odd)
 
     def follow_quote(self, offset: int, after: memoryview, is_cut_off: bool) -> None:
         """Doubts the lines from `offset` on into which the quoted cell before them may go on."""
@@ -68,4 +68,6 @@ class Guard:
 
 def has_stray_returns(data: bytes) -> bool:
     """Whether there is a lone CR in text whose lines end otherwise."""
-    return b"\r" in data and 0 < data.count(b"\r") - data.count(b"\r\n") < data.count(b"\n")
+    codes = np.frombuffer(data + b" " if b"\r" in data else b" ", np.uint8)
+    returns = np.count_nonzero((codes[:-1] == ord("\r")) & (codes[1:] != ord("\n")))
+    return bool(returns and returns < data.count(b"\n"))
