@@ -106,7 +106,7 @@ class Windows:
         coded = pa.array(2 * (seconds // step) + is_local).dictionary_encode()
         codes = coded.dictionary.to_pylist()
         starts = [_start(self, code // 2 * step, bool(code % 2)) for code in codes]
-        return np.array(starts, np.int64).take(coded.indices.to_numpy())
+        return np.asarray(np.array(starts, np.int64)[coded.indices.to_numpy()])
 
     def around(self, instant: float) -> tuple[int, int]:
         start = _start(self, math.floor(instant), False)

@@ -7,7 +7,11 @@ from functools import partial
 
 from ldp_transforms import filesystem
 from ldp_transforms.filesystem import WILDCARD
-from ldp_transforms.keys_and_windows.key_folders import parse_folder, partitions_of
+from ldp_transforms.keys_and_windows.key_folders import (
+    parse_folder,
+    partitions_of,
+    split_key_folders,
+)
 from ldp_transforms.protocol.errors import BadInputError
 
 from ..errors import FileError, naming_file
@@ -95,6 +99,10 @@ def _without_results(found: dict[str, Found], tables: Tables) -> dict[str, Found
                 break
             folder = os.path.dirname(folder)
         streams |= {f"{folder}/"} if is_top else set()
-    own = re.compile(rf"(?:{'|'.join(map(re.escape, streams))})(?:[^/]+=[^/]*/)*[^/]*\.avro")
     inside = tuple(streams)
-    return {p: it for p, it in found.items() if not p.startswith(inside) or own.fullmatch(p)}
+
+    def is_sketch(path: str) -> bool:
+        below = (path.removeprefix(top) for top in inside if path.startswith(top))
+        return path.endswith(".avro") and any(not split_key_folders(it)[0] for it in below)
+
+    return {p: it for p, it in found.items() if not p.startswith(inside) or is_sketch(p)}
