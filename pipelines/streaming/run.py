@@ -68,9 +68,11 @@ def _run(settings: StreamSettings, options: Any) -> bool:
         if not (supervise(source, job, options, lambda: _has_other_plans(job)) or settings.once):
             return False
         after = folder.ledger()
+    # A renamed file has a new name, but an offset that was there before.
+    is_renamed = isinstance(source, Directory) and {*after.offsets.values()} == {*offsets.values()}
     if (after.offsets, after.behind) == (before.offsets, before.behind):
         say("Stopped. Nothing new had arrived.")
-    elif settings.once and not after.retired and after.behind == before.behind:
+    elif settings.once and not (after.retired or is_renamed) and after.behind == before.behind:
         raise BadInputError("nothing that had arrived could be counted, so no window was written")
     else:
         say(f"Stopped. The windows are in {settings.output}.")

@@ -1,12 +1,15 @@
+import base64
 import json
 import os
+import shutil
+from pathlib import Path
 
 import pytest
 
 from ldp_pipelines.cli import main
 from ldp_pipelines.output.console import say
 from ldp_pipelines.streaming.driver import Driver
-from ldp_transforms import Plan
+from ldp_transforms import Plan, Sketch
 from tests.pipelines.streaming.streams import (
     HOUR,
     PLAN,
@@ -17,11 +20,14 @@ from tests.pipelines.streaming.streams import (
     log_of,
     reports_of,
     results_in,
+    save_plans,
     sketch_of,
+    sketches_in,
     table_of,
     windows_in,
 )
 
+GOLDEN = Path(__file__).parents[3] / "golden"
 BASE = ["--plan=plan.json", "--window=1h", "--output=windows"]
 
 
@@ -182,3 +188,46 @@ def test_lists_are_drawn_from_and_skipped_values_never_reported(tmp_path, monkey
     (page,) = (tmp_path / "windows").glob("*.html")
     for phrase in ("Counts are votes", "leaves out 1 value", "No guarantee is stated for the sum"):
         assert phrase in page.read_text()
+
+
+def go_on_from(version, path, monkeypatch):
+    """Copies a folder that a release wrote from /incoming, and gives the reports that it read."""
+    monkeypatch.chdir(path)
+    shutil.copytree(GOLDEN / version / "stream-folder", "windows")
+    shutil.copy(GOLDEN / "v1/plan.json", "plan.json")
+    ledger = path / "windows/.stream/ledger.json"
+    ledger.write_text(ledger.read_text().replace("/incoming", str(path.resolve() / "incoming")))
+    return list(map(base64.b64decode, (GOLDEN / "v1/reports.txt").read_text().split()))
+
+
+@pytest.mark.usefixtures("in_this_process")
+def test_a_folder_of_the_first_release_goes_on_though_its_last_run_died(tmp_path, monkeypatch):
+    reports = go_on_from("v1", tmp_path, monkeypatch)
+    for name, start in {"a": 0, "b": 200, "c": 400}.items():
+        deliver(tmp_path / f"incoming/{name}.log", log_of(reports[start : start + 200]), THEN)
+    assert main(["stream", "incoming", *BASE, "--once"]) == 0
+    os.renames("incoming/a.log", "incoming/done/a.log")
+    assert main(["stream", "incoming", *BASE, "--once"]) == 0
+    assert windows_in(tmp_path / "windows") == {THEN: Sketch.load(GOLDEN / "v1/sketch.avro")}
+
+
+@pytest.mark.usefixtures("in_this_process")
+@pytest.mark.parametrize("plan", ["plan.json", "plans"])
+def test_a_folder_of_the_second_release_goes_on_with_its_keys_and_its_limit(
+    tmp_path, monkeypatch, plan
+):
+    """It holds 200 reports of fr, and withholds 100 each of de and of two spellings of é."""
+    reports, old = go_on_from("v2", tmp_path, monkeypatch), Plan.load("plan.json")
+    save_plans(tmp_path / "plans", old=old)
+    deliver(tmp_path / "incoming/a.csv", table_of(("fr", THEN, reports[:200])), THEN)
+    groups = [("de", THEN, reports[500:550]), ("uk", THEN, reports[550:])]
+    deliver(tmp_path / "incoming/b.csv", table_of(*groups), THEN)
+    columns = ["--column=report", "--key-column=country", "--time-column=time"]
+    assert main(["stream", "incoming", *BASE, "--once", *columns, f"--plan={plan}"]) == 0
+    top = "plan=old/" if plan == "plans" else ""
+    expected = {"fr": reports[:200], "%C3%A9": reports[200:400], "de": reports[400:550]}
+    assert sketches_in(tmp_path / "windows") == {
+        f"{top}country={key}/20200101T000000Z-20200101T010000Z.avro": sketch_of(own, plan=old)
+        for key, own in expected.items()
+    }
+    assert len(list(tmp_path.glob("windows/**/*.jsonl"))) == 3
