@@ -45,7 +45,7 @@ part_engines() {
 
 part_prism() {
   fetch prism
-  LDP_TEST_RUNNER=prism pytest "$python" tests/beam
+  LDP_TEST_RUNNER=prism pytest "$python" tests/beam tests/pipelines/examples
 }
 
 part_cloud() {

@@ -135,6 +135,7 @@ def test_a_quiet_stream_holds_nothing_back_whether_windowed_before_or_after(stre
         }
 
 
+@pytest.mark.slow
 def test_heavy_hitters_come_in_their_windows(job):
     timed = [(n / 150, "tea" if n < 1500 else "café") for n in range(3000)]
     hitters = job.collect(job.timed(timed, FixedWindows(10)) | FindHeavyHitters(PLAN))

@@ -85,6 +85,7 @@ def test_a_key_that_is_named_like_an_output_field_is_refused(job):
         )
 
 
+@pytest.mark.slow
 def test_several_keys_with_dotted_names(job):
     orders = [{"drink": drink, "land": "nz", "app": 3} for drink in spread(COUNTS)]
     pq.write_table(pa.table({"order": orders}), "orders.parquet")

@@ -134,6 +134,7 @@ def errors_in(caplog):
 
 
 @pytest.mark.usefixtures("in_process_only")
+@pytest.mark.slow
 def test_an_error_with_the_likely_cause_is_logged_only_if_every_report_is_bad(job, caplog):
     plans = [make_plan(seed=seed) for seed in range(3, 7)]
     inputs = [

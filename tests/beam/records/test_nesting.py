@@ -75,6 +75,7 @@ def test_a_key_may_not_hold_the_value():
     assert fields.pick({"order": 1, "order.drink": "tea"}) == (1, "tea", None)
 
 
+@pytest.mark.slow
 def test_the_transforms_take_dotted_names_and_check_them_early(job):
     visits = job.create([Visit(Order(drink, "nz")) for drink in spread(COUNTS)], Visit)
     found = job.collect(

@@ -46,6 +46,7 @@ def test_every_form_of_report_gives_the_same_sketch(job):
     assert by_field.values == [sketch_of(PLAN, REPORTS)]
 
 
+@pytest.mark.slow
 def test_full_bands_add_up_exactly_in_more_windows_than_the_buffer_holds(job):
     cells = np.random.default_rng(0).integers(WIDE_PLAN.counter_count, size=50_000, dtype=np.uint32)
     repeats = WIDE_PLAN.counter_count // len(cells)

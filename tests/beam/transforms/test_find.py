@@ -48,6 +48,7 @@ def test_one_step_and_three_steps_find_the_common_values(job):
     assert_found(three.values, COUNTS)
 
 
+@pytest.mark.slow
 def test_records_are_read_by_field_name_or_function(job):
     values = job.create(VALUES)
     shapes = {
@@ -85,6 +86,7 @@ def test_arrow_blocks_of_every_kind_count_row_by_row(job):
     assert_found(named.values, {value: 2 * count for value, count in COUNTS.items()})
 
 
+@pytest.mark.slow
 def test_bytes_integers_and_unusual_text(job):
     cases = [
         (make_plan(value_type=bytes), {b"\0a\0": 1500}, {b"\0a\0": 1500}),
@@ -100,6 +102,7 @@ def test_bytes_integers_and_unusual_text(job):
         assert_found(hitters.values, expected)
 
 
+@pytest.mark.slow
 def test_top_k_and_min_count_shorten_the_result(job):
     values = job.create([pa.array(spread({"tea": 30_000, "cocoa": 10_000}))])
     top = job.collect(values | FindHeavyHitters(PLAN, top_k=1))
@@ -114,6 +117,7 @@ def test_no_input_or_one_record_gives_no_result(job):
     assert found == [[], []]
 
 
+@pytest.mark.slow
 def test_per_key_takes_pairs_fields_and_columns(job):
     counts = {"nz": {"tea": 1500}, "fr": {"café": 1500}}
     visits = [Visit(value, key) for key in counts for value in spread(counts[key])]
@@ -135,6 +139,7 @@ def test_per_key_takes_pairs_fields_and_columns(job):
             assert_counted(sketch_of(PLAN, by_key(pairs.values)[key]), counts[key])
 
 
+@pytest.mark.slow
 def test_it_passes_beams_run_time_type_checks(new_job):
     job = new_job("--runtime_type_check")
     values = job.create(VALUES)

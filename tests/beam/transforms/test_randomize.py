@@ -198,6 +198,7 @@ def test_noise_is_fresh_in_every_run_bundle_and_copy_whatever_is_seeded(new_job)
     assert len(set(blocks)) == len(blocks) >= 8
 
 
+@pytest.mark.slow
 def test_several_processes_draw_their_own_noise_and_agree_on_the_sum(new_job, in_process_only):
     job = new_job("--direct_num_workers", "2", "--direct_running_mode", "multi_processing")
     parts = job.create([(n, None) for n in range(8)]) | beam.GroupByKey()

@@ -3,6 +3,7 @@
 import base64
 import csv
 import json
+import os
 from pathlib import Path
 
 import pyarrow as pa
@@ -11,6 +12,7 @@ import pytest
 
 from ldp_pipelines import examples
 from ldp_pipelines.examples import daily_sketches, top_by_country
+from tests.beam.conftest import RUNNER
 from tests.beam.samples import PLAN, make_reports, sketch_of
 
 pytestmark = pytest.mark.slow
@@ -20,6 +22,8 @@ pytestmark = pytest.mark.slow
 def flags(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     PLAN.save("plan.json")
+    if RUNNER == "prism":
+        return ["--runner=PrismRunner", f"--prism_location={os.environ['LDP_TEST_PRISM']}"]
     return ["--runner=FnApiRunner"]
 
 
