@@ -13,7 +13,7 @@ import statistics
 import tempfile
 import time
 import uuid
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import datetime, timezone
 from pathlib import Path
 
@@ -35,7 +35,6 @@ from ldp_transforms.protocol.plan import parameters_of
 from tests.engines import servers
 from tests.pipelines.streaming.streams import BY_COUNTRY, HOUR, Stream, job_of
 
-_REPEATS = 3
 _UPDATE_SECONDS = 10
 
 
@@ -108,9 +107,9 @@ def this_hour() -> int:
     return int(time.time()) // HOUR * HOUR
 
 
-def in_turns(*timers: object) -> list[float]:
+def in_turns(*timers: Callable[[], float], repeats: int = 3) -> list[float]:
     """The median of each, taken in turns so that a slow spell of the machine falls on all."""
-    turns = [[timer() for timer in timers] for _ in range(_REPEATS)]
+    turns = [[timer() for timer in timers] for _ in range(repeats)]
     return list(map(statistics.median, zip(*turns, strict=True)))
 
 
@@ -178,25 +177,30 @@ def latency(address: str, folder: Path, scale: float) -> Rows:
 
 
 def windows(address: str, folder: Path, scale: float) -> Rows:
-    plan, topic = Plan.create(EPSILON, 1000, max_bytes=8), Topic(address, folder)
-    few, many = (max(10, round(count * scale)) for count in (100, 1000))
-    stream, start, costs = topic.stream(plan, BY_COUNTRY), this_hour() - 2 * many * HOUR, []
-    hours = itertools.count()
+    """Each window has two keys, and they come ten windows to an update."""
+    plan = Plan.create(EPSILON, 1000, max_bytes=8)
+    few, many = (10 * max(1, round(tens * scale)) for tens in (10, 100))
 
-    def update(count: int) -> float:
-        for hour in itertools.islice(hours, count):
-            topic.send(events(reports(plan, 2000), 2, start + hour * HOUR))
-        return stream.seconds()
+    def updater() -> Callable[..., float]:
+        topic, starts = Topic(address, folder), itertools.count(this_hour() - 2000 * HOUR, HOUR)
+        stream = topic.stream(plan, BY_COUNTRY)
 
-    for done, until in ((0, few), (few, many)):
-        for first in range(done, until - 9, 50):
-            update(min(50, until - 9 - first))
-        seconds = statistics.median(update(1) for _ in range(9))
-        costs.append((resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024e-6, seconds))
-    for (work, unit), before, after in zip(
-        (("peak memory", "MB"), ("the time of an update", "s")), *costs, strict=True
-    ):
-        yield ratio_row(f"{work} after {many:,} windows", f"after {few}", unit, after, before)
+        def update(count: int = 1) -> float:
+            for start in itertools.islice(starts, count):
+                topic.send(events(reports(plan, 1000), 2, start))
+            return stream.seconds()
+
+        return update
+
+    old, peaks = updater(), {}
+    for done in range(10, many + 1, 10):
+        old(10)
+        peaks[done] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024e-6
+    after = f"after {many:,} windows", f"after {few}"
+    yield ratio_row(f"peak memory {after[0]}", after[1], "MB", peaks[many], peaks[few])
+    (young := updater())(few)
+    seconds = in_turns(old, young, repeats=15)
+    yield ratio_row(f"the time of an update {after[0]}", after[1], "s", *seconds)
 
 
 def main() -> None:

@@ -88,15 +88,11 @@ def _apply_min_reports(job: StreamJob, store: WindowStore) -> Iterator[str]:
             too_few += 1
     if too_few:
         yield f"Withheld {too_few:,} of the published sketches, which have too few reports."
-    # The results first: only a sketch that is still withheld shows that work is left.
     yield from _publish(job, store, folder.withheld)
-    for stem, part in store.stems_in(folder.withheld).items():
-        if store.shows(size_of(sketch := store.load(folder.withheld, stem)).counted):
-            store.put(part, sketch)
 
 
 def _publish(job: StreamJob, store: WindowStore, top: str) -> Iterator[str]:
-    """Writes the results of the sketches below `top` that have enough reports."""
+    """Publishes the sketches below `top` that have enough reports, the results first."""
     sizes, plans = {}, {}
     for stem, part in store.stems_in(top).items():
         if store.shows((size := size_of(sketch := store.load(top, stem))).counted):
@@ -105,3 +101,5 @@ def _publish(job: StreamJob, store: WindowStore, top: str) -> Iterator[str]:
     publisher = Publisher(replace(job, plans=plans or job.plans))
     for health in publisher.publish(sizes, lambda part: store.load(top, store.stem(part))):
         yield from health.notes
+    for part in sizes:
+        store.put(part, store.load(top, store.stem(part)))

@@ -158,5 +158,6 @@ def test_the_windows_of_a_backlog_find_more_by_borrowing_from_earlier_ones(tmp_p
     found = [{row["value"] for row in results[THEN + hour * HOUR]} for hour in range(5)]
     alone = [{hitter.value for hitter in sketch_of(each).heavy_hitters()} for each in hours]
     assert found[0] == alone[0]
-    assert set().union(*found) <= set(words)
+    # Each of the five results may invent with a chance of 5%.
+    assert len(set().union(*found) - set(words)) <= 1
     assert sum(map(len, found[3:])) > 1.5 * sum(map(len, alone[3:])) > 0
