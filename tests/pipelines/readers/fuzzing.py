@@ -1,4 +1,4 @@
-"""Damages small files of every format at random, and reads them under a cap on memory and time.
+"""Damages small files at random, and reads them under a cap on memory and time.
 
     python -m tests.pipelines.readers.fuzzing TRIALS [SEED]
 
@@ -17,7 +17,7 @@ from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
-from pyarrow import feather, orc
+from pyarrow import feather
 
 from ldp_pipelines.readers.blocks import read_blocks
 from ldp_pipelines.readers.columns.times import read_times
@@ -67,8 +67,8 @@ def seeds(folder):
         "b.json": json.dumps({"data": ROWS}).encode(),
         "a.avro": avro(schema, [row | {"m": {"a": 1}} for row in ROWS], sync_interval=100),
     }
-    for name, save in {"parquet": pq, "orc": orc}.items():
-        save.write_table(pa.Table.from_pylist(ROWS), f"{folder}/a.{name}")
+    # Not ORC: damage can crash Apache's library for it before any code of ours sees a row.
+    pq.write_table(pa.Table.from_pylist(ROWS), f"{folder}/a.parquet")
     feather.write_feather(pa.Table.from_pylist(ROWS), f"{folder}/a.arrow", "uncompressed")
     return files | {path.name: path.read_bytes() for path in sorted(Path(folder).glob("a.*"))}
 
