@@ -1,7 +1,7 @@
 """The JSON bodies of a broker's messages, read as the lines of a JSON Lines file are."""
 
 import contextlib
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -11,11 +11,11 @@ import pyarrow as pa
 from .assembly import Assembler
 from .columns.names import matching
 from .formats.json_fields import DECODER, NOT_AN_OBJECT, REPEATED_FIELD, Columns, FieldDecoder
-from .formats.json_records import SAMPLE_RECORDS, sampled
+from .formats.json_records import sampled
 from .input_file import FieldPath, InputFile
 from .options import ReadOptions
 
-_RUN_BODIES = 256
+_RUN_BODIES, _SAMPLED_BODIES = 256, 32
 _REASONS = {NOT_AN_OBJECT: "not a JSON object", REPEATED_FIELD: "a key or time given twice"}
 
 
@@ -31,11 +31,11 @@ def read_messages(bodies: Sequence[bytes], options: ReadOptions, value_type: str
 
     `options` must name the column of values. A field that a body lacks is null.
     """
-    sample = sampled((_parsed(DECODER, body)[0] for body in bodies[:SAMPLE_RECORDS]), options.names)
-    seen = sorted({path for leaves in sample for path in leaves}, key=lambda it: (len(it), it))
-    if not matching([".".join(path) for path in seen], options.time_column or ""):
+    spread = bodies[:: len(bodies) // _SAMPLED_BODIES + 1]
+    sample = [sorted(sampled([_parsed(DECODER, body)[0]], ())[0], key=len) for body in spread]
+    if not _votes(options.time_column or "", sample):
         options = replace(options, joins_times=True)
-    paths = [_path_of(name, seen) for name in options.names]
+    paths = [_path_of(name, sample) for name in options.names]
     # A name that is matched loosely must not make the value or the id public.
     private = paths[: 1 + bool(options.user_column)]
     fields = tuple(None if it in private[:place] else it for place, it in enumerate(paths))
@@ -66,6 +66,12 @@ def _parsed(decoder: Any, body: bytes) -> tuple[Any, str | None]:
     return None, "not JSON"
 
 
-def _path_of(name: str, seen: list[FieldPath]) -> FieldPath:
-    places = matching([".".join(path) for path in seen], name)
-    return seen[places[0]] if places else tuple(name.split("."))
+def _path_of(name: str, sample: list[list[FieldPath]]) -> FieldPath:
+    """That of most bodies, so that an odd one cannot decide how the others are read."""
+    votes, exact = _votes(name, sample), tuple(name.split("."))
+    return max([exact, *votes], key=votes.__getitem__)
+
+
+def _votes(name: str, sample: list[list[FieldPath]]) -> Counter[FieldPath]:
+    found = ((paths, matching([".".join(path) for path in paths], name)) for paths in sample)
+    return Counter(paths[places[0]] for paths, places in found if places)

@@ -2,6 +2,7 @@
 
 import base64
 import json
+import random
 import time
 
 import numpy as np
@@ -157,3 +158,22 @@ def test_a_field_that_no_message_has_is_named(tmp_path):
         in read(job, [b'{"drink": "tea", "country": null}'] * 200)[2]
     )
     assert "country" not in read(job, [b'{"drink": "tea", "country": null}'] * 200)[2]
+
+
+ODD = [None, True, -1, 1.5, 2**70, 1e308, "", " ", "\0", "\ud800", "é", "1e9", "NaN", [], [[]], {}]
+ODD += [THEN, str(THEN), "2020-02-30", "2020-01-01T00:00:00", {"country": [1]}, {"Country": "x"}]
+
+
+@pytest.mark.parametrize("option", ["reports", "column", "one_of"])
+def test_no_message_changes_what_its_neighbours_count_for(tmp_path, option):
+    names = {"key_columns": ("geo.country",), "time_column": "time"}
+    job, generator = job_of(tmp_path, reading=NESTED), random.Random(0)
+    if option != "reports":
+        job = raw_job(tmp_path / "raw", "str", **names, **{option: "report"})
+    fields = ["report", "Report", "geo", "geo.country", "GEO", "time", "Time"]
+    for _ in range(60):
+        odd = [{name: generator.choice(ODD) for name in generator.sample(fields, 3)} for _ in "ab"]
+        bodies = [json.dumps(event).encode() for event in odd] + events_of("fr", THEN, A)
+        headers = [{generator.choice(fields): generator.randbytes(2)} for _ in odd] + [{}] * len(A)
+        sketches, _, _ = read(job, bodies, headers)
+        assert sketches[Part(("fr",), FIRST_HOUR.window)].report_count == len(A), odd
