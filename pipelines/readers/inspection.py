@@ -100,9 +100,8 @@ class _Inspector:
     def _inspect(self, file: InputFile, schema: Any, searches_all: bool) -> InputFile:
         options = self._options
         if schema is not None:
-            return inspect_columnar(
-                replace(file, format="parquet"), options, schema, self._sampled_types
-            )
+            file = replace(file, format="parquet")
+            return inspect_columnar(file, options, schema, self._sampled_types)
         with open_stored(file) as stored:
             compression = detect_compression(file.path, stored.read(_HEAD_BYTES))
             stored.seek(0)
@@ -120,9 +119,8 @@ class _Inspector:
             if text.startswith(codecs.BOM_UTF8):
                 file = replace(file, data_start=len(codecs.BOM_UTF8))
             head = text[file.data_start :]
-            chunks = (
-                iter([(file.data_start, head)]) if is_whole else line_chunks(file, 0, file.size)
-            )
+            whole = iter([(file.data_start, head)])
+            chunks = whole if is_whole else line_chunks(file, 0, file.size)
             file = self._inspect_text(file, head, chunks, searches_all) if head else file
         count = _count_objects if file.format == "json" and any(file.fields) else count_line_ends
         body = text[file.data_start :]

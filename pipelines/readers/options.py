@@ -12,7 +12,7 @@ INPUT_FORMATS = ("text", "csv", "tsv", "jsonl", "avro", "parquet")
 COLUMN, ONE_OF, USER_COLUMN = Option("column"), Option("one_of"), Option("user_column")
 # What these two hold is not randomised.
 PUBLIC_OPTIONS = KEY_COLUMN, TIME_COLUMN = Option("key_column"), Option("time_column")
-ENCODING, NO_HEADER, NO_QUOTES = Option("encoding"), Option("no_header", True), Option("no_quotes")
+ENCODING, NO_HEADER = Option("encoding"), Option("no_header", True)
 
 
 @dataclass(frozen=True)
@@ -75,9 +75,7 @@ class ReadOptions:
 
     def __post_init__(self) -> None:
         if self.column is not None and self.one_of is not None:
-            raise BadInputError(
-                "give ", COLUMN, " for one value a record, or ", ONE_OF, " for a list"
-            )
+            raise BadInputError.of("give {column} for one value a record, or {one_of} for a list")
         if self.input_format not in (None, *INPUT_FORMATS):
             advice = f" must be one of {', '.join(INPUT_FORMATS)}, not {self.input_format!r}"
             raise BadInputError(Option("input_format"), advice)

@@ -55,11 +55,8 @@ class ReadValueBlocks(beam.PTransform):
 
     def expand(self, begin: Any) -> Any:
         ranges = beam.Create(_ranges(self._read.files)).with_output_types(_Range)
-        return (
-            begin
-            | "Ranges" >> ranges
-            | "Read" >> beam.ParDo(self._read).with_output_types(pa.Table)
-        )
+        read = beam.ParDo(self._read).with_output_types(pa.Table)
+        return begin | "Ranges" >> ranges | "Read" >> read
 
 
 def _ranges(files: Sequence[InputFile]) -> list[_Range]:

@@ -136,20 +136,14 @@ def as_key(column: pa.Array) -> pa.Array:
 
 def text_or_null(column: pa.Array) -> pa.Array:
     """The column as string, without the cells that are not UTF-8."""
-    cells = convert(column, "bytes")
-    return (
-        cells.view(pa.string())
-        if _is_text(cells)
-        else pa.array(map(_text_or_none, cells.to_pylist()), pa.string())
-    )
+    if _is_text(cells := convert(column, "bytes")):
+        return cells.view(pa.string())
+    return pa.array(map(_text_or_none, cells.to_pylist()), pa.string())
 
 
 def _text_or_none(cell: bytes | None) -> str | None:
-    return (
-        None
-        if cell is None or has_surrogates(text := cell.decode(errors="surrogateescape"))
-        else text
-    )
+    text = None if cell is None else cell.decode(errors="surrogateescape")
+    return None if text and has_surrogates(text) else text
 
 
 def _integer_or_none(text: bytes) -> int | None:

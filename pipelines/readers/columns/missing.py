@@ -29,9 +29,8 @@ def with_folders(file: InputFile, partitions: Partitions, options: ReadOptions) 
         missing=tuple(place for place in survey.missing if place not in folders),
         hint=Message(survey.hint, f"; its folders add {printable(', '.join(map(repr, keys)))}"),
     )
-    return replace(
-        file, constants={i: partitions[key] for i, key in folders.items()}, survey=survey
-    )
+    constants = {place: partitions[key] for place, key in folders.items()}
+    return replace(file, constants=constants, survey=survey)
 
 
 def settle_columns(files: Sequence[InputFile], options: ReadOptions) -> list[InputFile]:

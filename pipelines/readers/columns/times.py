@@ -110,17 +110,12 @@ def _of_text(column: Any) -> Times:
             typed = column.cast(kind)
             return _of_numbers(typed) if kind == pa.int64() else _of_timestamps(typed, is_date)
     # Without their fractions of a second, few cells differ.
-    coded = (
-        pc.replace_substring_regex(column, r"(:\d\d)[.,]\d+", r"\1")
-        .fill_null("")
-        .dictionary_encode()
-    )
+    whole_seconds = pc.replace_substring_regex(column, r"(:\d\d)[.,]\d+", r"\1")
+    coded = whole_seconds.fill_null("").dictionary_encode()
     texts = [text.strip() for text in coded.dictionary.to_pylist()]
     numbers = [match and float(match[1]) for match in map(_NUMBER.fullmatch, texts)]
-    times, has_any = (
-        _of_numbers(pa.array(numbers, pa.float64())),
-        numbers.count(None) < len(numbers),
-    )
+    times = _of_numbers(pa.array(numbers, pa.float64()))
+    has_any = numbers.count(None) < len(numbers)
     for index, found in enumerate(map(parse_time, texts)):
         if found:
             time, has_any = found[0], True

@@ -106,9 +106,8 @@ def _copy_log(folder: str, target: str) -> None:
         with filesystem.open_file(path) as source, filesystem.create(copy) as out:
             if name.endswith(".parquet"):
                 table = pq.ParquetFile(source).read()
-                columns = {
-                    n: cleaned(table[n].combine_chunks()) for n in wanted(table.column_names)
-                }
+                kept = wanted(table.column_names)
+                columns = {each: cleaned(table[each].combine_chunks()) for each in kept}
                 pq.write_table(pa.table(columns), out)
                 continue
             for line in filter(bytes.strip, source):

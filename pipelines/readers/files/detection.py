@@ -11,18 +11,11 @@ from ..errors import FileError
 from ..formats.csv_comments import leading_comments
 from ..formats.json_fields import DECODER
 from ..input_file import InputFile
-from ..options import COLUMN, ReadOptions
+from ..options import COLUMN, INPUT_FORMATS, ReadOptions
 
-_BY_SUFFIX = {
-    f".{name}": name for name in ("csv", "tsv", "jsonl", "avro", "parquet", "orc", "arrow")
-}
-_BY_SUFFIX |= {
-    ".psv": "csv",
-    ".tab": "tsv",
-    ".json": "jsonl",
-    ".ndjson": "jsonl",
-    ".feather": "arrow",
-}
+_BY_SUFFIX = {".psv": "csv", ".tab": "tsv", ".json": "jsonl", ".ndjson": "jsonl"}
+_BY_SUFFIX |= {".feather": "arrow", ".arrow": "arrow", ".orc": "orc"}
+_BY_SUFFIX |= {f".{name}": name for name in INPUT_FORMATS if name != "text"}
 _BINARY_MARKS = {
     "avro": re.escape(MAGIC),
     "parquet": rb"PAR1[\0-\x09\x0b\x0c\x0e-\x1f]",

@@ -77,9 +77,8 @@ def _find(pattern: str, tables: Tables, is_alone: bool) -> dict[str, Found]:
         raise FileError(f"no such file; for its parts, give '{pattern}-*'")
     if not (found or live):
         raise FileError("no file matches" if WILDCARD.search(pattern) else "no such file")
-    return {
-        path: it for path, it in live.items() if it.schema is not None or not is_side_file(path)
-    } or live
+    data = {p: it for p, it in live.items() if it.schema is not None or not is_side_file(p)}
+    return data or live
 
 
 def _is_in_draft(entry: filesystem.Entry, top: str, pattern: str) -> bool:

@@ -43,9 +43,8 @@ class Tables:
         found = dict(found)
         for table in sorted(it for it in _and_above(folders) if self.holds(it, f"{LOG}/[0-9]*")):
             live = self._live_files(table)
-            dropped = {
-                p: found.pop(p, None) for it, p in real.items() if it.startswith(f"{table}/")
-            }
+            inside = (path for it, path in real.items() if it.startswith(f"{table}/"))
+            dropped = {path: found.pop(path, None) for path in inside}
             wanted = [it for it in live if real.get(it) in dropped or it.startswith(covered)]
             if lost := sum(it not in real and not filesystem.exists(it) for it in wanted):
                 raise FileError(f"lacks {lost:,} of the files that its Delta table's log lists")

@@ -67,9 +67,8 @@ def parse_schema(text: bytes) -> Node:
         written = {"type": written} if isinstance(written, str) else written
         node = Node(kind := written["type"], written)
         if kind in ("array", "map"):
-            node.parts = [
-                parse(written["items" if kind == "array" else "values"], space, depth + 1)
-            ]
+            item = written["items" if kind == "array" else "values"]
+            node.parts = [parse(item, space, depth + 1)]
         elif kind in ("record", "error", "enum", "fixed"):
             own, _, name = written["name"].rpartition(".")
             space = own or written.get("namespace", space) or ""

@@ -125,14 +125,11 @@ class _Walker:
             raise _Unfit
         # Every other cell of this array is wanted; those between are what lies between.
         edges = np.zeros(2 * len(at) + 1, np.int32)
-        edges[1::2], edges[2::2] = (
-            at if kind == "fixed" else self._skip(_LONG, at),
-            self._skip(node, at),
-        )
+        edges[1::2] = at if kind == "fixed" else self._skip(_LONG, at)
+        edges[2::2] = self._skip(node, at)
         buffers = [None, pa.py_buffer(edges), pa.py_buffer(self._codes)]
-        both = pa.Array.from_buffers(
-            pa.string() if kind == "string" else pa.binary(), 2 * len(at), buffers
-        )
+        cell_type = pa.string() if kind == "string" else pa.binary()
+        both = pa.Array.from_buffers(cell_type, 2 * len(at), buffers)
         return both.take(np.arange(1, len(edges), 2, dtype=np.int32))
 
     def _skip(self, node: Node, at: Array) -> Array:

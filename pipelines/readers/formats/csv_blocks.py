@@ -56,10 +56,9 @@ def read_csv(assembler: Assembler, start: int, stop: int) -> Iterator[pa.Table]:
 def join_csv(assembler: Assembler, texts: list[bytes]) -> pa.Table | None:
     """The rows of several whole files, if all are regular."""
     layout = assembler.file.csv
-    if any(
-        text.count(layout.quote) % 2 or _totals_start(text, layout) is not None for text in texts
-    ):
-        return None
+    for text in texts:
+        if text.count(layout.quote) % 2 or _totals_start(text, layout) is not None:
+            return None
     data = without_comments(b"".join(texts), layout, 0)
     regular, guard = _parse_regular(data, layout), Guard(assembler.file)
     if regular is None or (guard and not guard.clears(data, 0, regular[0])):

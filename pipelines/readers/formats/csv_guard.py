@@ -48,9 +48,8 @@ class Guard:
         elif offset + _DOUBT_BYTES > self._searched:
             self._searched = offset + 2 * _DOUBT_BYTES
             strays = self._stray.finditer(after, 0, 2 * _DOUBT_BYTES)
-            self._doubt_ends = max(
-                [self._doubt_ends, *(offset + it.end() for it in strays if it[1])]
-            )
+            ends = (offset + stray.end() for stray in strays if stray[1])
+            self._doubt_ends = max([self._doubt_ends, *ends])
 
     def doubts(self, offset: int, row: bytes, cells: list[bytes], is_unfinished: bool) -> bool:
         layout = self._layout

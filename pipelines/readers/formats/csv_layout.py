@@ -49,14 +49,12 @@ class _Row:
 
 @dataclass(frozen=True)
 class _Reading:
-    """The first rows as one separator cuts them, without blank lines."""
+    """The first rows as one separator cuts them. `named` ones hold a name that the user gave."""
 
     layout: CsvLayout
     rows: list[_Row]
     error: LineError | None
-    named: list[
-        int
-    ]  # The first rows that hold a name that the user gave, and so may be the header.
+    named: list[int]
 
     @cached_property
     def shape(self) -> tuple[int, float]:
@@ -248,9 +246,8 @@ def _read_as(text: bytes, offset: int, layout: CsvLayout, options: ReadOptions) 
             break
         rows += [_Row(start, offset + parser.end, _decoded(cells), cells)] if cells else []
     if not rows and not errors and parser.end < len(text):
-        errors = [
-            LineError(offset + parser.end, "has a quote that is not closed; ", NO_QUOTES_ADVICE)
-        ]
+        reason = Message("has a quote that is not closed; ", NO_QUOTES_ADVICE)
+        errors = [LineError(offset + parser.end, reason)]
     tried = [] if options.no_header else rows[: 1 if options.header_line else None]
     holders = (
         (i for i, row in enumerate(tried) if matching(row.cells, it)) for it in options.names
@@ -328,9 +325,8 @@ def _positions(
         # Nothing in a row proves it a header, so it is shown only to a user who asks.
         hint = listing(names)
     elif not options.no_header:
-        asking = Message(
-            "if not, ", Option("header_line", line), " without ", COLUMN, " lists them; "
-        )
+        stated = Option("header_line", line)
+        asking = Message("if not, ", stated, " without ", COLUMN, " lists them; ")
         advice = Message.of("if so, give {no_header} and a column's number)")
         asking = advice if options.columns else Message(asking, advice)
         hint = Message(f"{count}, not shown as line {line} may be data (", asking)

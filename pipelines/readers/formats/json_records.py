@@ -144,9 +144,8 @@ def read_json_document(assembler: Assembler, start: int, stop: int) -> Iterator[
     """Blocks of all records, for the range that holds offset 0."""
     decoder, done = FieldDecoder(assembler), 0
     records = document_records(assembler, decoder.plain, decoder.of_array)
-    for is_run, group in groupby(
-        records if start == 0 < stop else (), lambda it: type(it[0]) is Columns
-    ):
+    runs = groupby(records, lambda it: type(it[0]) is Columns)
+    for is_run, group in runs if start == 0 < stop else ():
         while run := list(islice(group, 1 if is_run else _BLOCK_RECORDS)):
             singles = [record for record, _ in run]
             try:

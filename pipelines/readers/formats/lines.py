@@ -99,9 +99,8 @@ def split_lines(chunk: bytes) -> pa.Array:
     offsets = np.append(np.int32(0), ends - np.arange(len(ends), dtype=np.int32))
     parts = np.split(codes, range(_PART_BYTES, len(codes), _PART_BYTES))
     text = np.concatenate([part.compress(part != ord("\n")) for part in parts])
-    return pa.Array.from_buffers(
-        pa.binary(), len(ends), [None, *map(pa.py_buffer, (offsets, text))]
-    )
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(text)]
+    return pa.Array.from_buffers(pa.binary(), len(ends), buffers)
 
 
 def line_offset(chunk: bytes, index: int) -> int:

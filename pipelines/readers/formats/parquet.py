@@ -115,9 +115,8 @@ def _dictionaries(column: pa.Array) -> list[pa.Array]:
 
 def _has_outgrown(column: pa.Array) -> bool:
     """Writers stop at about 1 MiB. A few huge values stay coded, so that they are cut to size."""
-    return (
-        len(column.dictionary) > _FEW_ENTRIES and column.dictionary.nbytes > _MAX_DICTIONARY_BYTES
-    )
+    entries = column.dictionary
+    return len(entries) > _FEW_ENTRIES and entries.nbytes > _MAX_DICTIONARY_BYTES
 
 
 def _most_decoded_bytes(column: pa.Array) -> int:
