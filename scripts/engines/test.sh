@@ -31,7 +31,7 @@ part_oldest() {
   local oldest own
   oldest=$(sed -n '/install_requires/,/\]/s/.*"\(.*\)>=\(.*\)".*/\1==\2/p' setup.py)
   # shellcheck disable=SC2086  # One word for each requirement.
-  own=$($scripts/environment.sh "$python" oldest $oldest 'apache-beam[dataframe]')
+  own=$($scripts/environment.sh "$python" oldest $oldest 'apache-beam[aws,dataframe]')
   pytest "$own" --numprocesses "$PROCESSES" --disable-warnings --ignore tests/pipelines/runners/test_wheel.py \
     tests/{beam,kernels,keys_and_windows,storage,filesystem} \
     tests/pipelines/{readers,jobs,runners,streaming/test_driver.py}
