@@ -16,7 +16,12 @@ from apache_beam.portability.api import beam_fn_api_pb2, beam_fn_api_pb2_grpc
 from tests.pipelines.streaming.streams import wait_until
 
 # Short runs on few cores are quicker without the optimising compiler and the check of bytecode.
-JVM_OPTIONS = ["-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-XX:-BytecodeVerificationRemote"]
+JVM_OPTIONS = [
+    "-XX:TieredStopAtLevel=1",
+    "-XX:+UseSerialGC",
+    "-XX:+UnlockDiagnosticVMOptions",
+    "-XX:-BytecodeVerificationRemote",
+]
 KAFKA_USER, _PASSWORD = "reader", "no-secret-at-all"
 _FLINK_CONF = Path(__file__).parents[2] / "runner_configs"
 _WORKER = """

@@ -21,7 +21,7 @@ export HOME=/tmp PATH=/tmp/python/bin:$PATH FLINK_PLUGINS_DIR=/run/image/flink/p
 
 flink() {
   java -Xmx512m -XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:-UsePerfData -Dlog4j2.level=INFO \
-    -XX:-BytecodeVerificationRemote \
+    -XX:+UnlockDiagnosticVMOptions -XX:-BytecodeVerificationRemote \
     --add-opens=java.base/java.{lang,net,nio,util,util.concurrent.atomic}=ALL-UNNAMED \
     -cp '/run/image/flink/lib/*' "org.apache.flink.runtime.$1" --configDir /run/image "${@:2}"
 }
