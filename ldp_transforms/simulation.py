@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from .kernels.arrays import Array, Indices
 from .kernels.choosing import RecordRandomizer, SkipSet
+from .kernels.grouping import distinct_rows
 from .kernels.randomize import BlockRandomizer
 from .kernels.values import ValueBlock, encode_block
 from .protocol.plan import Plan, parameters_of
@@ -42,14 +43,6 @@ def simulated_sketch(
 
 
 def _tally(truth: Counter[Encoded], values: ValueBlock, counts: Array) -> None:
-    # Each value's bytes, and one more that says whether it was cut.
-    ends = np.cumsum(values.lengths + 1)
-    shifts = np.repeat(values.starts - (ends - values.lengths - 1), values.lengths + 1)
-    data = values.data.take(shifts + np.arange(len(shifts)), mode="clip")
-    data[ends - 1] = values.truncated
-    buffers = [None, pa.py_buffer(np.append(0, ends)), pa.py_buffer(data)]
-    coded = pa.Array.from_buffers(pa.large_binary(), len(values), buffers).dictionary_encode()
-    totals = np.zeros(len(coded.dictionary), np.int64)
-    np.add.at(totals, coded.indices.to_numpy(), counts)
-    for marked, total in zip(coded.dictionary.to_pylist(), totals.tolist(), strict=True):
-        truth[Encoded(marked[:-1], bool(marked[-1]))] += total
+    examples, places = distinct_rows([values.payloads(), pa.array(values.truncated)])
+    for example, total in zip(examples, np.bincount(places, counts).tolist(), strict=True):
+        truth[Encoded(*example)] += int(total)

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..protocol import limits
 from ..protocol.parameters import Parameters
 from ..protocol.values import NO_VALUE, ValueCodec, listed, not_a_list
 from .arrays import Array, Bytes, Cells, Indices, Words
+from .grouping import rows_of_each
 from .hashing import digests, mix
 from .randomize import BlockRandomizer, secure_bytes
 from .values import PADDING, ValueBlock, encode_block
@@ -73,33 +75,28 @@ class SkipSet:
         rows = np.arange(len(block))
         places = self._firsts.take((wanted >> self._shift).view(np.int64)).astype(np.int64)
         while len(rows):
-            entries, matches = self._advance(places, wanted)
-            rows, wanted, places = rows.take(matches), wanted.take(matches), entries.take(matches)
-            alike = np.flatnonzero(self._shapes.take(places) == shapes.take(rows))
-            candidates = rows.take(alike)
-            held[candidates] = _same_bytes(
-                (block.data, block.starts.take(candidates)),
-                (self._data, self._starts.take(places.take(alike))),
-                block.lengths.take(candidates),
-            )
+            found = self._digests.take(places)
+            hits = np.flatnonzero(found == wanted)
+            hits = hits[self._shapes.take(places.take(hits)) == shapes.take(rows.take(hits))]
+            held[rows.take(hits)] = self._are_at(block[rows.take(hits)], places.take(hits))
             # Where two values share a digest, the next entry may be the one.
-            left = np.flatnonzero(~held.take(rows) & (places < len(self)))
+            left = np.flatnonzero((found <= wanted) & ~held.take(rows) & (places < len(self)))
             rows, wanted, places = rows.take(left), wanted.take(left), places.take(left) + 1
         return held
 
-    def _advance(self, places: Indices, wanted: Words) -> tuple[Indices, Indices]:
-        """Moves each place to the first digest that is not too low, and says which are equal."""
-        rows = np.flatnonzero(self._digests.take(places) < wanted)
-        while len(rows):
-            places[rows] += 1
-            rows = rows[self._digests.take(places.take(rows)) < wanted.take(rows)]
-        return places, np.flatnonzero(self._digests.take(places) == wanted)
+    def _are_at(self, block: ValueBlock, places: Indices) -> Array:
+        """Compares values with the entries that agree with them in shape and digest."""
+        same = np.ones(len(block), bool)
+        # The digest of one word is a permutation of it, so only longer values can differ.
+        if len(rows := np.flatnonzero(block.lengths > 8)):
+            values = block[rows]
+            entries = replace(values, data=self._data, starts=self._starts.take(places.take(rows)))
+            same[rows] = pc.equal(values.payloads(), entries.payloads())
+        return same
 
 
 def without(block: ValueBlock, skip: SkipSet) -> ValueBlock:
-    """The same records, with "no value" for each skipped value."""
-    kept = ~skip.holds(block)
-    return ValueBlock(block.data, block.starts, block.lengths * kept, block.truncated & kept)
+    return block.where(~skip.holds(block))
 
 
 def one_of(
@@ -139,10 +136,7 @@ def one_of(
         winners[records.take(leading)] = rows.take(leading) + part.start
     if not len(items):
         return ValueBlock.of([NO_VALUE])[np.zeros(count, np.int64)]
-    chosen, has_value = items[winners], winners >= 0
-    return ValueBlock(
-        items.data, chosen.starts, chosen.lengths * has_value, chosen.truncated & has_value
-    )
+    return items[winners].where(winners >= 0)
 
 
 def _flatten(lists: Any) -> tuple[Any, Indices]:
@@ -184,43 +178,14 @@ def _digests(block: ValueBlock) -> Words:
     return found
 
 
-def _runs(data: Bytes, starts: Indices, length: int) -> Bytes:
-    """The `length` bytes from each start, one run after another."""
-    overlapping: Array = np.ndarray((len(data) - length + 1,), f"V{length}", data, strides=(1,))
-    return overlapping[starts].view(np.uint8)
-
-
-def _same_bytes(
-    one: tuple[Bytes, Indices], other: tuple[Bytes, Indices], lengths: Indices
-) -> Array:
-    """Compares values, given by data and starts, that agree in shape and digest."""
-    same = np.ones(len(lengths), bool)
-    # The digest of one word is a permutation of it, so only longer values can differ.
-    rows, width = np.flatnonzero(lengths > 8), 8
-    while len(rows):
-        # A run at each end covers a value of up to twice the width.
-        is_longer = lengths.take(rows) > 2 * width
-        rows, now = rows[is_longer], rows[~is_longer]
-        for offset in (0, lengths.take(now) - width):
-            ours, theirs = (
-                _runs(data, starts.take(now) + offset, width).view(np.uint64)
-                for data, starts in (one, other)
-            )
-            same[now.take(np.flatnonzero(ours != theirs) // (width // 8))] = False
-        width *= 2
-    return same
-
-
 def _pack(block: ValueBlock) -> tuple[Bytes, Indices]:
     """The bytes of the distinct values in order of shape, and how many have each shape."""
-    shapes = _shapes(block).astype(np.uint16)
-    counts, runs = np.bincount(shapes), []
-    starts = np.split(block.starts.take(np.argsort(shapes, kind="stable")), counts.cumsum())
-    for shape in np.flatnonzero(counts).tolist():
-        data = pa.py_buffer(_runs(block.data, starts[shape], length := shape // 2))
-        distinct = pa.Array.from_buffers(pa.binary(length), counts[shape], [None, data]).unique()
-        counts[shape] = len(distinct)
-        runs.append(np.frombuffer(distinct.buffers()[1], np.uint8, length * len(distinct)))
+    counts, runs = np.bincount(_shapes(block)), []
+    for shape, rows in enumerate(rows_of_each(_shapes(block), len(counts))):
+        if len(rows):
+            distinct = block[rows].payloads().unique()
+            counts[shape] = len(distinct)
+            runs.append(np.frombuffer(distinct.buffers()[2], np.uint8, shape // 2 * len(distinct)))
     return np.concatenate([*runs, np.zeros(PADDING, np.uint8)]), counts
 
 
@@ -242,7 +207,7 @@ class RecordRandomizer:
     ) -> None:
         self._codec, self._has_lists, self._insecure_bytes = plan.codec, has_lists, insecure_bytes
         self._randomizer = BlockRandomizer(plan, insecure_bytes=insecure_bytes)
-        self._skip = skip or None
+        self._skip = skip
 
     def chosen(self, records: Any) -> Any:
         """The value that each record reports."""

@@ -122,7 +122,7 @@ class Counters:
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Counters":
-        size, total = packing.size_and_total(data)
+        size, _, total = packing.HEADER.unpack_from(data)
         counters = cls(size)
         counters.total, counters._packed = total, data
         return counters

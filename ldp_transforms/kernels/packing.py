@@ -7,7 +7,7 @@ import numpy as np
 from .arrays import Array, Cells
 
 # The size, the form, and the total.
-_HEADER = struct.Struct("<IIQ")
+HEADER = struct.Struct("<IIQ")
 _LIST = 0
 # The bits of a counter in each of the other forms.
 _BITS = {1: 8, 2: 16, 4: 32, 8: 64, 9: 2, 10: 4}
@@ -21,7 +21,7 @@ def is_listed(size: int, total: int) -> bool:
 
 
 def pack_list(size: int, cells: Cells) -> bytes:
-    return _HEADER.pack(size, _LIST, len(cells)) + cells.astype("<u4").tobytes()
+    return HEADER.pack(size, _LIST, len(cells)) + cells.astype("<u4").tobytes()
 
 
 def pack_counts(counts: Array, total: int) -> bytes:
@@ -43,22 +43,17 @@ def pack_counts(counts: Array, total: int) -> bytes:
         layers = np.zeros((8 // bits, _length(len(counts), bits, 0)), np.uint8)
         layers.ravel()[: len(counts)] = body & (1 << bits) - 1
         body = np.bitwise_or.reduce(layers * _weights(bits), axis=0)
-    return b"".join([_HEADER.pack(len(counts), form, total), body.data, large.tobytes()])
-
-
-def size_and_total(packed: bytes) -> tuple[int, int]:
-    size, _, total = _HEADER.unpack_from(packed)
-    return size, total
+    return b"".join([HEADER.pack(len(counts), form, total), body.data, large.tobytes()])
 
 
 def unpack(packed: bytes) -> tuple[Array, bool]:
     """The cells or else the counts, and whether they are cells."""
-    size, form, _ = _HEADER.unpack_from(packed)
+    size, form, _ = HEADER.unpack_from(packed)
     if form == _LIST:
-        return np.frombuffer(packed, "<u4", offset=_HEADER.size), True
+        return np.frombuffer(packed, "<u4", offset=HEADER.size), True
     bits = _BITS[form]
-    end = _HEADER.size + _length(size, bits, 0)
-    body = np.frombuffer(memoryview(packed)[_HEADER.size : end], f"<u{max(bits // 8, 1)}")
+    end = HEADER.size + _length(size, bits, 0)
+    body = np.frombuffer(memoryview(packed)[HEADER.size : end], f"<u{max(bits // 8, 1)}")
     if bits < 8:
         body = (body // _weights(bits) & (1 << bits) - 1).ravel()[:size]
     counts, large = body.astype(np.int64), np.frombuffer(packed, _LARGE, offset=end)
@@ -69,8 +64,8 @@ def unpack(packed: bytes) -> tuple[Array, bool]:
 def most_bytes(size: int, total: int) -> int:
     """The longest that counters can be, however `total` reports fall on `size` of them."""
     if is_listed(size, total):
-        return _HEADER.size + 4 * total
-    return _HEADER.size + min(_length(size, bits, total >> bits) for bits in _BITS.values())
+        return HEADER.size + 4 * total
+    return HEADER.size + min(_length(size, bits, total >> bits) for bits in _BITS.values())
 
 
 def _length(size: int, bits: int, large: int) -> int:

@@ -1,6 +1,8 @@
-"""Blocks of reports in any form, each to the plan that its fingerprint names."""
+"""Blocks of reports, as bytes or a collector's base64, each to the plan that it names."""
 
 import base64
+import binascii
+import string
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -12,10 +14,20 @@ import pyarrow.compute as pc
 from ..protocol.parameters import Parameters
 from ..protocol.reports import REPORT_BYTES, REPORT_VERSION
 from .arrays import Cells, Indices
-from .base64 import Unpacked, decode_base64
 from .reports import LAYOUT, header_word
+from .values import value_type_of
 
 _BYTES_LIKE = (bytes, bytearray, memoryview)
+_LINE_BYTES = REPORT_BYTES * 4 // 3
+
+# The reasons that lines have beside those of binary reports.
+BLANK_LINE, NOT_BASE64 = "blank_line", "not_base64"
+
+# Both alphabets are read: refusing "-" and "_" would drop the reports of some cells only.
+_DIGITS = string.ascii_letters + string.digits
+_STANDARD = dict(zip(f"{_DIGITS}+/-_".encode(), f"{_DIGITS}+/+/".encode(), strict=True))
+_INVALID = ord("!")
+_TO_STANDARD = bytes(_STANDARD.get(byte, _INVALID) for byte in range(256))
 
 
 class RoutedReports(NamedTuple):
@@ -28,6 +40,14 @@ class RoutedReports(NamedTuple):
     rows: Indices
     plans: Indices
     cells: Cells
+    rejected: dict[str, Indices]
+
+
+class _Unpacked(NamedTuple):
+    """Reports end to end, the row that each came from, and the other rows by reason."""
+
+    packed: Any
+    rows: Indices
     rejected: dict[str, Indices]
 
 
@@ -56,29 +76,29 @@ def route_reports(plans: Sequence[Parameters], reports: Any) -> RoutedReports:
     return RoutedReports(rows, indices, cells, {why: at for why, at in rejected.items() if len(at)})
 
 
-def _unpack_column(column: Any) -> Unpacked:
-    if str(column.type).removeprefix("large_").startswith("string"):
-        return decode_base64(column)
+def _unpack_column(column: Any) -> _Unpacked:
+    if value_type_of(column.type) == "str":
+        return _decode_base64(column)
     if "binary" not in str(column.type) or column.null_count or not len(column):
         return _unpack_list(column.to_pylist())
     try:
         column = column.cast(pa.binary(REPORT_BYTES))
     except pa.ArrowException:
-        decoded = decode_base64(column)
+        decoded = _decode_base64(column)
         return decoded if len(decoded.rows) == len(column) else _unpack_list(column.to_pylist())
     if isinstance(column, pa.ChunkedArray):
         column = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
     packed = column.buffers()[1].slice(column.offset * REPORT_BYTES, len(column) * REPORT_BYTES)
-    return Unpacked(packed, np.arange(len(column)), {})
+    return _Unpacked(packed, np.arange(len(column)), {})
 
 
-def _unpack_list(reports: list[Any]) -> Unpacked:
+def _unpack_list(reports: list[Any]) -> _Unpacked:
     kinds = set(map(type, reports))
     lengths = set(map(len, reports)) if kinds == {bytes} else set()
     if lengths == {REPORT_BYTES}:
-        return Unpacked(b"".join(reports), np.arange(len(reports)), {})
+        return _Unpacked(b"".join(reports), np.arange(len(reports)), {})
     are_lines = kinds == {str} or (lengths and REPORT_BYTES not in lengths)
-    decoded = decode_base64(reports if are_lines else list(map(_as_line, reports)))
+    decoded = _decode_base64(reports if are_lines else list(map(_as_line, reports)))
     # Only text has the reasons of a line: bytes that are no base64 have the wrong length.
     rejected = defaultdict(list)
     for reason, rows in decoded.rejected.items():
@@ -92,3 +112,46 @@ def _as_line(report: Any) -> str | bytes | None:
     if not isinstance(report, _BYTES_LIKE):
         return report if isinstance(report, str) else None
     return base64.b64encode(data) if len(data := bytes(report)) == REPORT_BYTES else data
+
+
+def _decode_base64(lines: Any) -> _Unpacked:
+    """Takes an Arrow array or a list, of text or bytes. White space around is ignored."""
+    array = _binary_array(lines)
+    lengths = pc.binary_length(array).to_numpy()
+    if (lengths != _LINE_BYTES).any() or _INVALID in (text := _joined(array)):
+        # The view skips the check for UTF-8, which trimming ASCII does not need.
+        array = pc.ascii_trim_whitespace(array.view(pa.large_string())).view(pa.large_binary())
+        lengths = pc.binary_length(array).to_numpy()
+        text = _joined(array.filter(pa.array(lengths == _LINE_BYTES)))
+    places = np.flatnonzero(lengths == _LINE_BYTES)
+    rejected = {
+        BLANK_LINE: np.flatnonzero(lengths == 0),
+        "wrong_length": np.flatnonzero((lengths != 0) & (lengths != _LINE_BYTES)),
+    }
+    if _INVALID in text:
+        rows = np.frombuffer(text, np.uint8).reshape(-1, _LINE_BYTES)
+        invalid = (rows == _INVALID).any(axis=1)
+        rejected[NOT_BASE64] = places[invalid]
+        text, places = rows[~invalid].tobytes(), places[~invalid]
+    # Twelve bytes need no padding, so lines that lie end to end decode as one.
+    return _Unpacked(binascii.a2b_base64(text), places, rejected)
+
+
+def _binary_array(lines: Any) -> Any:
+    if isinstance(lines, pa.ChunkedArray):
+        lines = lines.cast(pa.large_binary()).combine_chunks()
+    try:
+        lines = lines if isinstance(lines, pa.Array) else pa.array(lines, pa.large_binary())
+    except UnicodeEncodeError:  # A lone surrogate.
+        lines = pa.array(it.encode(errors="replace") if isinstance(it, str) else it for it in lines)
+    return lines.cast(pa.large_binary()).fill_null(b"")
+
+
+def _joined(array: Any) -> bytes:
+    """The bytes of lines that are all `_LINE_BYTES` long, in the standard alphabet."""
+    if not len(array):
+        return b""
+    _, offsets, data = array.buffers()
+    start = int(np.frombuffer(offsets, np.int64, 1, 8 * array.offset)[0])
+    joined: bytes = data.slice(start, _LINE_BYTES * len(array)).to_pybytes()
+    return joined.translate(_TO_STANDARD)

@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,8 @@ from .arrays import Array, Bytes, Indices
 # Spare bytes after the data, so that a few 64-bit words can be read at any of its bytes.
 PADDING = 32
 
-_PAGE_BYTES = 2**13
+# Where under one byte in so many is beyond ASCII, only those values are looked at.
+_MOSTLY_ASCII_BYTES = 2**12
 
 _ARROW_TYPES = {"str": pa.large_string(), "bytes": pa.large_binary(), "int": pa.int64()}
 _OFFSET_TYPES = {
@@ -39,6 +40,18 @@ class ValueBlock:
     def __getitem__(self, rows: Array | slice) -> "ValueBlock":
         return ValueBlock(self.data, self.starts[rows], self.lengths[rows], self.truncated[rows])
 
+    def where(self, is_kept: Array) -> "ValueBlock":
+        """The same records, with "no value" for those that are not kept."""
+        return ValueBlock(self.data, self.starts, self.lengths * is_kept, self.truncated & is_kept)
+
+    def payloads(self) -> Any:
+        """The values' bytes as an Arrow array."""
+        # Every other string of this array is a value. Those between them are never read.
+        edges = np.stack([self.starts, self.starts + self.lengths], axis=1).ravel()
+        buffers = [None, pa.py_buffer(np.append(edges, len(self.data))), pa.py_buffer(self.data)]
+        spaced = pa.Array.from_buffers(pa.large_binary(), len(edges), buffers)
+        return spaced.take(np.arange(0, len(edges), 2))
+
     @classmethod
     def of(cls, values: Sequence[Encoded]) -> "ValueBlock":
         payloads = [value.payload for value in values]
@@ -55,36 +68,40 @@ def encode_block(codec: ValueCodec, values: Any, rows: Indices | None = None) ->
     """
     if isinstance(values, pa.ChunkedArray):
         values = values.chunk(0) if values.num_chunks == 1 else values.combine_chunks()
-    if isinstance(values, pa.DictionaryArray):
-        return _encode_coded(codec, values, rows)
-    if isinstance(values, pa.Array) and len(values) and _holds_strings(values.type, codec):
-        return _encode_strings(codec, *_buffers(values, rows))
-    block = values if isinstance(values, ValueBlock) else _encode_others(codec, values)
+    if isinstance(values, pa.Array):
+        return _encode_arrow(codec, values, rows)
+    block = values if isinstance(values, ValueBlock) else _encode_items(codec, values)
     return block if rows is None else block[rows]
 
 
-def _holds_strings(kind: Any, codec: ValueCodec) -> bool:
-    return _value_type_of(kind) == codec.value_type != "int"
+def _encode_arrow(codec: ValueCodec, array: Any, rows: Indices | None = None) -> ValueBlock:
+    kind = array.type
+    if pa.types.is_dictionary(kind):
+        return _encode_coded(codec, array, rows)
+    if pa.types.is_null(kind) or not len(array):
+        block = ValueBlock.of([NO_VALUE])[np.zeros(len(array), np.int64)]
+    elif pa.types.is_floating(kind) and codec.value_type == "int":
+        block = _encode_floats(array)
+    elif value_type_of(kind) != codec.value_type:
+        raise wrong_type(f"Arrow {kind}", codec.value_type)
+    elif codec.value_type == "int":
+        block = _encode_integers(array)
+    else:
+        return _encode_strings(codec, *_buffers(array, rows))
+    return block if rows is None else block[rows]
 
 
 def _encode_coded(codec: ValueCodec, array: Any, rows: Indices | None) -> ValueBlock:
     """Each entry of the dictionary is encoded once, where that is less work."""
-    entries = array.dictionary
-    if not 0 < 2 * len(entries) <= len(array) or not _holds_strings(entries.type, codec):
-        return encode_block(codec, array.dictionary_decode(), rows)
-    indices = (array.indices.fill_null(0) if array.indices.null_count else array.indices).to_numpy()
-    block = encode_block(codec, entries)[
-        (indices if rows is None else indices.take(rows)).astype(np.int64)
-    ]
-    if array.indices.null_count:
-        is_missing = ~_present(array.indices)[slice(None) if rows is None else rows]
-        block.lengths[is_missing], block.truncated[is_missing] = 0, False
-    return block
+    entries, indices = array.dictionary, array.indices
+    if not 0 < 2 * len(entries) <= len(array) or value_type_of(entries.type) != codec.value_type:
+        return _encode_arrow(codec, array.dictionary_decode(), rows)
+    wanted = slice(None) if rows is None else rows
+    block = _encode_arrow(codec, entries)[indices.fill_null(0).to_numpy()[wanted].astype(np.int64)]
+    return block.where(_present(indices)[wanted]) if indices.null_count else block
 
 
-def _encode_others(codec: ValueCodec, values: Any) -> ValueBlock:
-    if isinstance(values, pa.Array):
-        return _encode_arrow(codec, values)
+def _encode_items(codec: ValueCodec, values: Any) -> ValueBlock:
     if type(values) is np.ndarray and values.dtype.kind in "iu" and values.ndim == 1:
         return _encode_arrow(codec, pa.array(values))
     items = values if isinstance(values, list) else list(values)
@@ -127,20 +144,8 @@ def _to_arrow(codec: ValueCodec, items: list[Any]) -> Any:
         return None
 
 
-def _encode_arrow(codec: ValueCodec, array: Any) -> ValueBlock:
-    kind = array.type
-    if pa.types.is_null(kind) or not len(array):
-        return ValueBlock.of([NO_VALUE])[np.zeros(len(array), np.int64)]
-    if pa.types.is_floating(kind) and codec.value_type == "int":
-        return _encode_floats(array)
-    if _value_type_of(kind) != codec.value_type:
-        raise wrong_type(f"Arrow {kind}", codec.value_type)
-    if codec.value_type == "int":
-        return _encode_integers(array)
-    return _encode_strings(codec, *_buffers(array, None))
-
-
-def _value_type_of(kind: Any) -> str | None:
+def value_type_of(kind: Any) -> str | None:
+    """The plan's type that takes this Arrow type as it is, if any."""
     if pa.types.is_integer(kind):
         return "int"
     name = str(kind).removeprefix("large_").removeprefix("fixed_size_")
@@ -206,16 +211,13 @@ def _encode_strings(
     block = ValueBlock(
         data, starts, np.minimum(lengths, codec.max_bytes), lengths > codec.max_bytes
     )
-    if codec.value_type == "bytes" or not len(block) or len(data) == PADDING:
+    text = data[:-PADDING]
+    if codec.value_type == "bytes" or not len(block) or text.max(initial=0) < 0x80:
         return block
-    # One pass finds the pages that are not ASCII, and only those are looked at again.
-    pages = np.arange(0, len(data) - PADDING, _PAGE_BYTES)
-    others = pages[np.maximum.reduceat(data[:-PADDING], pages) >= 0x80]
-    if not len(others):
-        return block
-    is_mostly_ascii = 2 * len(others) < len(pages)
+    beyond_ascii = text >= 0x80
+    is_mostly_ascii = np.count_nonzero(beyond_ascii) * _MOSTLY_ASCII_BYTES < len(text)
     if is_mostly_ascii or not _is_canonical(codec, data, starts, lengths):
-        places = _beyond_ascii(data[:-PADDING], others)
+        places = np.flatnonzero(beyond_ascii)
         rows = np.searchsorted(starts, places, "right") - 1
         rows = rows[(rows >= 0) & (places < starts.take(rows) + lengths.take(rows))]
         rows = rows[np.diff(rows, prepend=-1) > 0]
@@ -225,15 +227,6 @@ def _encode_strings(
         block.lengths[rows] -= 1
     block.truncated[block.lengths == 0] = False
     return block
-
-
-def _beyond_ascii(data: Bytes, pages: Indices) -> Indices:
-    """The places of such bytes in the pages with these starts."""
-    whole = len(data) - len(data) % _PAGE_BYTES
-    pages = pages[pages < whole]
-    found = np.flatnonzero(data[:whole].reshape(-1, _PAGE_BYTES)[pages // _PAGE_BYTES] >= 0x80)
-    places = pages.take(found // _PAGE_BYTES) + found % _PAGE_BYTES
-    return np.append(places, whole + np.flatnonzero(data[whole:] >= 0x80))
 
 
 def _continues(data: Array) -> Array:
@@ -260,21 +253,12 @@ def _is_canonical(codec: ValueCodec, data: Bytes, starts: Indices, lengths: Indi
 
 def _normalize(codec: ValueCodec, block: ValueBlock, rows: Indices, lengths: Indices) -> ValueBlock:
     """Encodes those rows, of those uncut lengths, by the client's own code, each text once."""
-    # Every other string of this array is a value; those between are what lies between values.
-    edges = np.stack([block.starts[rows], block.starts[rows] + lengths[rows]], axis=1).ravel()
-    buffers = [None, pa.py_buffer(np.append(edges, len(block.data))), pa.py_buffer(block.data)]
-    texts = pa.Array.from_buffers(pa.large_binary(), len(edges), buffers)
-    dictionary = texts.take(np.arange(0, len(edges), 2)).dictionary_encode()
+    coded = replace(block, lengths=lengths)[rows].payloads().dictionary_encode()
     # Invalid UTF-8 becomes lone surrogates, and so "no value".
-    distinct = ValueBlock.of(
-        [
-            codec.encode(text.decode("utf-8", "surrogateescape"))
-            for text in dictionary.dictionary.to_pylist()
-        ]
-    )
-    encoded = distinct[dictionary.indices.to_numpy()]
+    texts = (text.decode("utf-8", "surrogateescape") for text in coded.dictionary.to_pylist())
+    distinct = ValueBlock.of(list(map(codec.encode, texts)))
+    encoded = distinct[coded.indices.to_numpy()]
     block.starts[rows] = encoded.starts + len(block.data)
     block.lengths[rows] = encoded.lengths
     block.truncated[rows] = encoded.truncated
-    data = np.concatenate([block.data, distinct.data])
-    return ValueBlock(data, block.starts, block.lengths, block.truncated)
+    return replace(block, data=np.concatenate([block.data, distinct.data]))

@@ -11,8 +11,7 @@ import pyarrow as pa
 from apache_beam.metrics import Metrics
 
 from ...kernels.arrays import Indices
-from ...kernels.base64 import BLANK_LINE
-from ...kernels.routing import RoutedReports, route_reports
+from ...kernels.routing import BLANK_LINE, RoutedReports, route_reports
 from ...protocol.plan import parameters_of
 from ...protocol.reports import REPORT_BYTES
 from ..base import Plans, each_plan, fingerprints

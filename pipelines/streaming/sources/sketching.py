@@ -13,9 +13,8 @@ import pyarrow as pa
 from ldp_transforms import Sketch
 from ldp_transforms.blocks import randomize_block, sketch_of_cells
 from ldp_transforms.kernels.arrays import Cells
-from ldp_transforms.kernels.base64 import BLANK_LINE
 from ldp_transforms.kernels.grouping import rows_of_each
-from ldp_transforms.kernels.routing import route_reports
+from ldp_transforms.kernels.routing import BLANK_LINE, route_reports
 from ldp_transforms.protocol.errors import Message, as_flag
 from ldp_transforms.protocol.plan import parameters_of
 
