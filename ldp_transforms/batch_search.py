@@ -9,11 +9,11 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
-from .blocks import repeats_in
+from .decoding.oracle.repeats import repeat_factor
 from .decoding.results import HeavyHitter
 from .decoding.search.borrowing import FOLDS, BorrowedCandidates
 from .kernels.counters import Counters
-from .protocol.plan import Plan
+from .protocol.plan import Plan, parameters_of
 from .sketch import Sketch, can_borrow, counted_reports, lend, search_each
 
 _Name = TypeVar("_Name")
@@ -59,7 +59,8 @@ class ReportCounts(NamedTuple):
     @classmethod
     def of(cls, sketch: Sketch, among: int = 1) -> "ReportCounts":
         """`among` is how many sketches are looked at for signs of repeats."""
-        return cls(counted_reports(sketch), sketch.flood_report_count, repeats_in(sketch, among))
+        repeats = repeat_factor(parameters_of(sketch.plan), sketch._counted, among)
+        return cls(counted_reports(sketch), sketch.flood_report_count, repeats)
 
 
 def merged(plan: Plan, sketches: Iterable[Sketch]) -> Sketch:

@@ -12,6 +12,7 @@ from .decoding import decoders
 from .decoding.oracle.floods import without_floods
 from .decoding.results import HeavyHitter
 from .decoding.search.borrowing import BorrowedCandidates
+from .kernels.arrays import Cells
 from .kernels.choosing import SkipSet
 from .kernels.counters import Counters
 from .kernels.routing import route_reports
@@ -160,6 +161,10 @@ class Sketch:
         return f"<Sketch of {self.report_count:,} reports under plan {self._plan.fingerprint}>"
 
 
+def sketch_of_cells(plan: Plan, cells: Cells) -> Sketch:
+    return Sketch._of(plan, Counters.of(plan.counter_count, cells))
+
+
 def counted_reports(sketch: Sketch) -> int:
     """The reports that its answers rest on. Limits, shares and the sum's ε all go by these."""
     return sketch._counted.total
@@ -183,7 +188,7 @@ def search_each(
 
 
 def can_borrow(plan: Plan) -> bool:
-    return decoders.can_borrow(parameters_of(plan))
+    return plan.discovery and plan.method == "tuned"
 
 
 def lend(sketch: Sketch, largest: int | None = None) -> BorrowedCandidates:

@@ -1,11 +1,13 @@
 """Stored reports and sketches by their paths, outside a pipeline."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from typing import Any
 
 from . import filesystem
+from .kernels.reports import report_column
 from .keys_and_windows.key_text import key_text
 from .protocol.errors import BadInputError
 from .protocol.limits import MAX_PLAN_BYTES
@@ -14,7 +16,7 @@ from .protocol.plan_json import from_json
 from .sketch import Sketch
 from .storage.container import MAGIC
 from .storage.header import REPORTS, read_header
-from .storage.reports import check_count
+from .storage.reports import check_count, read_packed
 from .storage.sketches import write_counters
 
 PathLike = str | os.PathLike[str]
@@ -124,3 +126,9 @@ def write_sketch(path: str, sketch: Sketch) -> None:
     """`Sketch.save` for a job, as `create_atomically` describes."""
     with filesystem.create_atomically(path) as file:
         write_counters(file, parameters_of(sketch.plan), sketch._counters)
+
+
+def stored_reports(path: str) -> Iterator[Any]:
+    """A file's unchecked reports, as Arrow arrays."""
+    with filesystem.open_file(path) as file:
+        yield from map(report_column, read_packed(file, path, read_header(file, path, REPORTS)))

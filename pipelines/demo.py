@@ -74,7 +74,7 @@ def _demo(epsilon: float, result: ResultSettings) -> None:
     import pyarrow as pa
 
     from ldp_transforms.batch_search import SerializedSketch
-    from ldp_transforms.beam.transforms.block_steps import SketchValues
+    from ldp_transforms.beam.transforms.randomize import SketchValues
     from ldp_transforms.sketch import Selection
 
     from .jobs.batch.returning import run_and_return

@@ -73,7 +73,12 @@ class WriteCellBlocks(beam.PTransform):
         self._prefix, self._writer = prefix, _WriteDrafts(f"{prefix}-*", plan, file_reports)
 
     def expand(self, blocks: Any) -> Any:
-        check_storable(blocks)
+        if not (blocks.is_bounded and blocks.windowing.is_default()):
+            raise BadInputError(
+                "files of reports keep no timestamps, so they need bounded input in the global "
+                "window; apply WindowInto(GlobalWindows()) first, or store each window with "
+                "BuildSketch and WriteSketches"
+            )
         drafts = beam.pvalue.AsList(blocks | "Write" >> beam.ParDo(self._writer))
         once = blocks.pipeline | "Once" >> beam.Impulse()
         return once | "Publish" >> beam.FlatMap(self._publish, drafts)
@@ -99,15 +104,6 @@ class WriteCellBlocks(beam.PTransform):
         for name, draft in moves.items():
             filesystem.move(draft, name)
         return names
-
-
-def check_storable(reports: Any) -> None:
-    if not (reports.is_bounded and reports.windowing.is_default()):
-        raise BadInputError(
-            "files of reports keep no timestamps, so they need bounded input in the global "
-            "window; apply WindowInto(GlobalWindows()) first, or store each window with "
-            "BuildSketch and WriteSketches"
-        )
 
 
 def existing_shards(prefix: str) -> list[str]:

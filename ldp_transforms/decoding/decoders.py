@@ -51,10 +51,6 @@ def heavy_hitters(
     return answers
 
 
-def can_borrow(plan: Parameters) -> bool:
-    return plan.discovery and not isinstance(plan.roles, Tree)
-
-
 def lend(plan: Parameters, counters: Counters, largest: int | None = None) -> BorrowedCandidates:
     """What a sum proposes to sketches, of up to `largest` reports, that are not in it."""
     is_far_larger = largest is not None and counters.total >= _FAR_LARGER * largest

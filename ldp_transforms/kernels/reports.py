@@ -1,6 +1,9 @@
-"""Blocks of cells as reports."""
+"""Blocks of reports as arrays."""
+
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from ..protocol.parameters import Parameters
 from ..protocol.reports import REPORT_BYTES, report_header
@@ -24,3 +27,9 @@ def report_list(plan: Parameters, cells: Cells) -> list[bytes]:
 
 def header_word(plan: Parameters) -> np.uint64:
     return np.uint64(int.from_bytes(report_header(plan.fingerprint), "little"))
+
+
+def report_column(packed: bytes) -> Any:
+    """Reports that lie end to end as an Arrow array, without a copy."""
+    count = len(packed) // REPORT_BYTES
+    return pa.Array.from_buffers(pa.binary(REPORT_BYTES), count, [None, pa.py_buffer(packed)])

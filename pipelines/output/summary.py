@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from ldp_transforms.protocol.errors import Option, as_flag
+from ldp_transforms.protocol.plan import parameters_of
 
 from .key_labels import place_of, show_key
 from .result import Answer, Result, Withheld
@@ -55,11 +56,11 @@ def headline(answer: Answer) -> str:
 
 
 def sensitivity(answer: Answer) -> str:
-    from ldp_transforms.blocks import plan_limit
+    from ldp_transforms.decoding.decoders import limit_of
 
     if not answer.results:
         return ""
-    limit = plan_limit(answer.plan)
+    limit = limit_of(parameters_of(answer.plan))
     return _expected(answer) + (f" Warning: {limit}" if limit else "")
 
 

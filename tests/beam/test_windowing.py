@@ -14,7 +14,7 @@ from apache_beam.transforms.window import (
 
 from ldp_transforms import BuildSketch, FindHeavyHitters, Randomize
 from ldp_transforms.beam.internals import counts_elements
-from ldp_transforms.beam.records.bad_reports import report_column
+from ldp_transforms.kernels.reports import report_column
 from tests.beam.conftest import into_windows
 from tests.beam.samples import PLAN, WIDE_PLAN, assert_found, distinct_reports, make_plan, sketch_of
 

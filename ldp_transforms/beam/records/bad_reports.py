@@ -1,4 +1,4 @@
-"""Tells usable reports from the others, in whichever form they come."""
+"""Counts, logs and gives out the reports that cannot be used."""
 
 import logging
 from collections import Counter
@@ -11,14 +11,11 @@ import pyarrow as pa
 from apache_beam.metrics import Metrics
 
 from ...kernels.arrays import Indices
-from ...kernels.routing import BLANK_LINE, RoutedReports, route_reports
-from ...protocol.plan import parameters_of
-from ...protocol.reports import REPORT_BYTES
-from ..base import Plans, each_plan, fingerprints
+from ...kernels.routing import BLANK_LINE, RoutedReports
+from ...kernels.values import value_type_of
+from ..base import Plans, fingerprints
 from ..windowing import is_batch
 from .fields import ARROW_COLUMNS
-
-_REPORT_TYPE = pa.binary(REPORT_BYTES)
 
 _USABLE = "usable"
 # A stream has no end, so a worker judges by so many of its first reports.
@@ -50,22 +47,15 @@ class BadReport(NamedTuple):
         return f"<BadReport of {len(self.report)} bytes: {self.reason}>"
 
 
-def report_column(packed: bytes) -> Any:
-    """Reports that lie end to end as an Arrow array, without a copy."""
-    return pa.Array.from_buffers(
-        _REPORT_TYPE, len(packed) // REPORT_BYTES, [None, pa.py_buffer(packed)]
-    )
-
-
-def parse_any(plans: Plans, reports: Any) -> RoutedReports:
-    """Parses a list or an Arrow array of reports or their base64, and counts both outcomes."""
-    routed = route_reports(list(map(parameters_of, each_plan(plans))), reports)
+def count_outcomes(routed: RoutedReports, plans: Plans) -> Counter[str]:
+    """How many reports were usable, and how many were not for each reason. Metrics get both."""
     Metrics.counter("ldp_transforms", "usable_reports").inc(len(routed.cells))
-    for reason, rows in routed.rejected.items():
-        Metrics.counter("ldp_transforms", f"bad_reports_{reason}").inc(len(rows))
+    rejected = {reason: len(rows) for reason, rows in routed.rejected.items()}
+    for reason, count in rejected.items():
+        Metrics.counter("ldp_transforms", f"bad_reports_{reason}").inc(count)
         if reason != BLANK_LINE:
             _warn_once(fingerprints(plans), reason)
-    return routed
+    return Counter(rejected | {_USABLE: len(routed.cells)})
 
 
 @cache
@@ -79,13 +69,8 @@ def _warn_once(fingerprint: str, reason: str) -> None:
     )
 
 
-def outcomes(routed: RoutedReports) -> Counter[str]:
-    rejected = {reason: len(rows) for reason, rows in routed.rejected.items()}
-    return Counter(rejected | {_USABLE: len(routed.cells)})
-
-
 def log_if_all_bad(counts: Any, plans: Plans) -> None:
-    """Takes the `outcomes` of every batch."""
+    """Takes the `count_outcomes` of every batch."""
     if is_whole := is_batch(counts):
         each = counts | "AllOutcomes" >> beam.WindowInto(beam.window.GlobalWindows())
         total = beam.Map(lambda _, each: sum(each, Counter()), beam.pvalue.AsIter(each))
@@ -113,7 +98,8 @@ class _LogIfAllBad(beam.DoFn):
 def bad_reports(reports: Any, rejected: dict[str, Indices]) -> Iterator[tuple[int, BadReport]]:
     """Each rejected report with its row."""
     if isinstance(reports, ARROW_COLUMNS):
-        reports = (reports.cast(pa.large_binary()) if _is_text(reports) else reports).to_pylist()
+        is_text = value_type_of(reports.type) == "str"
+        reports = (reports.cast(pa.large_binary()) if is_text else reports).to_pylist()
     for reason, rows in rejected.items():
         for row in rows.tolist():
             yield row, BadReport(_as_bytes(reports[row]), reason)
@@ -123,7 +109,3 @@ def _as_bytes(report: Any) -> bytes:
     if isinstance(report, str):
         return report.encode(errors="replace")
     return bytes(report) if isinstance(report, bytes | bytearray | memoryview) else b""
-
-
-def _is_text(array: Any) -> bool:
-    return str(array.type).removeprefix("large_").startswith("string")

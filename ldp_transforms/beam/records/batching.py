@@ -19,6 +19,7 @@ from ..base import NO_KEY
 from ..internals import with_own_windows
 from ..windowing import representative, warn_of_split
 from .fields import ARROW_BLOCKS, ARROW_COLUMNS, Fields
+from .ids import spell_id
 from .keys import distinct_keys
 
 _BUFFER_RECORDS = 2**15
@@ -39,7 +40,7 @@ class Batch:
 
     Attributes:
         values: the cells of randomised values; or reports, as a list or an Arrow array.
-        ids: a list or an Arrow array; empty if the records have no ids.
+        ids: a list or an Arrow array; of no use if the records have no ids.
         keys: each of the records' keys, once.
         key_indices: where each record's key is among those; not needed for a single key.
         windowed: holds the timestamps, windows and panes; one a record, or one for all.
@@ -98,12 +99,12 @@ class BatchFn(beam.DoFn):
     ) -> None:
         self._fewest_windows = fewest_windows
         self._fields, self._handler, self._randomizer = fields, handler, randomizer
-        self._is_plain = fields.is_plain
+        self._is_plain = fields.key is None and not (fields.value or fields.identity)
         self._is_pairs = fields.takes_pairs and not (fields.value or fields.identity)
         self._key_count = 0
 
     def start_bundle(self) -> None:
-        self._tables: list[_Columns] = []
+        self._tables: list[Any] = []
         self._clear()
 
     def _clear(self) -> None:
@@ -131,7 +132,7 @@ class BatchFn(beam.DoFn):
         elif not self._is_plain or (type(value) is not str and isinstance(value, ARROW_BLOCKS)):
             key, value, identity = self._fields.pick(value)
             if type(value) is not str and isinstance(value, ARROW_COLUMNS):
-                return self._add_columns(key, value, identity, windowed)
+                return self._add_columns(key, value, identity, windowed or _GLOBAL)
             if self._fields.key is not None:
                 self._keys.append(key)
             if self._fields.identity.selector is not None:
@@ -162,69 +163,44 @@ class BatchFn(beam.DoFn):
         return self._handler(batch)
 
     def _add_columns(self, key: Any, values: Any, identity: Any, windowed: Any) -> Iterator[Any]:
-        parts = key if type(key) is tuple else (key,)
-        has_columns = any(isinstance(part, ARROW_COLUMNS) for part in parts)
-        columns = (part for part in (*parts, identity) if isinstance(part, ARROW_COLUMNS))
+        parts = {str(n): part for n, part in enumerate(key)} if type(key) is tuple else {"key": key}
+        columns = (each for each in (*parts.values(), identity) if isinstance(each, ARROW_COLUMNS))
         if any(len(column) != len(values) for column in columns):
             raise BadInputError("the columns that were picked from a table differ in length")
+        if self._fields.identity and not isinstance(identity, ARROW_COLUMNS):
+            identity = spell_id(self._fields.identity, identity)
         for start in range(0, len(values), _ARROW_ROWS):
-            rows = slice(start, start + _ARROW_ROWS)
-            if isinstance(identity, ARROW_COLUMNS):
-                ids = identity[rows]
-            else:
-                ids = [identity] * len(values[rows]) if self._fields.identity else []
+            rows = slice(start, min(start + _ARROW_ROWS, len(values)))
             column = self._randomizer.cells(values[rows]) if self._randomizer else values[rows]
-            if not has_columns:
-                batch = Batch(column, ids, [key], _NO_INDICES, [windowed or _GLOBAL])
-                yield from self._handler(batch)
+            ids = _column(identity, rows)
+            if not any(isinstance(part, ARROW_COLUMNS) for part in parts.values()):
+                yield from self._handler(Batch(column, ids, [key], _NO_INDICES, [windowed]))
                 continue
-            own = [
-                part[rows] if isinstance(part, ARROW_COLUMNS) else pa.repeat(part, len(column))
-                for part in parts
-            ]
-            table = _Columns(column, ids, own, type(key) is tuple)
-            if self._tables and table.types != self._tables[0].types:
+            keys = {name: _column(part, rows) for name, part in parts.items()}
+            table = pa.table({"value": column, "id": ids} | keys)
+            if self._tables and table.schema != self._tables[0].schema:
                 yield from self._flush_tables(_GLOBAL)
             self._tables.append(table)
-            held = sum(len(each.values) for each in self._tables)
-            if windowed is not None or held >= self._wanted(_ARROW_ROWS // 4, _ARROW_ROWS):
-                yield from self._flush_tables(windowed or _GLOBAL)
+            is_full = sum(map(len, self._tables)) >= self._wanted(_ARROW_ROWS // 4, _ARROW_ROWS)
+            if is_full or windowed is not _GLOBAL:
+                yield from self._flush_tables(windowed)
 
     def _flush_tables(self, windowed: Any) -> Iterable[Any]:
-        tables, self._tables = self._tables, []
-        if not tables:
+        if not self._tables:
             return ()
-        rows, key_indices = distinct_rows(list(map(_joined, zip(*(each.keys for each in tables)))))  # noqa: B905
-        keys = rows if tables[0].is_tuple else [key for (key,) in rows]
-        values, ids = _joined([t.values for t in tables]), _joined([t.ids for t in tables])
+        table, self._tables = pa.concat_tables(self._tables), []
+        values, ids, *parts = table.columns
+        rows, key_indices = distinct_rows(parts)
+        keys = [key for (key,) in rows] if "key" in table.column_names else rows
         self._key_count = len(keys)
+        values = values.to_numpy() if self._randomizer else values
         return self._handler(Batch(values, ids, keys, key_indices, [windowed]))
 
 
-@dataclass(frozen=True, repr=False)
-class _Columns:
-    """A part of a table whose key is a column, or a tuple of them."""
-
-    values: Any
-    ids: Any
-    keys: list[Any]
-    is_tuple: bool
-
-    @property
-    def types(self) -> list[Any]:
-        columns = (self.values, self.ids, *self.keys)
-        return [self.is_tuple, *(str(getattr(each, "type", None)) for each in columns)]
-
-
-def _joined(parts: Any) -> Any:
-    if len(parts) == 1:
-        return parts[0]
-    if isinstance(parts[0], ARROW_COLUMNS):
-        chunks = [chunk for part in parts for chunk in getattr(part, "chunks", [part])]
-        return pa.chunked_array(chunks, parts[0].type)
-    if isinstance(parts[0], list):
-        return [item for part in parts for item in part]
-    return np.concatenate(parts)
+def _column(picked: Any, rows: slice) -> Any:
+    """Those rows of a column, or else as many copies of the one thing that was picked."""
+    is_column = isinstance(picked, ARROW_COLUMNS)
+    return picked[rows] if is_column else pa.repeat(picked, rows.stop - rows.start)
 
 
 class WindowedBatchFn(BatchFn):

@@ -11,16 +11,17 @@ from apache_beam.options.pipeline_options import DebugOptions
 from apache_beam.pvalue import TaggedOutput
 from apache_beam.typehints import Tuple
 
-from ...kernels.arrays import Array, Cells
+from ...kernels.arrays import Array
 from ...kernels.choosing import RecordRandomizer
 from ...kernels.grouping import distinct_rows
+from ...kernels.routing import route_reports
 from ...protocol.errors import BadInputError
-from ...protocol.plan import Plan
+from ...protocol.plan import Plan, parameters_of
 from ..base import Plans, each_plan, pack_cells, unpack_cells, with_key
 from ..internals import hint_parts
 from ..windowing import fewest_windows, warn_of_copies
 from . import type_hints
-from .bad_reports import BadReport, bad_reports, log_if_all_bad, outcomes, parse_any
+from .bad_reports import BadReport, bad_reports, count_outcomes, log_if_all_bad
 from .batching import Batch, BatchFn, WindowedBatchFn
 from .fields import Fields
 from .ids import candidates
@@ -91,13 +92,6 @@ def report_cells(
     return packer.one_per_id(blocks), keys, bad
 
 
-def _named(name: str, key: Any, fields: Fields) -> Any:
-    """A key with a plan's name before it."""
-    if fields.key is None:
-        return name
-    return (name, *key) if fields.has_several_keys else (name, key)
-
-
 def cell_arrays(blocks: Any) -> Any:
     """Unkeyed (key, packed cells) as arrays of cells."""
     return blocks | "Unpack" >> beam.MapTuple(lambda _, packed: unpack_cells(packed))
@@ -111,19 +105,17 @@ class _Packer:
     timestamp_combiner: int
     keep_bad: bool = False
 
-    def pack(self, batch: Batch) -> Iterator[Any]:
-        return self._blocks(batch, batch.values, None)
-
     def parse(self, batch: Batch) -> Iterator[Any]:
-        routed = parse_any(self.plans, batch.values)
-        yield TaggedOutput(_OUTCOMES, batch.windowed[0].with_value(outcomes(routed)))
+        routed = route_reports(list(map(parameters_of, each_plan(self.plans))), batch.values)
+        outcomes = count_outcomes(routed, self.plans)
+        yield TaggedOutput(_OUTCOMES, batch.windowed[0].with_value(outcomes))
         cells, plan_indices, usable = routed.cells, routed.plans, None
         if routed.rejected:
             usable = np.zeros(len(batch.values), bool)
             cells, plan_indices = np.zeros(len(usable), np.uint32), np.zeros(len(usable), np.int64)
             usable[routed.rows] = True
             cells[usable], plan_indices[usable] = routed.cells, routed.plans
-        yield from self._blocks(self._by_plan(batch, plan_indices), cells, usable)
+        yield from self.pack(self._by_plan(replace(batch, values=cells), plan_indices), usable)
         if self.keep_bad and routed.rejected:
             keys, windowed = batch.each_key(), batch.each_windowed()
             for row, bad in bad_reports(batch.values, routed.rejected):
@@ -144,13 +136,14 @@ class _Packer:
         pairs, indices = [(plan, 0) for plan in range(len(names))], plan_indices
         if len(batch.keys) > 1:
             pairs, indices = distinct_rows([pa.array(plan_indices), pa.array(batch.key_indices)])
-        keys = [_named(names[plan], batch.keys[key], self.fields) for plan, key in pairs]
-        return replace(batch, keys=keys, key_indices=indices)
+        own = batch.keys if self.fields.has_several_keys else [(key,) for key in batch.keys]
+        keys = [(names[plan], *own[key]) for plan, key in pairs]
+        return replace(batch, keys=names if self.fields.key is None else keys, key_indices=indices)
 
-    def _blocks(self, batch: Batch, cells: Cells, usable: Array | None) -> Iterator[Any]:
+    def pack(self, batch: Batch, usable: Array | None = None) -> Iterator[Any]:
         # An id's digest must not change when a running job is given another plan.
         identity, seed = self.fields.identity, getattr(self.plans, "seed", 0)
-        records = candidates(seed, identity, batch.ids, cells) if identity else cells
+        records = candidates(seed, identity, batch.ids, batch.values) if identity else batch.values
         for key, windowed, rows in batch.groups(self.timestamp_combiner):
             block = records[rows] if usable is None else records[rows][usable[rows]]
             if len(block):

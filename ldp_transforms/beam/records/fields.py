@@ -176,11 +176,6 @@ class Fields:
     def has_lists(self) -> bool:
         return self.value.option == "one_of"
 
-    @property
-    def is_plain(self) -> bool:
-        """Whether an element is just its value."""
-        return not self.value and not self.identity and self.key is None
-
     @cached_property
     def _overlaps(self) -> list[tuple[Field, Field]]:
         """The value with the key or the id, wherever the name of one may lead into the other."""

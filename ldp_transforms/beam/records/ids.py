@@ -12,7 +12,7 @@ from apache_beam.metrics import Metrics
 from ...kernels.arrays import Array, Cells
 from ...kernels.hashing import derived_keys, digests
 from ...kernels.randomize import secure_bytes
-from ...kernels.values import ValueBlock, encode_block
+from ...kernels.values import ValueBlock, encode_block, value_type_of
 from ...protocol.values import ValueCodec, WrongTypeError, is_missing
 from .fields import ARROW_COLUMNS, Field
 
@@ -53,7 +53,7 @@ def candidates(seed: int, field: Field, ids: Any, cells: Cells) -> Array:
 
 def check_ids(field: Field, ids: Any) -> Any:
     """Gives back one id, or a column of them, unless `candidates` would refuse it."""
-    (_encode if isinstance(ids, ARROW_COLUMNS) else _spell)(field, ids)
+    (_encode if isinstance(ids, ARROW_COLUMNS) else spell_id)(field, ids)
     return ids
 
 
@@ -85,15 +85,15 @@ def _by_id(ids: Array) -> tuple[Array, Array]:
 def _encode(field: Field, ids: Any) -> ValueBlock:
     if isinstance(ids, ARROW_COLUMNS):
         kind = ids.type.value_type if pa.types.is_dictionary(ids.type) else ids.type
+        if value_type_of(kind) is None:
+            return _encode(field, ids.to_pylist())
         if pa.types.is_integer(kind):
             ids = ids.cast(kind).cast(pa.large_string())
-        elif not str(kind).removeprefix("large_").startswith(("string", "binary", "fixed_size_b")):
-            return _encode(field, ids.to_pylist())
         return encode_block(_WHOLE_BYTES, ids.cast(pa.large_binary()))
-    return encode_block(_WHOLE_BYTES, [_spell(field, identity) for identity in ids])
+    return encode_block(_WHOLE_BYTES, [spell_id(field, identity) for identity in ids])
 
 
-def _spell(field: Field, identity: Any) -> bytes:
+def spell_id(field: Field, identity: Any) -> bytes:
     """7, 7.0, "7" and b"7" are one id, as they come from one column read in different ways."""
     if isinstance(identity, str):
         return identity.encode("utf-8", "surrogatepass")
@@ -106,7 +106,7 @@ def _spell(field: Field, identity: Any) -> bytes:
     if isinstance(identity, numbers.Number | uuid.UUID):
         return str(identity).encode()
     if isinstance(identity, tuple):
-        parts = [_spell(field, part) for part in identity]
+        parts = [spell_id(field, part) for part in identity]
         return b"".join(b"%d:%b" % (len(part), part) for part in parts) if any(parts) else b""
     if not field.required:
         return b""

@@ -100,17 +100,13 @@ def _field_hint(field: Field, hint: Any) -> Any:
             is_wrapped = any(map(is_protobuf, (types[head], *hint_parts(types[head])[1])))
             return typehints.Any if is_wrapped else types[head]
         if head in types:
-            return _inner_hint(replace(field, selector=rest), types[head])
+            kind, members = hint_parts(types[head])
+            if kind is Union and len(members) == 1:
+                return typehints.Optional[_field_hint(replace(field, selector=rest), *members)]
+            return _field_hint(replace(field, selector=rest), types[head])
         if hasattr(row_class, head):  # A property.
             return typehints.Any
     raise BadInputError(f"{field.option}={field.selector!r} is not among the fields {list(types)}")
-
-
-def _inner_hint(field: Field, hint: Any) -> Any:
-    kind, members = hint_parts(hint)
-    if kind is Union and len(members) == 1:
-        return typehints.Optional[_field_hint(field, *members)]
-    return _field_hint(field, hint)
 
 
 def _is_record(hint: Any) -> bool:

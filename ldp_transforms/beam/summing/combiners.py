@@ -53,8 +53,3 @@ class MergeSketches(_Sum):
         if sketch is not None:
             total.merge(sketch)
         return total
-
-
-def merged_sketches(sketches: Any) -> Any:
-    merge = beam.CombineGlobally(MergeSketches()).without_defaults()
-    return sketches | "Merge" >> merge.with_output_types(Sketch)

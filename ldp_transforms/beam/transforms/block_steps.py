@@ -8,14 +8,7 @@ from ..records.cell_blocks import cell_arrays, report_cells
 from ..records.keys import Keys
 from ..summing.bands import SumCells
 from .build_sketch import BuildSketchPerKey
-from .randomize import RandomizePerKey, ValuesTransform
-
-
-class SketchValues(ValuesTransform):
-    """`Randomize | BuildSketch` in one step."""
-
-    def _expand_values(self, values: Any) -> Any:
-        return self._sketches(values)
+from .randomize import RandomizePerKey, SketchValues
 
 
 class _CheckedSum:
@@ -48,7 +41,7 @@ class SketchReportsByKey(_CheckedSum, BuildSketchPerKey):
         return self._sum(*report_cells(reports, self._plan, self._fields, watch=False)[:2])
 
 
-class RandomizeCells(ValuesTransform):
+class RandomizeCells(SketchValues):
     """`Randomize` that gives arrays of cells."""
 
     def _expand_values(self, values: Any) -> Any:

@@ -7,10 +7,10 @@ from ...protocol.plan import Plan
 from ...protocol.values import listed
 from ..records.fields import KeySelector, Selector
 from .queries import ExtractHeavyHitters
-from .randomize import ValuesTransform
+from .randomize import SketchValues
 
 
-class FindHeavyHitters(ValuesTransform):
+class FindHeavyHitters(SketchValues):
     """Gives a `HeavyHitter` for each common value in each window, from one private report a record.
 
     It does the work of `Randomize | BuildSketch | ExtractHeavyHitters`, on blocks of records.
@@ -58,7 +58,7 @@ class FindHeavyHitters(ValuesTransform):
         return super().display_data() | self._extract.display_data()
 
     def _expand_values(self, values: Any) -> Any:
-        return self._sketches(values) | self._extract
+        return super()._expand_values(values) | self._extract
 
 
 class FindHeavyHittersPerKey(FindHeavyHitters):

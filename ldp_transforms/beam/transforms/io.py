@@ -8,15 +8,15 @@ from typing import Any
 import apache_beam as beam
 import numpy as np
 
+from ...kernels.reports import report_column
 from ...protocol.plan import Plan
 from ...protocol.reports import REPORT_BYTES
 from ...storage.header import REPORTS
 from ...stored_files import PathLike, inspect_files, match_files
 from ..base import Transform, check_same_plan, checked_plan, mark_plan
-from ..records.bad_reports import report_column
 from ..records.cell_blocks import cell_arrays, report_cells
 from ..records.fields import Field, Fields
-from ..report_files import ReadReportBlocks, WriteCellBlocks, check_storable
+from ..report_files import ReadReportBlocks, WriteCellBlocks
 
 
 class ReadStored(Transform):
@@ -87,7 +87,6 @@ class WriteReports(Transform):
         return twin
 
     def _expand(self, reports: Any) -> Any:
-        check_storable(reports)
         check_same_plan(reports, self._plan, "WriteReports")
         blocks, _, bad = report_cells(
             reports, self._plan, Fields(Field("report", None)), self._keep_bad

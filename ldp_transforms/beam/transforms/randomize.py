@@ -21,11 +21,11 @@ from ..records.keys import Keys
 from ..summing.bands import SumCells
 from ..windowing import fewest_windows
 
-_Self = TypeVar("_Self", bound="ValuesTransform")
+_Self = TypeVar("_Self", bound="SketchValues")
 
 
-class ValuesTransform(Transform):
-    """The options of every transform that randomises."""
+class SketchValues(Transform):
+    """`Randomize | BuildSketch` in one step, and the base of every transform that randomises."""
 
     def __init__(
         self,
@@ -97,7 +97,8 @@ class ValuesTransform(Transform):
         return outputs
 
     def _expand_values(self, values: Any) -> Any:
-        raise NotImplementedError
+        blocks, keys = self._cells(values)
+        return blocks | SumCells(self._plan, keys if self._keyed else None)
 
     def _key_by(self, key: KeySelector | None) -> None:
         field = Field("key", key)
@@ -124,12 +125,8 @@ class ValuesTransform(Transform):
     def _cells(self, values: Any) -> tuple[Any, Keys]:
         return value_cells(values, self._plan, self._fields, self._randomizer)
 
-    def _sketches(self, values: Any) -> Any:
-        blocks, keys = self._cells(values)
-        return blocks | SumCells(self._plan, keys if self._keyed else None)
 
-
-class Randomize(ValuesTransform):
+class Randomize(SketchValues):
     """Turns each record into one ε-locally-private report: the 12 bytes that a device sends.
 
     A report keeps its record's timestamp, windows and pane. With `user_id` it is the result of

@@ -29,10 +29,13 @@ from ...storage.header import SKETCH
 from ...stored_files import PathLike, match_files, write_sketch
 from ..base import Transform, mark_plan
 from ..records.keys import Keys
-from ..summing.combiners import MergeSketches, merged_sketches
+from ..summing.combiners import MergeSketches
 from ..windowing import has_one_pane
 from ..withholding import checked_min_reports, large_enough, sketch_of
 from .io import ReadStored
+
+_FOLDER_KEYS = Keys(Any)
+_KEYED = Tuple[bytes, Sketch]
 
 
 class ReadSketches(ReadStored):
@@ -55,14 +58,20 @@ class ReadSketches(ReadStored):
     ) -> None:
         super().__init__(patterns, SKETCH, plan)
         self._merge = merge
+        self._keyed_paths: list[tuple[Any, str]] = [((), file.path) for file in self._files]
+        self._key_type: Any = None
 
     def _expand(self, begin: Any) -> Any:
-        paths = begin | "Paths" >> beam.Create([file.path for file in self._files])
-        load = beam.Map(lambda path: Sketch.load(path)).with_output_types(Sketch)
-        sketches = paths | "Read" >> load
-        if self._merge and len(self._files) > 1:
-            sketches = merged_sketches(sketches)
-        return mark_plan(sketches, self.plan)
+        paths = [(_FOLDER_KEYS.encode(key), path) for key, path in self._keyed_paths]
+        load = beam.MapTuple(lambda key, path: (key, Sketch.load(path))).with_output_types(_KEYED)
+        sketches = begin | "Paths" >> beam.Create(paths) | "Read" >> load
+        if self._merge and len(paths) > 1:
+            sketches |= "Merge" >> beam.CombinePerKey(MergeSketches()).with_output_types(_KEYED)
+        if self._key_type is None:
+            return mark_plan(sketches | beam.Values().with_output_types(Sketch), self.plan)
+        decode = beam.MapTuple(lambda key, sketch: (_FOLDER_KEYS.decode(key), sketch))
+        decode = decode.with_output_types(Tuple[self._key_type, Sketch])
+        return mark_plan(sketches | "Keys" >> decode, self.plan)
 
 
 class ReadSketchesPerKey(ReadSketches):
@@ -87,7 +96,7 @@ class ReadSketchesPerKey(ReadSketches):
         paths = [file.path for file in self._files]
         names = [key] if isinstance(key, str) else list(key or split_key_folders(paths[0])[1])
         self._is_single = isinstance(key, str) or (key is None and len(names) == 1)
-        self._width = len(names)
+        self._key_type = Optional[str] if self._is_single else Tuple[(Optional[str],) * len(names)]
         self._keyed_paths = [
             (self._key(path, keys, names, key is None), path)
             for path, keys in keys_of_all(paths).items()
@@ -103,22 +112,6 @@ class ReadSketchesPerKey(ReadSketches):
         if are_all and split_key_folders(path)[1] != names:
             raise BadInputError(f"{path} has other key folders than {names}; choose with key=")
         return keys[names[0]] if self._is_single else tuple(keys[name] for name in names)
-
-    def _expand(self, begin: Any) -> Any:
-        keys, text = _FOLDER_KEYS, Optional[str]
-        key_type = text if self._is_single else Tuple[(text,) * self._width]
-        paths = [(keys.encode(key), path) for key, path in self._keyed_paths]
-        shuffled = Tuple[keys.shuffled, Sketch]
-        load = beam.MapTuple(lambda key, path: (key, Sketch.load(path)))
-        sketches = (
-            begin | "Paths" >> beam.Create(paths) | "Read" >> load.with_output_types(shuffled)
-        )
-        if self._merge:
-            merge = beam.CombinePerKey(MergeSketches()).with_output_types(shuffled)
-            sketches = sketches | "Merge" >> merge
-        decode = beam.MapTuple(lambda key, sketch: (keys.decode(key), sketch))
-        sketches = sketches | "Keys" >> decode.with_output_types(Tuple[key_type, Sketch])
-        return mark_plan(sketches, self.plan)
 
 
 class WriteSketches(Transform):
@@ -136,6 +129,7 @@ class WriteSketches(Transform):
     def __init__(self, path: PathLike, *, min_reports: int = 0) -> None:
         super().__init__()
         self._path, self._min_reports = os.fspath(path), checked_min_reports(min_reports)
+        self._names: list[str] = []
         if not (os.path.basename(self._path) or self._keyed):
             raise BadInputError(f"the path must end in a name, such as {self._path}sketch.avro")
 
@@ -145,14 +139,12 @@ class WriteSketches(Transform):
                 "WriteSketches writes a window once, and a trigger or allowed lateness can fire it "
                 "again; remove them, or name a file for each pane and call Sketch.save"
             )
-        sums = large_enough(self._sums(sketches), self._keyed, self._min_reports)
-        return sums | "Write" >> self._writer().with_output_types(str)
-
-    def _sums(self, sketches: Any) -> Any:
-        return merged_sketches(sketches)
-
-    def _writer(self) -> Any:
-        return beam.Map(_write_window, self._path)
+        # Keys with the same text must share a file.
+        as_text = beam.Map(_with_folder_key, self._keyed, self._names).with_output_types(_KEYED)
+        merge = beam.CombinePerKey(MergeSketches()).with_output_types(_KEYED)
+        sums = large_enough(sketches, self._keyed, 0) | "Folders" >> as_text | "Merge" >> merge
+        write = beam.Map(_write_key if self._keyed else _write_window, self._path)
+        return large_enough(sums, True, self._min_reports) | "Write" >> write.with_output_types(str)
 
     def display_data(self) -> dict[str, Any]:
         return {"path": self._path}
@@ -177,21 +169,9 @@ class WriteSketchesPerKey(WriteSketches):
         self._names = [key] if isinstance(key, str) else list(key or ())
         check_names(self._names)
 
-    def _sums(self, sketches: Any) -> Any:
-        # Keys with the same text must share a file.
-        shuffled = Tuple[bytes, Sketch]
-        as_text = beam.Map(_with_folder_key, self._names).with_output_types(shuffled)
-        merge = beam.CombinePerKey(MergeSketches()).with_output_types(shuffled)
-        return large_enough(sketches, True, 0) | "Folders" >> as_text | "Merge" >> merge
-
-    def _writer(self) -> Any:
-        return beam.Map(_write_key, self._path)
-
 
 ReadSketches.PerKey = ReadSketchesPerKey
 WriteSketches.PerKey = WriteSketchesPerKey
-
-_FOLDER_KEYS = Keys(Any)
 
 
 def _below(pattern: str) -> list[str]:
@@ -203,8 +183,8 @@ def _below(pattern: str) -> list[str]:
     return sorted(file.path for file in files if file.path.endswith(".avro")) or [pattern]
 
 
-def _with_folder_key(element: Any, names: list[str]) -> Any:
-    sketch, key = sketch_of(element, True), element[0]
+def _with_folder_key(element: Any, keyed: bool, names: list[str]) -> Any:
+    sketch, key = sketch_of(element, keyed), element[0] if keyed else ()
     if hasattr(key, "_asdict") or isinstance(key, dict):
         named = key if isinstance(key, dict) else key._asdict()
     elif isinstance(key, tuple | list):
@@ -225,11 +205,11 @@ def _bounds(window: Any) -> Window | None:
     return None if isinstance(window, GlobalWindow) else (float(window.start), float(window.end))
 
 
-def _write_window(sketch: Sketch, path: str, window: Any = beam.DoFn.WindowParam) -> str:
+def _write_window(element: Any, path: str, window: Any = beam.DoFn.WindowParam) -> str:
     if bounds := _bounds(window):
         stem, extension = os.path.splitext(path)
         path = f"{stem}-{window_stem(bounds)}{extension}"
-    write_sketch(path, sketch)
+    write_sketch(path, element[1])
     return path
 
 

@@ -11,9 +11,9 @@ from apache_beam.typehints import Tuple
 
 from ldp_transforms import Plan, Sketch
 from ldp_transforms.batch_search import SerializedSketch
-from ldp_transforms.beam.records.bad_reports import report_column
 from ldp_transforms.beam.report_files import ReadReportBlocks
 from ldp_transforms.beam.transforms.block_steps import SketchReportsByKey, SketchValuesByKey
+from ldp_transforms.kernels.reports import report_column
 from ldp_transforms.protocol.values import Value
 
 from ...readers.input_file import InputFile

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from ldp_transforms import filesystem
-from ldp_transforms.blocks import stored_reports
 from ldp_transforms.protocol.errors import BadInputError
+from ldp_transforms.stored_files import stored_reports
 
 from ...jobs.grouping import Grouping
 from ...jobs.inputs.report_logs import inspect_logs, with_null_keys

@@ -11,12 +11,13 @@ import numpy as np
 import pyarrow as pa
 
 from ldp_transforms import Sketch
-from ldp_transforms.blocks import randomize_block, sketch_of_cells
 from ldp_transforms.kernels.arrays import Cells
+from ldp_transforms.kernels.choosing import RecordRandomizer
 from ldp_transforms.kernels.grouping import rows_of_each
 from ldp_transforms.kernels.routing import BLANK_LINE, route_reports
 from ldp_transforms.protocol.errors import Message, as_flag
 from ldp_transforms.protocol.plan import parameters_of
+from ldp_transforms.sketch import sketch_of_cells
 
 from ...jobs.grouping import MAX_KEYS, MAX_PARTS, Grouping, Part
 from ...jobs.reader_notes import NO_TIME, job_notes
@@ -102,8 +103,8 @@ class Sketcher:
             return
         if block.is_raw:
             has_lists = job.settings.reading.one_of is not None
-            skipped = job.skip_list.selection("")
-            cells = randomize_block(job.plans[""], table["value"], skipped, has_lists)
+            skip = job.skip_list.selection("").skip_set(plan := job.plans[""])
+            cells = RecordRandomizer(parameters_of(plan), has_lists, skip).cells(table["value"])
             yield from ((part, cells[rows]) for part, rows in self._grouping.split(table))
             return
         routed = route_reports(list(map(parameters_of, job.plans.values())), table["value"])

@@ -11,8 +11,8 @@ import pytest
 from apache_beam.transforms.window import FixedWindows, Sessions, SlidingWindows
 
 from ldp_transforms import BadReport, BuildSketch, Randomize, Sketch
-from ldp_transforms.beam.records.bad_reports import report_column
 from ldp_transforms.beam.summing.bands import SumCells
+from ldp_transforms.kernels.reports import report_column
 from tests.beam.samples import PLAN, WIDE_PLAN, distinct_reports, make_plan, sketch_of
 
 REPORTS = distinct_reports(PLAN, 60)

@@ -10,7 +10,7 @@ import pytest
 from apache_beam.transforms.display import DisplayData
 
 from ldp_transforms import BuildSketch, ExtractHeavyHitters, FindHeavyHitters, Randomize
-from ldp_transforms.beam.transforms.block_steps import SketchValues
+from ldp_transforms.beam.transforms.randomize import SketchValues
 from tests.beam.samples import (
     COUNTS,
     PLAN,

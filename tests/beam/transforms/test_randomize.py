@@ -17,7 +17,8 @@ from apache_beam.transforms.window import FixedWindows, GlobalWindows, SlidingWi
 
 from ldp_transforms import BuildSketch, FindHeavyHitters, HeavyHitter, Randomize
 from ldp_transforms.beam.records import batching
-from ldp_transforms.beam.transforms.block_steps import RandomizeCells, SketchValues
+from ldp_transforms.beam.transforms.block_steps import RandomizeCells
+from ldp_transforms.beam.transforms.randomize import SketchValues
 from ldp_transforms.kernels.randomize import BlockRandomizer
 from tests.beam.samples import (
     COUNTS,
