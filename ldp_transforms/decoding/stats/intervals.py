@@ -60,14 +60,16 @@ def selected_bounds(estimates: Estimates, thresholds: Array, report_count: int) 
     """
     counts = estimates.counts
     thresholds = np.minimum(thresholds, counts)
+    # An estimate above all reports is luck, and must not close the interval around their number.
+    possible = np.minimum(counts, report_count)
 
     def too_low(truth: Array) -> Array:
         deviation = estimates.deviation(truth)
-        beyond = _upper_tail((counts - truth) / deviation)
+        beyond = _upper_tail((possible - truth) / deviation)
         refuted: Array = beyond <= _TAIL * _upper_tail((thresholds - truth) / deviation)
         return refuted
 
-    low = _last_true(too_low, np.maximum(counts, 0))
+    low = _last_true(too_low, np.maximum(possible, 0))
     # One step back by the bias that selection would give a value of this very count.
     deviation = estimates.deviation(counts)
     margin = (thresholds - counts) / deviation

@@ -36,3 +36,10 @@ def test_far_above_the_threshold_selection_changes_nothing():
     estimates = Estimates(np.array([5000.0]), np.array([100.0**2]), np.array([2.0]))
     selected = selected_bounds(estimates, np.array([500.0]), 10**6)
     assert np.ravel(selected) == pytest.approx(np.ravel(plain_bounds(estimates)), abs=0.25)
+
+
+def test_an_estimate_above_all_reports_keeps_an_interval():
+    estimates = Estimates(np.array([1000.0, 1200.0]), np.full(2, 50.0**2), np.zeros(2))
+    counts, low, high = selected_bounds(estimates, np.full(2, 200.0), report_count=1000)
+    assert counts.tolist() == high.tolist() == [1000, 1000]
+    assert low == pytest.approx([902, 902], abs=1)
