@@ -4,6 +4,7 @@ Every use of a name stands for a user. A real Beam pipeline randomises them with
 the secure generator, adds the reports up, and searches with no list of names.
 """
 
+import os
 import re
 import sys
 import sysconfig
@@ -37,16 +38,11 @@ _TOKEN = re.compile(
 
 
 def library_files() -> list[str]:
-    root = Path(sysconfig.get_path("stdlib"))
-    parts = [each for each in root.iterdir() if each.name not in _SKIPPED_FOLDERS]
-    files = [file for part in parts for file in (part.rglob("*.py") if part.is_dir() else [part])]
-    return sorted(
-        str(file)
-        for file in files
-        if file.suffix == ".py"
-        and file.is_file()
-        and _SKIPPED_FOLDERS.isdisjoint(file.relative_to(root).parts)
-    )
+    files = []
+    for folder, below, names in os.walk(sysconfig.get_path("stdlib")):
+        below[:] = set(below) - _SKIPPED_FOLDERS
+        files += [os.path.join(folder, name) for name in names if name.endswith(".py")]
+    return sorted(filter(os.path.isfile, files))
 
 
 def identifiers(path: str) -> list[str]:
@@ -77,7 +73,6 @@ def _demo(epsilon: float, result: ResultSettings) -> None:
     from ldp_transforms.beam.transforms.randomize import SketchValues
     from ldp_transforms.sketch import Selection
 
-    from .jobs.batch.returning import run_and_return
     from .jobs.run_pipeline import Job
     from .jobs.simulate.trials import Trial, true_counts
     from .runners.configs import pipeline_options
@@ -100,7 +95,7 @@ def _demo(epsilon: float, result: ResultSettings) -> None:
         | beam.Map(lambda sketch: ("", *SerializedSketch.of(sketch)))
     )
     with progress_bar("Running the pipeline"), suppress_output(verbose=False):
-        (record,), _ = run_and_return(Job(pipeline_options()), lambda begin: {"": begin | names})
+        (record,), _ = Job(pipeline_options()).run_and_return(lambda begin: {"": begin | names})
         sketch = SerializedSketch(*record[1:])
         hitters = sketch.deserialized(plan).heavy_hitters()
     trial = Trial(plan, sketch, true_counts(plan, truth.items()))

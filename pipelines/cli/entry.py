@@ -10,8 +10,7 @@ from importlib import import_module
 
 from ldp_transforms.protocol.errors import BadInputError
 
-from ..output.console import say
-from ..output.os_errors import described
+from ..output.console import described, say
 from ..runners.suppress_output import library_logs
 from .parser import Parser, close_match, flag_of, parse
 
@@ -64,12 +63,13 @@ def exit_status(action: Callable[[], None]) -> int:
         return _fail(_BAD_INPUT, str(error.message.spelled(flag_of)))
     except KeyboardInterrupt:
         return _fail(_INTERRUPTED, "interrupted")
-    except BrokenPipeError:
-        _drop_unwritten_output()
-        return _BROKEN_PIPE
     except OSError as error:
-        _drop_unwritten_output()
-        return _fail(_FAILED, described(error))
+        try:
+            sys.stdout.flush()
+        except OSError:  # Python would try to write it again at exit, and print the same error.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        is_unread = isinstance(error, BrokenPipeError)
+        return _BROKEN_PIPE if is_unread else _fail(_FAILED, described(error))
     except MemoryError:
         return _fail(_FAILED, "out of memory")
     return 0
@@ -78,14 +78,6 @@ def exit_status(action: Callable[[], None]) -> int:
 def _fail(status: int, message: str) -> int:
     say(f"{_PROGRAM}: {message}")
     return status
-
-
-def _drop_unwritten_output() -> None:
-    """Python would try to write it again at exit, and print the same error."""
-    try:
-        sys.stdout.flush()
-    except OSError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _run(words: list[str]) -> None:

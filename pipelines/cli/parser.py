@@ -17,8 +17,6 @@ _NUMBER = re.compile(r"(\d{1,3}(?:,\d{3})+|\d[\d_]*(?:\.\d+)?(?:e\+?\d\d?)?)([km
 _SCALES = {"": 1, "k": 10**3, "m": 10**6, "b": 10**9}
 _UNIT_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400}
 _LONGEST_DAYS = 366
-
-
 # What -h shows, besides what is required.
 _EVERYDAY = """
     -h --help --plan --epsilon --users --share --max-bytes --column --user-column --key-column
@@ -50,13 +48,6 @@ class Parser(argparse.ArgumentParser):
         self.add_argument("-h", action="help", help="show the options that most runs need")
         self.add_argument("--help", action="help", help="show all options")
 
-    def settle_help(self, *, is_short: bool) -> None:
-        words = [each.metavar for each in self._get_positional_actions()]
-        self.usage = " ".join(["%(prog)s", *(f"{word}..." for word in words), "[options]"])
-        for action in self._get_optional_actions() if is_short else ():
-            if not (action.required or action.option_strings[0] in _EVERYDAY.split()):
-                action.help = argparse.SUPPRESS
-
     def error(self, message: str) -> NoReturn:
         raise BadInputError(f"{message.removeprefix('argument ')} (see {self.prog} --help)")
 
@@ -64,7 +55,11 @@ class Parser(argparse.ArgumentParser):
 def parse(parser: Parser, words: Sequence[str]) -> argparse.Namespace:
     """The arguments, with Beam's in `beam_flags` if the command has --runner-config."""
     own, beam_flags = _split(parser, list(words))
-    parser.settle_help(is_short="--help" not in own)
+    inputs = (f"{each.metavar}..." for each in parser._get_positional_actions())
+    parser.usage = " ".join(["%(prog)s", *inputs, "[options]"])
+    for action in () if "--help" in own else parser._get_optional_actions():
+        if not (action.required or action.option_strings[0] in _EVERYDAY.split()):
+            action.help = argparse.SUPPRESS
     # Intermixed parsing lets inputs follow options, but before Python 3.12 it loses a "--".
     args = (parser.parse_args if "--" in own else parser.parse_intermixed_args)(own)
     args.beam_flags = beam_flags
@@ -76,7 +71,7 @@ def _split(parser: Parser, words: list[str]) -> tuple[list[str], list[str]]:
     known = parser._option_string_actions
     own: list[str] = []
     beam_flags: list[str] = []
-    beam_options = None
+    beam_options: dict[str, argparse.Action] = {}
     given: Counter[str] = Counter()
     while words and words[0] != "--":
         word = words.pop(0)
@@ -85,25 +80,21 @@ def _split(parser: Parser, words: list[str]) -> tuple[list[str], list[str]]:
         if name in known or not re.fullmatch(r"--?[A-Za-z][\w.-]*", name):
             own.append(word)
             continue
-        if beam_options is None:
-            beam_options = _beam_options() if "--runner-config" in known else {}
+        if "--runner-config" in known and not beam_options:
+            from ..runners.configs import StrictParser
+
+            beam_options = StrictParser().flags
         if name not in beam_options:
             advice = close_match(name, known) or close_match(name, beam_options)
             raise BadInputError(f"unknown option {name}{advice}")
         beam_flags.append(word)
         if words and not equals and beam_options[name].nargs != 0 and words[0][:2] != "--":
             beam_flags.append(words.pop(0))
-    actions = {**(beam_options or {}), **known}
+    actions = beam_options | known
     for name, times in given.items():
         if times > 1 and isinstance(actions.get(name), argparse._StoreAction):
             say(f"Warning: {name} was given {times} times, and only the last one counts.")
     return own + words, beam_flags
-
-
-def _beam_options() -> dict[str, argparse.Action]:
-    from ..runners.configs import StrictParser
-
-    return StrictParser().flags
 
 
 def close_match(word: str, choices: Iterable[str]) -> str:

@@ -1,7 +1,10 @@
 """The job behind `plan`: a plan that meets a goal, and its forecast."""
 
+import bisect
 import json
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from ldp_transforms import Plan, filesystem
@@ -11,9 +14,11 @@ from ldp_transforms.protocol.limits import MAX_USERS
 
 from ..output.console import say, show
 from ..output.destination import ResultSettings, check_result_output, write_file
-from ..output.forecast import describe_plan, plan_record
+from ..output.text import counted, show_epsilon, show_share
 from .plans import check_fit, create_plan, load_plan
 from .settings import PlanSettings
+
+_SETTINGS = ("epsilon", "method", "value_type", "max_bytes", "fold_case", "discovery")
 
 
 @dataclass(frozen=True)
@@ -33,7 +38,14 @@ def make_plan(settings: PlanSettings, goal: Goal, result: ResultSettings) -> Non
         check_fit(settings.without_users(), plan := load_plan(settings.path), settings.path)
     else:
         plan = create_plan(settings, **_missing_setting(settings, goal))
-    record = plan_record(plan, users, goal.delta, goal.shuffled_epsilon)
+    record = {name: getattr(plan, name) for name in ("fingerprint", *_SETTINGS)}
+    record |= plan.forecast(users)._asdict()
+    epsilon_of = partial(plan.shuffled_epsilon, delta=goal.delta)
+    record |= {"shuffled_epsilon": epsilon_of(record["users"]), "delta": goal.delta}
+    if target := goal.shuffled_epsilon:
+        sizes = range(MAX_USERS + 1)
+        fewest = bisect.bisect_left(sizes, True, 1, key=lambda n: epsilon_of(n) <= target)
+        record |= {"target": target, "reports_needed": fewest if fewest <= MAX_USERS else None}
     if goal.share:
         length = _value_bytes(goal, plan)
         sized = replace(plan, expected_users=record["users"])
@@ -42,7 +54,7 @@ def make_plan(settings: PlanSettings, goal: Goal, result: ResultSettings) -> Non
             record["users_needed"] = _users_needed(sized, goal.share, length)
         if settings.path or users:
             record["epsilon_needed"] = sized.epsilon_needed(goal.share, length)
-    text = json.dumps(record) + "\n" if result.format == "jsonl" else describe_plan(record)
+    text = json.dumps(record) + "\n" if result.format == "jsonl" else _in_words(record)
     if result.output == "-":
         say(*text.splitlines())
         write_file(result.output, plan.to_json().encode())
@@ -108,3 +120,66 @@ def _value_bytes(goal: Goal, plan: Plan) -> int:
     if plan.method != "tuned":
         raise BadInputError.of("{share} answers for {method:tuned} only")
     return min(goal.value_bytes or SHORT_BYTES, plan.max_bytes)
+
+
+def _in_words(record: dict[str, Any]) -> str:
+    """The forecast for people, with the answers for a share if it has them."""
+    users = record["users"]
+    kind = f"{record['value_type']}, up to {counted(record['max_bytes'], 'byte')}"
+    facts = {
+        "Plan": f"{record['fingerprint']} (method {record['method']})",
+        "Epsilon": f"{show_epsilon(record['epsilon'])} a report",
+        **_privacy_of_sum(record),
+        "Users": f"{users:,}",
+        "Values": kind + (", in lower case" if record["fold_case"] else ""),
+    }
+    if record["discovery"]:
+        for size in ("short", "long"):
+            count = record[f"{size}_count"]
+            share = show_share(count, users) if count <= users else "more than there are"
+            length = counted(record[f"{size}_bytes"], "byte")
+            facts[f"Finds a value of {length}"] = (
+                f"half of the time at a count of {count:,} ({share})"
+            )
+    else:
+        facts["Finds"] = "no unknown value: it only counts values that you list"
+    facts["Error of a count"] = f"about {record['count_error']:,} (one standard deviation)"
+    facts["Size of a report"] = counted(record["report_bytes"], "byte")
+    unit, scale = ("MiB", 2**20) if record["sketch_bytes"] >= 2**20 else ("KiB", 2**10)
+    facts["Size of a sketch"] = f"up to {record['sketch_bytes'] / scale:,.0f} {unit} in memory"
+    width = max(map(len, facts))
+    lines = [f"{name:<{width}}  {fact}" for name, fact in facts.items()]
+    if "share" in record:
+        lines += ["", *_needs(record)]
+    return "".join(f"{line}\n" for line in lines)
+
+
+def _privacy_of_sum(record: dict[str, Any]) -> dict[str, str]:
+    facts = {"Epsilon of the sum": "no less than that of a report"}
+    if record["shuffled_epsilon"] < record["epsilon"]:
+        facts = {
+            "Epsilon of the sum": f"{show_epsilon(record['shuffled_epsilon'])} "
+            f"with delta {record['delta']:g}",
+            "  provided that": "each user sends one honest report, and only the sum is seen",
+        }
+    if "target" in record:
+        fewest = record["reports_needed"]
+        facts[f"  at most {record['target']:g}"] = (
+            f"from {counted(fewest, 'report')} on" if fewest else "for no number of reports"
+        )
+    return facts
+
+
+def _needs(record: dict[str, Any]) -> Iterator[str]:
+    yield (
+        f"To see a value of {counted(record['value_bytes'], 'byte')} that "
+        f"{100 * record['share']:g}% of users hold, half of the time:"
+    )
+    if "users_needed" in record:
+        users = record["users_needed"]
+        need = f"you need {counted(users, 'user')}" if users else "no number of users is enough"
+        yield f"  at epsilon {show_epsilon(record['epsilon'])}, {need}"
+    if "epsilon_needed" in record:
+        epsilon = record["epsilon_needed"]
+        need = f"you need epsilon {show_epsilon(epsilon)}" if epsilon else "no epsilon is enough"
+        yield f"  with {counted(record['users'], 'user')}, {need}"

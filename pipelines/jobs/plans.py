@@ -1,8 +1,9 @@
 """The plans of a job: loaded, or made to suit its input."""
 
+import contextlib
 import math
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, TypeVar
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 from ldp_transforms import Plan, filesystem
 from ldp_transforms.protocol.errors import BadInputError, Option
@@ -13,31 +14,33 @@ from .settings import JobSettings, PlanSettings
 
 # By name. A plan that comes from no folder of plans has the name "".
 Plans = Mapping[str, Plan]
-_Read = TypeVar("_Read")
 
 _FEWEST_USERS = 1000
 _PARTS_PLANNED, _LARGE_RECORDS = 10, 1_000_000
+
+
+@contextlib.contextmanager
+def _reading(path: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        cause = filesystem.cause_of(error)
+        raise BadInputError.of("cannot read {plan} {}: {}", path, cause) from None
 
 
 def load_plans(path: str) -> Plans:
     """Those in a folder, or the one in a file."""
     from ldp_transforms.stored_files import is_plan_folder, read_plans
 
-    return _read(read_plans, path) if _read(is_plan_folder, path) else {"": load_plan(path)}
+    with _reading(path):
+        return read_plans(path) if is_plan_folder(path) else {"": load_plan(path)}
 
 
 def load_plan(path: str) -> Plan:
     from ldp_transforms.stored_files import read_plan
 
-    return _read(read_plan, path)
-
-
-def _read(read: Callable[[str], _Read], path: str) -> _Read:
-    try:
-        return read(path)
-    except OSError as error:
-        cause = filesystem.cause_of(error)
-        raise BadInputError.of("cannot read {plan} {}: {}", path, cause) from None
+    with _reading(path):
+        return read_plan(path)
 
 
 def check_fit(settings: PlanSettings, plan: Plan, origin: str) -> None:

@@ -1,13 +1,15 @@
 """Running a batch pipeline on any runner, and telling bad input from other failures."""
 
 import contextlib
+import json
 import os
 import re
 import secrets
 import tempfile
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, TypeVar
 
 import apache_beam as beam
@@ -33,6 +35,10 @@ _ANY_ERROR = re.compile(r"^[\w.]*(?:Error|Exception)\b.*", re.MULTILINE)
 _MAX_CAUSE_LETTERS = 300
 # The library's `Spill` looks for it.
 _SPILL_EXPERIMENT = "ldp_spill_folder"
+_FILE_SIZE = {"min_batch_size": 2**24, "max_batch_size": 2**24}  # In bytes.
+
+# A name that no other element of its PCollection has, facts that are fit for JSON, and bytes.
+Record = tuple[str, Any, bytes]
 
 
 class JobFailedError(OSError):
@@ -44,7 +50,6 @@ class Job:
     """How to run one pipeline.
 
     Attributes:
-        options: Beam's PipelineOptions.
         id_column: the column of the readers' blocks with ids that each count once, if any.
         progress: where workers on this machine count what they have read.
         may_spill: whether the in-process runner may keep the shuffle by id in temporary files.
@@ -54,6 +59,30 @@ class Job:
     id_column: str | None = None
     progress: ReadProgress | None = None
     may_spill: bool = True
+
+    def run_and_return(
+        self, build: Callable[[Any], Mapping[str, Any]]
+    ) -> tuple[list[Record], Counter[str]]:
+        """`build` gives PCollections of records by label. This gives all those, and the counters.
+
+        They come back through files, since the workers may be elsewhere.
+        """
+
+        def save(pipeline: Any) -> None:
+            for label, records in build(pipeline).items():
+                batch = beam.BatchElements(**_FILE_SIZE, element_size_fn=lambda it: 1 + len(it[2]))
+                _ = records | f"Save{label}" >> (batch | beam.Map(_save, prefix, label))
+
+        with self._scratch_prefix() as prefix:
+            saved = partial(filesystem.list_files, "-*", under=prefix)
+            try:
+                counters = self.run(save)
+                # A bundle that was tried twice leaves the same records twice.
+                made = dict(pair for path in saved() for pair in _load(path))
+            finally:
+                with contextlib.suppress(OSError):
+                    filesystem.delete(saved())
+        return list(made.values()), counters
 
     def run(self, build: Callable[[Any], object]) -> Counter[str]:
         """Runs the pipeline that `build` fills in, and returns our own Beam counters by name."""
@@ -105,7 +134,7 @@ class Job:
         return [os.path.join(here, path) if filesystem.is_local(path) else path for path in paths]
 
     @contextlib.contextmanager
-    def scratch_prefix(self) -> Iterator[str]:
+    def _scratch_prefix(self) -> Iterator[str]:
         """For the names of files that both the workers and this process can reach."""
         if workers_are_local(self.options):
             with tempfile.TemporaryDirectory(prefix="ldp-", ignore_cleanup_errors=True) as folder:
@@ -130,3 +159,21 @@ def explained(error: BaseException) -> BaseException:
     cause = (_ANY_ERROR.findall(text) or text.splitlines())[-1][:_MAX_CAUSE_LETTERS]
     verbose = as_flag(Option("verbose"))
     return JobFailedError(f"the job failed ({cause}); {verbose} shows Beam's log")
+
+
+def _save(records: Any, prefix: str, label: str) -> None:
+    """A file has a line of JSON that lists its records, and then their bytes."""
+    listed = [(label, name, facts, len(data)) for name, facts, data in records]
+    with filesystem.create_atomically(f"{prefix}-{secrets.token_hex(8)}") as file:
+        file.write(json.dumps(listed).encode() + b"\n")
+        for _, _, data in records:
+            file.write(data)
+
+
+def _load(path: str) -> Iterator[tuple[str, Record]]:
+    with filesystem.open_file(path) as file:
+        listed, _, data = file.read().partition(b"\n")
+    start = 0
+    for label, name, facts, size in json.loads(listed):
+        yield repr((label, name)), (name, facts, data[start : start + size])
+        start += size

@@ -70,13 +70,12 @@ class Runner:
         self.cores = runner.workers or usable_cores()
         self._options, self.is_cluster, is_parallel = None, False, (runner.workers or 1) > 1
         if runner.config != "direct" or runner.beam_flags:
-            from ..runners.configs import runner_name
+            from ..runners.configs import is_in_process, runner_name
 
             self._options = beam_options(runner)
-            name = runner_name(self._options)
-            self.is_cluster = name != "FnApiRunner" and "Direct" not in name
+            self.is_cluster = not is_in_process(self._options)
             mode = self._options.get_all_options()["direct_running_mode"]
-            is_parallel = name != "FnApiRunner" or mode == "multi_processing"
+            is_parallel = runner_name(self._options) != "FnApiRunner" or mode == "multi_processing"
         if settings.is_piped and is_parallel:
             raise BadInputError.of(
                 "only this process can read standard input; leave out {workers} and the runner"

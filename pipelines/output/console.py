@@ -5,7 +5,8 @@ import sys
 from collections.abc import Callable
 from typing import TextIO
 
-from ldp_transforms.protocol.errors import Message, as_flag
+from ldp_transforms import filesystem
+from ldp_transforms.protocol.errors import BadInputError, Message, as_flag
 
 from .text import escape_unsafe
 
@@ -38,3 +39,12 @@ def show(text_in: Callable[[str], str], *, for_people: bool) -> None:
 
 def encoding_of(stream: TextIO) -> str:
     return codecs.lookup(stream.encoding or "utf-8").name
+
+
+def described(error: Exception) -> str:
+    """A failure as one line."""
+    if isinstance(error, BadInputError):
+        return str(error.message.spelled(as_flag))
+    if place := getattr(error, "filename", None):
+        return f"{place}: {filesystem.cause_of(error)}"
+    return str(getattr(error, "strerror", None) or error)

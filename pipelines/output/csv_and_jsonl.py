@@ -80,14 +80,5 @@ def read_back(cell: bytes, is_csv: bool, value_type: str) -> Value:
 
 
 def _json(content: object, encoding: str) -> str:
-    text = json.dumps(content, ensure_ascii=False, default=_base64)
-    return escape_unsafe(text, encoding, _json_escape)
-
-
-def _base64(value: bytes) -> str:
-    return base64.b64encode(value).decode()
-
-
-def _json_escape(letter: str) -> str:
-    units = letter.encode("utf-16-be", "surrogatepass").hex(" ", 2).split()
-    return "".join(f"\\u{unit}" for unit in units)
+    text = json.dumps(content, ensure_ascii=False, default=lambda it: base64.b64encode(it).decode())
+    return escape_unsafe(text, encoding, lambda letter: json.dumps(letter).strip('"'))

@@ -1,21 +1,30 @@
-"""Where results go: checked before the work, and written whole or not at all."""
+"""The formats of results, and where they go: checked first, and written whole or not at all."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 from ldp_transforms import filesystem
 from ldp_transforms.protocol.errors import BadInputError
 
 from .console import say, show
-from .rendering import render
+from .csv_and_jsonl import render_csv, render_jsonl
+from .page.document import render_page
 from .result import Answer
 from .summary import summary_lines
+from .table import render_table
 
 _STANDARD_OUTPUT = (None, "-", "/dev/stdout")
 _FORMAT_BY_SUFFIX = {".csv": "csv", ".html": "html", ".htm": "html"}
 _FORMAT_BY_SUFFIX |= dict.fromkeys((".jsonl", ".ndjson", ".json"), "jsonl")
 _OTHER_SUFFIXES = (".avro", ".gz", ".parquet", ".pdf", ".png", ".tsv", ".xls", ".xlsx")
+_RENDERERS: dict[str, Callable[[Sequence[Answer], str], str]] = {
+    "table": render_table,
+    "csv": render_csv,
+    "jsonl": render_jsonl,
+    "html": render_page,
+}
+FORMATS = tuple(_RENDERERS)
 
 
 @dataclass(frozen=True)
@@ -106,3 +115,11 @@ def write_file(name: str, content: bytes) -> None:
             file.write(content)
     except OSError as error:
         raise OSError(error.errno, filesystem.cause_of(error), name) from None
+
+
+def render(answers: Answer | Sequence[Answer], format_name: str, encoding: str = "utf-8") -> str:
+    """Text that `encoding` can hold, whose only control character is the line feed.
+
+    Several answers are those of one job's plans.
+    """
+    return _RENDERERS[format_name]([answers] if isinstance(answers, Answer) else answers, encoding)

@@ -12,6 +12,7 @@ _MAX_LETTERS = 300
 _NULL = "(null)"
 # Text that could pass for no text, a null, a shortened key, or several keys.
 _NEEDS_QUOTES = re.compile(r'^$|^[ (]| $|  |[",;]|(^| )/( |$)| #')
+_NOT_ASCII = re.compile(r"[^\x00-\x7f]")
 # Other spaces, fillers, and joiners or variation selectors with nothing to act on.
 _UNSEEN = re.compile(
     r"[^\S ]|[\u034f\u115f\u1160\u2800\u3164\uffa0]"
@@ -40,21 +41,16 @@ def _show_part(text: str | None, encoding: str) -> str:
     if text is None:
         return _NULL
     label = _spelt_out(text[:_MAX_LETTERS], encoding)
-    if len(text) <= _MAX_LETTERS and display_width(label) <= _MAX_COLUMNS:
+    fits = len(text) <= _MAX_LETTERS and display_width(label) <= _MAX_COLUMNS
+    if fits or len(text) <= _HEAD_LETTERS + _TAIL_LETTERS:
         return label
     digest = hashlib.sha256(text.encode("utf-8", "surrogatepass")).hexdigest()[:8]
-    if len(text) > _HEAD_LETTERS + _TAIL_LETTERS:
-        label = _spelt_out(f"{text[:_HEAD_LETTERS]}...{text[-_TAIL_LETTERS:]}", encoding)
-        return f"{label} #{digest}"
-    return label
+    return _spelt_out(f"{text[:_HEAD_LETTERS]}...{text[-_TAIL_LETTERS:]}", encoding) + f" #{digest}"
 
 
 def _spelt_out(text: str, encoding: str) -> str:
     label = show_value(text, encoding)
-    if not unicodedata.is_normalized("NFC", text):
-        # It would look the same as its composed form.
-        label = "".join(
-            letter if letter.isascii() else backslash_escape(letter) for letter in label
-        )
-    label = _UNSEEN.sub(lambda match: "".join(map(backslash_escape, match[0])), label)
+    # Text that is not composed would look the same as its composed form.
+    hidden = _UNSEEN if unicodedata.is_normalized("NFC", text) else _NOT_ASCII
+    label = hidden.sub(lambda match: "".join(map(backslash_escape, match[0])), label)
     return '"' + label.replace('"', '""') + '"' if _NEEDS_QUOTES.search(label) else label

@@ -16,18 +16,14 @@ if TYPE_CHECKING:
 
 # A value and whether it was cut: the first bytes of long values are not the same as a whole value.
 ValueId = tuple[Value, bool]
-
-
 # What a record is grouped by: the text of each key column, None where it has none.
 GroupKey = tuple[str | None, ...]
+# It never fits into the room that a cut left, so the cut falls in the same place again.
+_WIDEST_LETTER = "\U00010000"
 
 
 def id_of(hitter: HeavyHitter) -> ValueId:
     return hitter.value, hitter.truncated
-
-
-# It never fits into the room that a cut left, so the cut falls in the same place again.
-_WIDEST_LETTER = "\U00010000"
 
 
 def uncut(found: ValueId) -> Value:
@@ -62,16 +58,13 @@ class Result:
     """The answer of one sketch.
 
     Attributes:
-        plan: the sketch's plan.
         reports: how many of its reports were counted.
-        hitters: the values to show.
         searched: True for discovered values, False for estimates of values that were asked for.
         randomized_here: whether this job saw the raw values, which weakens what ε promises.
         left_out: how many found values top_k and min_count removed.
         window: the start and end of the sketch's window, shown before the other fields.
         periods: the parts of the sketch in order of time; a page draws each value's trend.
         truth: a simulation's true counts. A value here that is not in `hitters` was missed.
-        key: the sketch's key; empty without keys.
         others: estimates of values that were not found here, for a page to compare.
         not_a_plain_sum: why the sum's own guarantee cannot be stated, if a reason is known.
         is_votes: whether each user's one report was drawn from several values.
@@ -109,6 +102,10 @@ class Result:
         facts |= {"left_out": len(kept) - len(shown), "skipped": len(selection.skip)}
         return cls(plan, reports.counted, shown, flood_reports=reports.flooded, **facts)
 
+    @property
+    def found(self) -> int:
+        return len(self.hitters) + self.left_out
+
     @cached_property
     def forecast(self) -> Forecast:
         return self.plan.forecast(self.reports)
@@ -141,8 +138,6 @@ class Answer:
     """All that one command shows: a result for each key and window, in the order to show them.
 
     Attributes:
-        key_names: the key columns; empty without keys.
-        has_windows: whether results have windows.
         is_simulated: whether results have true counts.
         withheld: what has no result because it has fewer than `min_reports` reports.
         plan_name: the plan's name, if it came from a folder of plans.
@@ -182,12 +177,6 @@ class Answer:
     @cached_property
     def is_votes(self) -> bool:
         return any(result.is_votes for result in self.results)
-
-    @cached_property
-    def by_size(self) -> list[Result]:
-        """The results that have reports, the fewest first; or the empty ones, if all are."""
-        filled = [result for result in self.results if result.reports]
-        return sorted(filled or self.results, key=lambda result: result.reports)
 
     @cached_property
     def by_key(self) -> dict[GroupKey, list[Result]]:

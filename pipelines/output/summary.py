@@ -39,7 +39,7 @@ def headline(answer: Answer) -> str:
     source = counted(answer.reports, "report")
     left_out = sum(result.left_out for result in answer.results)
     if only := answer.only:
-        values = counted(len(only.hitters) + left_out, "value")
+        values = counted(only.found, "value")
         values += f" ({len(only.hitters):,} shown)" if left_out else ""
     else:
         parts = [counted(len(answer.by_key), "key")] if answer.key_names else []
@@ -65,14 +65,15 @@ def sensitivity(answer: Answer) -> str:
 
 
 def _expected(answer: Answer) -> str:
-    first, last = answer.by_size[0].forecast, answer.by_size[-1].forecast
+    sizes = [result.reports for result in answer.results if result.reports] or [0]
+    first, last = answer.plan.forecast(min(sizes)), answer.plan.forecast(max(sizes))
     if not answer.searched:
         error = span(first.count_error, last.count_error)
         return (
             f"A rare, short value's count has a standard error of about {error}, "
             "so it can come out below zero."
         )
-    is_empty = not any(map(_found_any, answer.results))
+    is_empty = not any(result.found for result in answer.results)
     lead = "A value would have needed a count of" if is_empty else "Smallest visible count:"
     text = f"{lead} about {_count_and_share(first.short_count, first.users)}"
     if first.users < last.users:
@@ -128,17 +129,13 @@ def flood_note(reports: int) -> str:
 
 def too_small(answer: Answer) -> list[Result]:
     """The empty results that would miss a value held by all their users, the largest first."""
-    empty = [result for result in answer.results if result.searched and not _found_any(result)]
+    empty = [result for result in answer.results if result.searched and not result.found]
     empty.sort(key=lambda result: -result.reports)
     # The smallest visible count grows more slowly than the reports, so it overtakes them once.
     first = bisect.bisect_left(
         empty, True, key=lambda result: result.reports < result.forecast.short_count
     )
     return empty[first:]
-
-
-def _found_any(result: Result) -> bool:
-    return bool(result.hitters or result.left_out)
 
 
 def _named(parts: Sequence[Result | Withheld], encoding: str) -> str:

@@ -54,10 +54,10 @@ def _grid(answer: Answer, results: Sequence[Result], encoding: str) -> list[str]
         labels = plan + ([result.window[0]] if shows_window and result.window else [])
         labels += [show_key(result.key, encoding)] if answer.key_names else []
         rows += [labels + cells(row, result.reports) for row in result.rows]
-    return aligned(rows, right=range(len(names) + 1, len(names) + 5))
+    return _aligned(rows, right=range(len(names) + 1, len(names) + 5))
 
 
-def aligned(rows: Sequence[Sequence[str]], right: Sequence[int]) -> list[str]:
+def _aligned(rows: Sequence[Sequence[str]], right: Sequence[int]) -> list[str]:
     """Lines with a rule under the first. The columns numbered in `right` align to the right."""
     widths = [
         min(max(map(display_width, column)), _MAX_VALUE_COLUMNS)

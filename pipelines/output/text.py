@@ -8,7 +8,7 @@ from decimal import ROUND_CEILING, Context
 from ldp_transforms.protocol.values import Value
 
 # Controls, invisible formatting (which includes the bidi marks), line breaks and lone surrogates.
-_UNSAFE_CATEGORIES = frozenset({"Cc", "Cf", "Cs", "Zl", "Zp"})
+_UNSAFE_KINDS = frozenset({"Cc", "Cf", "Cs", "Zl", "Zp"})
 # Persian and Indic words, and many emoji, are misspelt without these two.
 _JOINERS = "\u200c\u200d"
 _TAGGED_FLAG = re.compile("(\U0001f3f4[\U000e0061-\U000e007a]{5}\U000e007f)|.", re.DOTALL)
@@ -29,15 +29,11 @@ def escape_unsafe(
     """`text` without any character that steers a terminal, or that `encoding` lacks."""
 
     def replace(match: re.Match[str]) -> str:
-        piece = match.group()
-        is_safe = (
-            match.group(1)
-            or piece in _JOINERS
-            or unicodedata.category(piece) not in _UNSAFE_CATEGORIES
-        )
-        return (
-            piece if is_safe and piece.encode(encoding, "ignore") else "".join(map(escape, piece))
-        )
+        piece, is_flag = match[0], bool(match[1])
+        is_safe = is_flag or piece in _JOINERS or unicodedata.category(piece) not in _UNSAFE_KINDS
+        if is_safe and piece.encode(encoding, "ignore"):
+            return piece
+        return "".join(map(escape, piece))
 
     return text if text.isascii() and text.isprintable() else _TAGGED_FLAG.sub(replace, text)
 
@@ -72,19 +68,15 @@ def display_width(text: str) -> int:
     total = last = 0
     joined = False
     for letter in text:
-        is_symbol = unicodedata.category(letter) == "So"
+        category = unicodedata.category(letter)
+        is_mark = category in ("Mn", "Me", "Cf") or "\U0001f3fb" <= letter <= "\U0001f3ff"  # Skin.
         if letter == _EMOJI_FORM and last == 1:
             total, last = total + 1, 2
-        elif not (_takes_no_room(letter) or (joined and is_symbol)):
+        elif not (is_mark or (joined and category == "So")):
             last = 2 if unicodedata.east_asian_width(letter) in "WF" else 1
             total += last
         joined = letter == "\u200d"
     return total
-
-
-def _takes_no_room(letter: str) -> bool:
-    is_skin_tone = "\U0001f3fb" <= letter <= "\U0001f3ff"
-    return is_skin_tone or unicodedata.category(letter) in ("Mn", "Me", "Cf")
 
 
 def show_share(count: float, reports: int) -> str:

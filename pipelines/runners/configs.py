@@ -34,8 +34,9 @@ _FLINK_NUMBERS = (
     "number_of_execution_retries",
 )
 _FLINK_TEXTS = ("flink_conf_dir", "savepoint_path", "state_backend", "state_backend_storage_path")
+_WHERE = "as a flag or in the runner config"
 _WORKER_FLAGS = ("--direct_num_workers", "--direct_running_mode")
-_DATAFLOW_SETTINGS = {"project": "ID", "region": "REGION", "temp_location": "gs://BUCKET/FOLDER"}
+_FOR_DATAFLOW = (("project", "ID"), ("region", "REGION"), ("temp_location", "gs://BUCKET/FOLDER"))
 
 
 def pipeline_options(config: str | Path = "direct", flags: Sequence[str] = ()) -> PipelineOptions:
@@ -56,7 +57,11 @@ def pipeline_options(config: str | Path = "direct", flags: Sequence[str] = ()) -
     parser.check(flags)
     given = {flag.partition("=")[0] for flag in flags}
     kept = {name: value for name, value in settings.items() if f"--{name}" not in given}
-    configured = parser.flags_for(kept, f"runner config {config}")
+    configured = [flag for item in kept.items() for flag in parser.flags_for(*item)]
+    try:
+        parser.check(configured)
+    except BadInputError as error:
+        raise BadInputError(f"runner config {config}: {error}") from None
     passed_on = [f"--{name}={_text(value)}" for name, value in unchecked.items()]
 
     all_flags = [*configured, *passed_on, *flags]
@@ -66,11 +71,14 @@ def pipeline_options(config: str | Path = "direct", flags: Sequence[str] = ()) -
         _check_dataflow(options)
     elif runner == "FlinkRunner":
         _check_job_server(options, beam_options.FlinkRunnerOptions, "flink")
-        _check_flink_master(options)
-        own_server = not options.view_as(beam_options.PortableOptions).job_endpoint
-        has_conf = any(flag.partition("=")[0] == "--flink_conf_dir" for flag in all_flags)
-        if own_server and not has_conf and _flink_is_embedded(options):
-            options = PipelineOptions([f"--flink_conf_dir={_CONFIGS}", *all_flags])
+        portable = options.view_as(beam_options.PortableOptions)
+        if _flink_is_embedded(options) and not portable.job_endpoint:
+            is_one_jar = options.view_as(beam_options.FlinkRunnerOptions).flink_submit_uber_jar
+            if is_one_jar and portable.environment_type == "EXTERNAL":
+                # Beam would start a cluster here, and wait for a pool of workers that is not there.
+                raise BadInputError(f"a Flink cluster needs --flink_master HOST:PORT, {_WHERE}")
+            if not any(flag.partition("=")[0] == "--flink_conf_dir" for flag in all_flags):
+                options = PipelineOptions([f"--flink_conf_dir={_CONFIGS}", *all_flags])
     elif runner == "SparkRunner":
         _check_job_server(options, beam_options.SparkRunnerOptions, "spark")
     elif runner == "PrismRunner":
@@ -100,6 +108,10 @@ def send_package(
         setup.extra_packages = with_wheel(setup.extra_packages or [], filter(None, extras))
 
 
+def is_in_process(options: PipelineOptions) -> bool:
+    return (name := runner_name(options)) == "FnApiRunner" or "Direct" in name
+
+
 def runner_name(options: PipelineOptions) -> str:
     """The name of the runner's class, however the options spell it."""
     name = options.view_as(beam_options.StandardOptions).runner or "DirectRunner"
@@ -111,9 +123,9 @@ def runner_name(options: PipelineOptions) -> str:
 
 def workers_are_local(options: PipelineOptions) -> bool:
     """Whether the workers run on this machine, in this Python environment."""
-    runner = runner_name(options)
-    if runner == "FnApiRunner" or "Direct" in runner:
+    if is_in_process(options):
         return True
+    runner = runner_name(options)
     environment = options.view_as(beam_options.PortableOptions).environment_type
     if environment is None:
         return runner == "PrismRunner" or (runner == "FlinkRunner" and _flink_is_embedded(options))
@@ -178,16 +190,7 @@ class StrictParser(argparse.ArgumentParser):
             advice = f"; did you mean {close[0]}?" if close else ""
             raise BadInputError(f"unknown option {name}{advice}")
 
-    def flags_for(self, settings: dict[Any, Any], origin: str) -> list[str]:
-        """Checked flags that mean the same as `settings`."""
-        try:
-            flags = [flag for item in settings.items() for flag in self._setting_flags(*item)]
-            self.check(flags)
-        except BadInputError as error:
-            raise BadInputError(f"{origin}: {error}") from None
-        return flags
-
-    def _setting_flags(self, name: str, value: object) -> list[str]:
+    def flags_for(self, name: str, value: object) -> list[str]:
         action = self.flags.get(f"--{name}")
         if action is None:
             return [f"--{name}"]
@@ -205,13 +208,9 @@ class StrictParser(argparse.ArgumentParser):
 
 def _check_dataflow(options: PipelineOptions) -> None:
     cloud = options.view_as(beam_options.GoogleCloudOptions)
-    missing = [
-        f"--{name} {hint}" for name, hint in _DATAFLOW_SETTINGS.items() if not getattr(cloud, name)
-    ]
+    missing = [f"--{name} {hint}" for name, hint in _FOR_DATAFLOW if not getattr(cloud, name)]
     if missing:
-        raise BadInputError(
-            f"Dataflow needs {', '.join(missing)}, as flags or in the runner config"
-        )
+        raise BadInputError(f"Dataflow needs {', '.join(missing)}, {_WHERE}")
     # Given any other path, Beam would quietly create a bucket in the project.
     if not re.fullmatch(r"gs://[a-z0-9][-_a-z0-9.]+[a-z0-9]/.*", cloud.temp_location):
         raise BadInputError(
@@ -232,17 +231,6 @@ def _check_job_server(options: PipelineOptions, group: type, engine: str) -> Non
         raise BadInputError(
             f"{engine.title()}'s job server needs Java, and {java} was not found: install Java 17, "
             "or pass --job_endpoint HOST:PORT of a job server that is running"
-        )
-
-
-def _check_flink_master(options: PipelineOptions) -> None:
-    # Beam would start a cluster here instead, and wait for a pool of workers that is not there.
-    flink = options.view_as(beam_options.FlinkRunnerOptions)
-    portable = options.view_as(beam_options.PortableOptions)
-    needs_cluster = flink.flink_submit_uber_jar and portable.environment_type == "EXTERNAL"
-    if needs_cluster and not portable.job_endpoint and _flink_is_embedded(options):
-        raise BadInputError(
-            "a Flink cluster needs --flink_master HOST:PORT, as a flag or in the runner config"
         )
 
 

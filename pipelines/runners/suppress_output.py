@@ -36,21 +36,13 @@ def suppress_output(verbose: bool) -> Iterator[None]:
 
     Worker processes inherit our descriptors and log to them, so those are what is redirected.
     """
-    _flush()
-    saved = {descriptor: os.dup(descriptor) for descriptor in (_STDOUT, _STDERR)}
-    sink = os.dup(_STDERR) if verbose else os.open(os.devnull, os.O_WRONLY)
-    try:
-        for descriptor in saved:
+    with contextlib.ExitStack() as stack:
+        sink = os.dup(_STDERR) if verbose else os.open(os.devnull, os.O_WRONLY)
+        stack.callback(os.close, sink)
+        for stream, descriptor in ((sys.stdout, _STDOUT), (sys.stderr, _STDERR)):
+            stream.flush()
+            stack.callback(os.close, saved := os.dup(descriptor))
+            stack.callback(os.dup2, saved, descriptor)
+            stack.callback(stream.flush)
             os.dup2(sink, descriptor)
         yield
-    finally:
-        _flush()
-        for descriptor, copy in saved.items():
-            os.dup2(copy, descriptor)
-            os.close(copy)
-        os.close(sink)
-
-
-def _flush() -> None:
-    sys.stdout.flush()
-    sys.stderr.flush()

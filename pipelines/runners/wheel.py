@@ -11,7 +11,7 @@ import hashlib
 import shutil
 import tempfile
 import zipfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from importlib import import_module, metadata
 from pathlib import Path
 
@@ -43,12 +43,17 @@ def worker_wheel(*extras: str) -> Path:
         plain, _, extra = line.partition("; extra == ")
         headers.append(f"Requires-Dist: {plain if extra[1:-1] in extras else line}")
 
-    files = dict(sorted(_package_files()))
+    files = {}
+    for package in _PACKAGES:
+        root = Path(import_module(package).__path__[0])
+        for own in sorted(file.relative_to(root) for file in root.rglob("*") if file.is_file()):
+            if "__pycache__" not in own.parts:
+                files[Path(*package.split("."), own).as_posix()] = (root / own).read_bytes()
     files[f"{stem}.dist-info/METADATA"] = "".join(f"{line}\n" for line in headers).encode()
     files[f"{stem}.dist-info/WHEEL"] = _WHEEL.encode()
     record = f"{stem}.dist-info/RECORD"
     lines = [f"{name},sha256={_digest(content)},{len(content)}" for name, content in files.items()]
-    files[record] = "\n".join([*lines, f"{record},,\n"]).encode()
+    files[record] = "\n".join([*sorted(lines), f"{record},,\n"]).encode()
 
     folder = Path(tempfile.mkdtemp(prefix="ldp-transforms-wheel-"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
@@ -58,15 +63,6 @@ def worker_wheel(*extras: str) -> Path:
             wheel.writestr(name, content)
     _extras_by_wheel[str(path)] = extras
     return path
-
-
-def _package_files() -> Iterator[tuple[str, bytes]]:
-    for package in _PACKAGES:
-        root = Path(import_module(package).__path__[0])
-        for path in sorted(root.rglob("*")):
-            if path.is_file() and "__pycache__" not in path.relative_to(root).parts:
-                name = Path(*package.split("."), path.relative_to(root))
-                yield name.as_posix(), path.read_bytes()
 
 
 def _digest(content: bytes) -> str:

@@ -13,24 +13,23 @@ from .beam_internals import SDK_WORKER, serving_on_loopback, worker_processes
 
 WITHOUT_PANDAS = "ldp_pipelines.runners.without_pandas"
 _PRELOADED = [WITHOUT_PANDAS, SDK_WORKER, "ldp_pipelines.jobs.batch.sketching"]
-_started: list[bool] = []
+_is_preloaded = False
 
 
-def start_method() -> str:
-    """The quickest for a process that does not need Beam."""
-    return "forkserver" if _started else "spawn"
+def context() -> Any:
+    """The quickest way to start a process."""
+    return multiprocessing.get_context("forkserver" if _is_preloaded else "spawn")
 
 
-def preload() -> bool:
+def preload() -> None:
     """Starts the process that workers are forked from, if it can. It imports Beam while we do."""
+    global _is_preloaded
     if sys.platform == "linux":
         # Its socket cannot be made if the name of the temporary folder is long.
         with contextlib.suppress(OSError):
             forkserver.set_forkserver_preload(_PRELOADED)
             forkserver.ensure_running()
-            _started.append(True)
-            return True
-    return False
+            _is_preloaded = True
 
 
 @contextlib.contextmanager
@@ -39,11 +38,9 @@ def own_workers(options: Any) -> Iterator[None]:
     loopback for Beam's servers in this process.
     """
 
-    def start(worker_class: Any, arguments: dict[str, str]) -> Any:
-        context: Any = multiprocessing.get_context("forkserver" if preload() else "spawn")
-        process = context.Process(
-            target=_work, args=(worker_class, arguments, options), daemon=True
-        )
+    def start(harness: Any, arguments: dict[str, str]) -> Any:
+        preload()
+        process = context().Process(target=_work, args=(harness, arguments, options), daemon=True)
         process.start()
         return process
 
@@ -51,6 +48,6 @@ def own_workers(options: Any) -> Iterator[None]:
         yield
 
 
-def _work(worker_class: Any, arguments: dict[str, str], options: Any) -> None:
+def _work(harness: Any, arguments: dict[str, str], options: Any) -> None:
     filesystem.set_options(options)
-    worker_class(**arguments).run()
+    harness(**arguments).run()

@@ -7,9 +7,9 @@ what raw values with --epsilon get. An estimate can come out below zero.
 import argparse
 
 from ..flags.inputs import add_input_arguments, job_settings
-from ..flags.lists import add_list_arguments, list_settings
 from ..flags.outputs import add_result_arguments, result_settings
 from ..flags.planning import add_plan_arguments
+from ..flags.readers import add_list_arguments, list_settings
 
 EXAMPLES = """
 ldp-transforms estimate month.avro --values products.txt
@@ -19,7 +19,7 @@ ldp-transforms estimate orders.csv --column product --epsilon 2 --values product
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_list_arguments(parser, "values", "the values to count, one a line", required=True)
+    add_list_arguments(parser, "values")
     add_result_arguments(parser)
     add_plan_arguments(parser, "sizes the sketch (default: the input's size, rounded)")
     add_input_arguments(parser, "sketches, reports or raw values")

@@ -8,9 +8,9 @@ For reports, --plan can be a folder: each plan in it gets results of its own.
 import argparse
 
 from ..flags.inputs import add_input_arguments, job_settings
-from ..flags.lists import add_hints_arguments, list_settings
 from ..flags.outputs import add_result_arguments, result_settings
 from ..flags.planning import add_plan_arguments
+from ..flags.readers import add_list_arguments, list_settings
 
 EXAMPLES = """
 ldp-transforms find words.txt --epsilon 4
@@ -24,7 +24,7 @@ ldp-transforms find logs/ --plan plans/ --key-column country
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_hints_arguments(parser)
+    add_list_arguments(parser, "hints")
     add_result_arguments(parser)
     add_plan_arguments(parser, "sizes the sketch (default: the input's size, rounded)")
     add_input_arguments(parser, "raw values, reports or sketches")

@@ -6,13 +6,9 @@ earlier run. Each run spends the plan's epsilon again on the same users.
 
 import argparse
 
-from ...jobs.running import warm_up
-from ...jobs.settings import JobSettings
-from ..flags.inputs import add_raw_argument
-from ..flags.lists import add_skip_arguments, list_settings
-from ..flags.planning import add_plan_file_argument, plan_settings
-from ..flags.readers import add_one_of_argument, add_read_arguments, read_options
-from ..flags.running import add_runner_arguments, runner_settings
+from ..flags.inputs import add_raw_argument, add_runner_arguments, job_settings
+from ..flags.planning import add_plan_file_argument
+from ..flags.readers import add_read_arguments
 from ..parser import path
 
 EXAMPLES = """
@@ -28,25 +24,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--output", metavar="PREFIX", type=path, required=True, help="how the files' names begin"
     )
     add_raw_argument(parser)
-    add_one_of_argument(parser)
-    add_skip_arguments(parser)
     add_read_arguments(parser)
     add_runner_arguments(parser)
+    # Stored reports have no keys, times or ids.
+    parser.set_defaults(key_columns=[], min_reports=0, id_column=None)
+    parser.set_defaults(window=None, time_column=None, time_zone=None)
 
 
 def run(args: argparse.Namespace) -> None:
-    warm_up(runner := runner_settings(args), args.inputs)
+    settings = job_settings(args)
 
     from ...jobs.batch.randomizing import randomize
-    from ...jobs.grouping import Grouping
 
-    settings = JobSettings(
-        tuple(args.inputs),
-        read_options(args),
-        args.holds,
-        plan_settings(args),
-        list_settings(args, "skip"),
-        Grouping(),
-        runner=runner,
-    )
     randomize(settings, args.output)

@@ -10,12 +10,11 @@ from dataclasses import replace
 from ldp_transforms.protocol.errors import BadInputError
 
 from ...jobs.settings import JobSettings
-from ..flags.grouping import add_grouping_arguments, grouping_of
+from ..flags.grouping import add_key_arguments, add_window_arguments, grouping_of
 from ..flags.inputs import add_raw_argument
-from ..flags.lists import add_hints_arguments, add_skip_arguments, list_settings
 from ..flags.outputs import add_result_arguments, result_settings
 from ..flags.planning import add_plan_arguments, plan_settings
-from ..flags.readers import add_one_of_argument, add_read_arguments, read_options
+from ..flags.readers import add_list_arguments, add_read_arguments, list_settings, read_options
 from ..parser import positive_number, whole_number
 
 EXAMPLES = """
@@ -45,17 +44,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="rounds of new users, who skip what earlier rounds found; beside not skipping",
     )
     add_raw_argument(parser)
-    add_one_of_argument(parser)
-    add_skip_arguments(parser)
-    add_hints_arguments(parser)
+    add_list_arguments(parser, "hints")
     add_result_arguments(parser)
     add_plan_arguments(parser, "draw this many users from the input (default: take it as it is)")
-    add_grouping_arguments(parser)
+    add_window_arguments(add_key_arguments(parser))
     add_read_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    from ...jobs.simulate.simulation import SimulationSettings, simulate
+    from ...jobs.simulate.simulation import simulate
 
     if args.counts and args.inputs:
         raise BadInputError("give INPUT or --counts FILE, not both")
@@ -63,10 +60,9 @@ def run(args: argparse.Namespace) -> None:
         raise BadInputError("give an INPUT of raw values, or --counts FILE")
     if args.counts is None and args.count_column:
         raise BadInputError("--count-column needs --counts")
-    if args.counts is not None and args.user_column:
-        raise BadInputError("a --counts table has no users, so --user-column cannot apply to it")
-    if args.counts is not None and args.one_of:
-        raise BadInputError("a --counts table has no lists, so --one-of cannot apply to it")
+    for option, given in (("--user-column", args.user_column), ("--one-of", args.one_of)):
+        if given and args.counts is not None:
+            raise BadInputError(f"a --counts table has no users or lists, so {option} cannot apply")
     if args.rounds and (args.key_columns or args.window or args.min_reports):
         raise BadInputError("--rounds takes no keys, windows or --min-reports")
     job = JobSettings(
@@ -80,4 +76,4 @@ def run(args: argparse.Namespace) -> None:
     )
     hints, result = list_settings(args, "hints"), result_settings(args)
     has_counts, users = args.counts is not None, plan.arguments.get("expected_users")
-    simulate(SimulationSettings(job, hints, result, has_counts, users, args.rounds, args.seed))
+    simulate(job, hints, result, has_counts, users, args.rounds, args.seed)

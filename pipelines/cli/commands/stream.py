@@ -6,13 +6,14 @@ Ctrl-C writes what has arrived and stops; the same command then goes on from the
 """
 
 import argparse
+from dataclasses import fields
+from typing import Any
 
-from ...output.rendering import FORMATS
+from ...output.destination import FORMATS
 from ..flags.grouping import add_key_arguments, add_window_arguments, grouping_of
-from ..flags.lists import add_skip_arguments, list_settings
+from ..flags.inputs import add_runner_arguments, runner_settings
 from ..flags.planning import add_plan_file_argument
-from ..flags.readers import add_one_of_argument, add_read_arguments, read_options
-from ..flags.running import add_runner_arguments, runner_settings
+from ..flags.readers import add_read_arguments, list_settings, read_options
 from ..parser import duration, path, positive_number, whole_number
 
 EXAMPLES = """
@@ -62,8 +63,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--kafka-config", metavar="FILE", type=path, help="client settings, as name=value lines"
     )
-    add_one_of_argument(parser)
-    add_skip_arguments(parser)
     add_key_arguments(parser)
     parser.set_defaults(min_reports=None)
     add_read_arguments(parser)
@@ -74,24 +73,10 @@ def run(args: argparse.Namespace) -> None:
     from ...streaming.run import run_stream
     from ...streaming.settings import StreamSettings
 
-    windows = grouping_of(args).windows
-    assert windows
-    settings = StreamSettings(
-        args.source,
-        args.plan,
-        args.output,
-        windows,
-        update_every=args.update_every,
-        allowed_lateness=args.allowed_lateness,
-        reading=read_options(args),
-        holds=args.holds,
-        kafka_config=args.kafka_config,
-        once=args.once,
-        format=args.format,
-        top_k=args.top_k,
-        min_count=args.min_count,
-        min_reports=args.min_reports,
-        skip=list_settings(args, "skip"),
-        runner=runner_settings(args),
-    )
-    run_stream(settings)
+    given: dict[str, Any] = vars(args) | {
+        "windows": grouping_of(args).windows,
+        "reading": read_options(args),
+        "skip": list_settings(args, "skip"),
+        "runner": runner_settings(args),
+    }
+    run_stream(StreamSettings(**{each.name: given[each.name] for each in fields(StreamSettings)}))

@@ -16,10 +16,6 @@ if TYPE_CHECKING:
     from ...jobs.grouping import Grouping
 
 
-def add_grouping_arguments(parser: argparse.ArgumentParser) -> None:
-    add_window_arguments(add_key_arguments(parser))
-
-
 def add_window_arguments(group: argparse._ActionsContainer, *, required: bool = False) -> None:
     group.add_argument(
         "--window",
@@ -36,12 +32,7 @@ def add_window_arguments(group: argparse._ActionsContainer, *, required: bool = 
     )
 
 
-def windows_of(window: "Windows | None", zone: tzinfo | None) -> "Windows | None":
-    return replace(window, zone=zone or timezone.utc) if window else None
-
-
 def add_key_arguments(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
-    """Those that a stream has too."""
     group = parser.add_argument_group("keys and times, which are public")
     add = group.add_argument
     add(
@@ -66,17 +57,13 @@ def add_key_arguments(parser: argparse.ArgumentParser) -> argparse._ArgumentGrou
 def grouping_of(args: argparse.Namespace) -> "Grouping":
     from ...jobs.grouping import Grouping
 
-    check_grouping_options(args)
-    windows = windows_of(args.window, args.time_zone)
-    return Grouping(tuple(args.key_columns), windows, args.time_column, args.skip_bad_records)
-
-
-def check_grouping_options(args: argparse.Namespace) -> None:
     for option, given in (("--time-column", args.time_column), ("--time-zone", args.time_zone)):
         if given and not args.window:
             raise BadInputError(f"{option} needs --window, such as --window 1d")
     if len({name.casefold() for name in args.key_columns}) < len(args.key_columns):
         raise BadInputError("--key-column names the same column twice")
+    windows = args.window and replace(args.window, zone=args.time_zone or timezone.utc)
+    return Grouping(tuple(args.key_columns), windows, args.time_column, args.skip_bad_records)
 
 
 def _windows(length: str) -> "Windows":

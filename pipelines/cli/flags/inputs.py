@@ -1,4 +1,4 @@
-"""The options that say what a batch job reads."""
+"""The options that say what a job reads, and where it runs."""
 
 import argparse
 from dataclasses import replace
@@ -6,12 +6,11 @@ from dataclasses import replace
 from ldp_transforms.protocol.errors import BadInputError, renamed, spelling_options
 
 from ...jobs.running import warm_up
-from ...jobs.settings import JobSettings
-from .grouping import add_grouping_arguments, grouping_of
-from .lists import add_skip_arguments, list_settings
+from ...jobs.settings import JobSettings, RunnerSettings
+from ..parser import positive_number
+from .grouping import add_key_arguments, add_window_arguments, grouping_of
 from .planning import plan_settings
-from .readers import add_one_of_argument, add_read_arguments, read_options
-from .running import add_runner_arguments, runner_settings
+from .readers import add_read_arguments, list_settings, read_options
 
 
 def add_input_arguments(parser: argparse.ArgumentParser, text: str) -> None:
@@ -25,9 +24,7 @@ def add_input_arguments(parser: argparse.ArgumentParser, text: str) -> None:
     group.add_argument(
         "--id-column", metavar="NAME", help="a log's column of report ids: count each id once"
     )
-    add_one_of_argument(parser)
-    add_skip_arguments(parser)
-    add_grouping_arguments(parser)
+    add_window_arguments(add_key_arguments(parser))
     add_read_arguments(parser)
     add_runner_arguments(parser)
 
@@ -64,3 +61,26 @@ def job_settings(args: argparse.Namespace, sizing: str = "--plan or --users") ->
         runner,
         has_report_ids=bool(args.id_column),
     )
+
+
+def add_runner_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "the runner", "Beam's own options pass through, such as --temp_location."
+    ).add_argument
+    add(
+        "--runner-config",
+        metavar="NAME_OR_FILE",
+        default="direct",
+        help="direct (the default), prism, flink, flink-cluster, spark, dataflow or a YAML file",
+    )
+    add(
+        "--workers",
+        metavar="N",
+        type=positive_number,
+        help="processes, for the direct runner (default: the cores, for a large input)",
+    )
+    add("--verbose", action="store_true", help="show the log of Beam and its workers")
+
+
+def runner_settings(args: argparse.Namespace) -> RunnerSettings:
+    return RunnerSettings(args.runner_config, args.workers, args.verbose, tuple(args.beam_flags))

@@ -2,8 +2,7 @@
 
 import argparse
 
-from ...output.destination import ResultSettings
-from ...output.rendering import FORMATS
+from ...output.destination import FORMATS, ResultSettings
 from ..parser import path, positive_number, whole_number
 
 

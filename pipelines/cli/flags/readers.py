@@ -1,27 +1,40 @@
-"""The options that say how to read users' files."""
+"""The options that say how to read users' files: the input, and lists such as --hints."""
 
 import argparse
 import re
 from dataclasses import fields
 from typing import Any
 
+from ldp_transforms.protocol.errors import BadInputError
+
+from ...jobs.settings import ListSettings, with_prefix
 from ...readers.options import INPUT_FORMATS, ReadOptions
+from ..parser import path
 
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "^A": "\x01"}
 _DELIMITER_CODE = re.compile(r"\\(?:([0-7]{1,3})|(?:x|u00)([0-9a-fA-F]{2}))")
+_LISTS = {
+    "hints": "earlier sketches, such as last week's file or folder, or a list of likely values. "
+    "An earlier result is a list too, but can invent values if devices have secrets",
+    "skip": "public values that are never reported, and never shown",
+    "values": "the values to count, one a line",
+}
 
 
 def add_read_arguments(parser: argparse.ArgumentParser) -> None:
-    """Adds one option for each field of ReadOptions that a command line can set."""
+    """Adds --skip, and one option for each field of ReadOptions that a command line can set."""
+    text = "in place of --column, a column of lists: each record reports one of its values"
+    parser.add_argument("--one-of", metavar="COLUMN", help=text)
+    add_list_arguments(parser, "skip")
     group = parser.add_argument_group("reading input (detected unless given)")
     add = group.add_argument
     add("--column", metavar="NAME", help="the column or field with the values; a.b if nested")
     add("--user-column", metavar="NAME", help="the column of user ids: count one record a user")
     add("--time-format", metavar="PATTERN", help="for unusual times, such as '%%d.%%m.%%Y %%H:%%M'")
-    add_format_arguments(group)
+    _add_format_arguments(group)
 
 
-def add_format_arguments(group: argparse._ActionsContainer, prefix: str = "") -> None:
+def _add_format_arguments(group: argparse._ActionsContainer, prefix: str = "") -> None:
     """With a `prefix` they are those of a list, which the help does not repeat."""
 
     def add(name: str, text: str, **settings: Any) -> None:
@@ -42,14 +55,6 @@ def add_format_arguments(group: argparse._ActionsContainer, prefix: str = "") ->
     add("skip-bad-records", 'count a broken record as "no value"', action="store_true")
 
 
-def add_one_of_argument(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--one-of",
-        metavar="COLUMN",
-        help="in place of --column, a column of lists: each record reports one of its values",
-    )
-
-
 def read_options(args: argparse.Namespace, prefix: str = "") -> ReadOptions:
     """From those of its fields that the command has options for."""
     names = {prefix + each.name: each.name for each in fields(ReadOptions)}
@@ -59,3 +64,19 @@ def read_options(args: argparse.Namespace, prefix: str = "") -> ReadOptions:
     if code := _DELIMITER_CODE.fullmatch(given["delimiter"] or ""):
         given["delimiter"] = chr(int(code[1], 8) if code[1] else int(code[2], 16))
     return ReadOptions(**given)
+
+
+def add_list_arguments(parser: argparse.ArgumentParser, name: str) -> None:
+    """Adds --NAME, and each reading option again as --NAME-column and so on."""
+    add = parser.add_argument
+    add(f"--{name}", metavar="FILE", type=path, required=name == "values", help=_LISTS[name])
+    add(f"--{name}-column", metavar="NAME", help=f"its column; also --{name}-encoding and so on")
+    _add_format_arguments(parser, f"{name}-")
+
+
+def list_settings(args: argparse.Namespace, name: str) -> ListSettings:
+    with with_prefix(f"{name}_"):
+        settings = ListSettings(name, vars(args)[name], read_options(args, f"{name}_"))
+    if settings.path is None and settings.reading != ReadOptions():
+        raise BadInputError(f"the --{name}-... options need --{name}")
+    return settings

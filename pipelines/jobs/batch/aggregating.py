@@ -22,14 +22,13 @@ from ...output.text import counted
 from ..grouping import Grouping
 from ..inputs.checked import check_inputs
 from ..progress_bar import progress_bar
-from ..running import Runner
 from ..settings import JobSettings
 from .collecting import Sums, collect
 from .notes import reviewed
 
 
 def aggregate(settings: JobSettings, output: str) -> None:
-    inputs = check_inputs(settings, Runner(settings), expects_reports=True)
+    inputs = check_inputs(settings, expects_reports=True)
     plans, layout = inputs.sources.plans, settings.grouping
     if settings.skip.path and not inputs.sources.values:
         raise BadInputError.of("{skip} cannot take values out of a sketch; give it to `find`")

@@ -15,8 +15,8 @@ from ldp_transforms.sketch import counted_reports
 
 from ..grouping import Part
 from ..inputs.checked import Inputs
+from ..run_pipeline import Record
 from .collecting import Collected, Sums, stored_sketches, stored_sum
-from .returning import Record, run_and_return
 from .sketching import KEYED, place_of, sketch_branches
 
 
@@ -50,7 +50,7 @@ def search_in_job(
         return records
 
     with inputs.runner.job(sources.estimated_records) as job:
-        records, counters = run_and_return(job, build)
+        records, counters = job.run_and_return(build)
     sums = {name: _sums(name, plan, least, records) for name, plan in sources.plans.items()}
     return sums, counters
 

@@ -11,18 +11,16 @@ from ...output.console import say
 from ...output.destination import ResultSettings, check_result_output, write_answers
 from ...output.result import Answer, Result
 from ..inputs.checked import Inputs, check_inputs
-from ..inputs.hints import read_hints
+from ..inputs.value_lists import read_hints
 from ..progress_bar import progress_bar
-from ..running import Runner
 from ..settings import JobSettings, ListSettings
 from .collecting import Hitters, Sums, collect
 from .notes import reviewed
-from .searching import compared, estimate_parts, search_parts
-from .trends import trend_periods
+from .searching import compared, estimate_parts, search_parts, trend_periods
 
 
 def find(settings: JobSettings, hints: ListSettings, result: ResultSettings) -> None:
-    inputs = check_inputs(settings, Runner(settings))
+    inputs = check_inputs(settings)
     plans = {name: plan for name, plan in inputs.sources.plans.items() if plan.discovery}
     if not plans:
         raise BadInputError.of(
@@ -54,7 +52,7 @@ def find(settings: JobSettings, hints: ListSettings, result: ResultSettings) -> 
 
 
 def estimate(settings: JobSettings, values: ListSettings, result: ResultSettings) -> None:
-    inputs = check_inputs(settings, Runner(settings), discovery=False)
+    inputs = check_inputs(settings, discovery=False)
     skip_list, value_list = inputs.value_list(settings.skip), inputs.value_list(values)
     check_result_output(result, inputs.paths(skip_list, value_list))
     skips, listed = skip_list.values(inputs.sources.plans), value_list.ids(inputs.sources.plans)
@@ -100,7 +98,8 @@ def _answer(
     is_stored = len(sources.sketches) > 1 and not (sources.logs or sources.reports or grouping)
     if is_page and is_stored and results and results[0].hitters:
         with progress_bar("Following each value through the sketches"):
-            periods = trend_periods([file.path for file in sources.sketches], results[0].hitters)
+            paths = [file.path for file in sources.sketches]
+            periods = trend_periods(sums.plan, paths, results[0].hitters)
         # The sum less the other periods would give a small one away.
         if len(periods) > 1 and min(period.reports for period in periods) >= sums.min_reports:
             results = [replace(results[0], periods=periods)]

@@ -48,7 +48,14 @@ def reviewed(inputs: Inputs, sums: Mapping[str, Sums], counters: Counter[str]) -
         )
     if 0 < counters["records_read"] <= counters[BAD_RECORDS]:
         raise BadInputError.of("every record is broken; without {skip_bad_records} you see why")
-    say(*_source_notes(sources), *missing_column_notes(inputs.files), *job_notes(counters))
+    kinds = {
+        "raw values": sources.values,
+        "base64 reports": sources.logs,
+        "stored reports": sources.reports,
+    }
+    read = [f"{counted(len(files), 'file')} of {kind}" for kind, files in kinds.items() if files]
+    read += [counted(len(sources.sketches), "sketch file")] if sources.sketches else []
+    say(f"Read {' and '.join(read)}.", *missing_column_notes(inputs.files), *job_notes(counters))
     say(*["The input has no records."] * is_empty)
     kept = {}
     for name, own in sums.items():
@@ -64,25 +71,20 @@ def reviewed(inputs: Inputs, sums: Mapping[str, Sums], counters: Counter[str]) -
     return kept
 
 
-def _source_notes(sources: Sources) -> list[str]:
-    kinds = {
-        "raw values": sources.values,
-        "base64 reports": sources.logs,
-        "stored reports": sources.reports,
-    }
-    parts = [f"{counted(len(files), 'file')} of {kind}" for kind, files in kinds.items() if files]
-    if sources.sketches:
-        parts.append(counted(len(sources.sketches), "sketch file"))
-    return [f"Read {' and '.join(parts)}."]
-
-
 def _sum_notes(
     sums: Sums, sources: Sources, grouping: Grouping
 ) -> tuple[list[str | Message], str | None]:
     """The notes on one plan's sums, and why no ε is stated for them, if there is a reason."""
     overlaps, shown = _overlap_notes(sources), [sums.counts[part] for part in sums.shown]
     repeats = [each.repeats for each in shown]
-    notes = [*overlaps, *_key_folder_notes(sources, grouping), *_repeat_notes(repeats)]
+    notes = [*overlaps, *_key_folder_notes(sources, grouping)]
+    if notable := [factor for factor in repeats if factor >= _NOTABLE_REPEATS]:
+        where = f"in {len(notable):,} of {len(repeats):,} sketches, " * (len(repeats) > 1)
+        notes.append(
+            f"Warning: {where}a report comes about {sum(notable) / len(notable):.1f} times on "
+            "average, as with device secrets or overlapping files. Counts include the repeats, "
+            "intervals are wider, and less is found."
+        )
     # The summary of a result names its own floods.
     if flooded := sum(sums.counts[part].flooded for part in sums.withheld):
         notes.append(flood_note(flooded))
@@ -156,15 +158,3 @@ def _key_folder_notes(sources: Sources, grouping: Grouping) -> list[str | Messag
     options = [Message(Option("key_column", shlex.quote(name)), " ") for name in names]
     note = Message("This is the sum of all keys; ", *options, "keeps them apart.")
     return [note] if names else []
-
-
-def _repeat_notes(factors: list[float]) -> list[str]:
-    notable = [factor for factor in factors if factor >= _NOTABLE_REPEATS]
-    if not notable:
-        return []
-    where = f"in {len(notable):,} of {len(factors):,} sketches, " * (len(factors) > 1)
-    return [
-        f"Warning: {where}a report comes about {sum(notable) / len(notable):.1f} times on average, "
-        "as with device secrets or overlapping files. Counts include the repeats, intervals are "
-        "wider, and less is found."
-    ]

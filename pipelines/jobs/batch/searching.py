@@ -1,7 +1,8 @@
-"""Asking the sketches of all keys and windows, on as many cores as are worth it."""
+"""Asking the sketches of all keys, windows and periods, on as many cores as are worth it."""
 
 import contextlib
-import multiprocessing
+import os
+import re
 import signal
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -11,16 +12,17 @@ from functools import partial
 from importlib import import_module
 from typing import Any
 
-from ldp_transforms import HeavyHitter, Plan, batch_search
+from ldp_transforms import HeavyHitter, Plan, Sketch, batch_search
 from ldp_transforms.batch_search import SerializedSketch
+from ldp_transforms.keys_and_windows.key_folders import keys_of
+from ldp_transforms.sketch import counted_reports
 
 from ...output.page.contents import wanted_estimates
-from ...output.result import Answer, ValueId, id_of
-from ...runners.workers import WITHOUT_PANDAS, start_method
+from ...output.result import Answer, Period, ValueId, id_of, uncut
+from ...runners.workers import WITHOUT_PANDAS, context
 from ..grouping import Part
 from ..progress_bar import progress_bar
-from .collecting import Hitters, Sketches
-from .trends import estimate_ids
+from .collecting import Hitters, Sketches, stored_sum
 
 # A search takes about as long as its sketch has reports, between these; this many are a second.
 _FEWEST_REPORTS, _MOST_REPORTS, _REPORTS_A_SECOND = 2000, 60_000, 120_000
@@ -80,10 +82,50 @@ def _mapping(seconds: float, cores: int) -> Iterator[Callable[..., Iterator[Any]
     if count < 2:
         yield map
         return
-    pool = ProcessPoolExecutor(count, multiprocessing.get_context(start_method()), _prepare)
+    pool = ProcessPoolExecutor(count, context(), _prepare)
     try:
         yield pool.map
     except BrokenProcessPool:
         raise ChildProcessError("a searching process was killed; try fewer workers") from None
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def estimate_ids(sketch: Sketch, values: Sequence[ValueId]) -> list[HeavyHitter]:
+    """Like `Sketch.estimate`, for results."""
+    estimates = sketch.estimate(map(uncut, values))
+    return [
+        estimate._replace(value=value)  # type: ignore[arg-type]  # Of the plan's type.
+        for estimate, (value, _) in zip(estimates, values, strict=True)
+    ]
+
+
+def trend_periods(plan: Plan, paths: list[str], hitters: Sequence[HeavyHitter]) -> list[Period]:
+    """A period for each sketch file, or for each name that files in key folders have.
+
+    Only one sum is in memory at a time.
+    """
+    if paths == sorted(paths):
+        # This is a glob's order, not the user's, and it puts day10 before day2.
+        paths = sorted(paths, key=_with_numbers)
+    names = [os.path.basename(path) for path in paths]
+    by_label: dict[str, list[str]] = {}
+    # Folders such as day=1/ around files of one name are periods themselves.
+    if len(set(names)) > 1 and len({tuple(keys_of(path).items()) for path in paths}) > 1:
+        paths = sorted(paths, key=lambda path: _with_numbers(os.path.basename(path)))
+        names = list(map(os.path.basename, paths))
+    elif len(set(names)) < len(names):
+        names = list(paths)
+    for path, label in zip(paths, names, strict=True):
+        by_label.setdefault(label, []).append(path)
+    periods = []
+    for label, own in by_label.items():
+        sketch = stored_sum(plan, own)
+        estimates = estimate_ids(sketch, list(map(id_of, hitters)))
+        periods.append(Period(label.removesuffix(".avro"), counted_reports(sketch), estimates))
+    return periods
+
+
+def _with_numbers(path: str) -> list[str | int]:
+    parts = re.split("([0-9]+)", path)
+    return [int(part) if place % 2 else part for place, part in enumerate(parts)]

@@ -3,6 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import apache_beam as beam
@@ -22,7 +23,6 @@ from ...readers.transform import ReadValueBlocks
 from ..grouping import Grouping, Part
 from ..inputs.sources import Sources
 from ..run_pipeline import Job
-from .returning import run_and_return
 
 # A sketch behind its plan's name and its part, as JSON.
 KEYED = Tuple[str, Sketch]
@@ -39,8 +39,8 @@ def build_sketches(
     """A sketch for each kind of source, plan's name and part; and the job's counters."""
     branches = sketch_branches(job, sources, grouping, skip)
     serialize = "Serialize" >> beam.MapTuple(lambda key, it: (key, *SerializedSketch.of(it)))
-    records, counters = run_and_return(
-        job, lambda begin: {name: begin | name >> (it | serialize) for name, it in branches.items()}
+    records, counters = job.run_and_return(
+        lambda begin: {name: begin | name >> (it | serialize) for name, it in branches.items()}
     )
     return [(*place_of(key), SerializedSketch(size, data)) for key, size, data in records], counters
 
@@ -53,7 +53,7 @@ def sketch_branches(
     There is one for each kind of source: a Flatten would make some runners hold every record.
     """
     branches, plan = {}, sources.plans.get("")
-    check = _Limit(grouping, plan is None) if is_limited else None
+    check = partial(_limit, grouping, plan is None, set()) if is_limited else None
     keyed: dict[str, Any] = {"key": grouping.columns, "check": check}
     in_windows = "Windows" >> beam.Map(_in_windows, grouping)
     if plan and sources.values:
@@ -87,18 +87,12 @@ def _named(pair: Any, grouping: Grouping, is_named: bool) -> Any:
     return json.dumps([name, grouping.part(row)]), pair[1]
 
 
-class _Limit:
+def _limit(grouping: Grouping, is_named: bool, seen: set[Any], key: tuple[Any, ...]) -> None:
     """Stops a job as soon as one worker has seen too many parts."""
-
-    def __init__(self, grouping: Grouping, is_named: bool) -> None:
-        self._grouping, self._is_named = grouping, is_named
-        self._rows: set[tuple[Any, ...]] = set()
-
-    def __call__(self, key: tuple[Any, ...]) -> None:
-        if (row := key[1] if self._is_named else key) not in self._rows:
-            self._rows.add(row)
-            if len(self._rows) % 1024 == 0:
-                self._grouping.check_count(list(map(self._grouping.part, list(self._rows))))
+    if (row := key[1] if is_named else key) not in seen:
+        seen.add(row)
+        if len(seen) % 1024 == 0:
+            grouping.check_count(list(map(grouping.part, list(seen))))
 
 
 def _in_windows(block: pa.Table, grouping: Grouping) -> pa.Table:

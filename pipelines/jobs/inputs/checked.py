@@ -37,9 +37,10 @@ class Inputs:
 
 @filesystem.caching_reads()
 def check_inputs(
-    settings: JobSettings, runner: Runner, *, expects_reports: bool = False, **defaults: Any
+    settings: JobSettings, *, expects_reports: bool = False, **defaults: Any
 ) -> Inputs:
     """`defaults` are for a new plan."""
+    runner = Runner(settings)
     plans = load_plans(settings.plan.path) if settings.plan.path else {}
     ids = Option("id_column" if settings.has_report_ids else "user_column")
     with spelling_options(renamed({"user_column": ids.name})):

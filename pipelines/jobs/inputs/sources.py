@@ -64,11 +64,8 @@ def sort_sources(
 ) -> Sources:
     """Checks that the files can be counted together.
 
-    Args:
-        files: the inspected files.
-        plans: those that the user gave, if any.
-        holds: "raw" or "reports" if the user said what the files that are not ours hold.
-        expects_reports: whether a file that shows no report is a bad log, not raw values.
+    `plans` and `holds` are what the user gave, if anything. With `expects_reports`, a file that
+    shows no report is a bad log, not raw values.
     """
     paths = [file.path for file in files if file.ldp_metadata]
     others = [file for file in files if not file.ldp_metadata]

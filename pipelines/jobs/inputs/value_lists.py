@@ -5,14 +5,17 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ldp_transforms import Plan
+from ldp_transforms import Plan, Sketch
+from ldp_transforms.batch_search import merged
 from ldp_transforms.protocol.errors import BadInputError, Message
 from ldp_transforms.protocol.plan import codec_of
 from ldp_transforms.protocol.values import NO_VALUE, Encoded, Value
+from ldp_transforms.storage.header import SKETCH
+from ldp_transforms.stored_files import inspect_files
 
 from ...output.console import say
 from ...output.csv_and_jsonl import read_back
-from ...output.result import ValueId, uncut
+from ...output.result import ValueId, id_of, uncut
 from ...readers.blocks import read_blocks
 from ...readers.files.finding import find_files
 from ...readers.input_file import InputFile
@@ -24,6 +27,10 @@ from ..settings import ListSettings, with_prefix
 MAX_LISTED_VALUES = 2_000_000
 # A table with these columns is a result of ours, whose values may be escaped or cut.
 _OF_A_RESULT = ("truncated", "count", "low", "high")
+_SHARED_NOISE = Message.of(
+    "Warning: {hints} holds an earlier result. If devices have secrets, it shares their noise with "
+    "these reports, and values may be invented. Give the earlier sketches, which is always safe."
+)
 
 
 @dataclass(frozen=True)
@@ -42,7 +49,8 @@ class ValueList:
             plain = replace(plain, time_column=None, time_format=None)
             reading, prefix = plain, ""
         with with_prefix(prefix):
-            return cls(inspect_list(settings.path, reading) if settings.path else (), prefix)
+            paths = find_files([settings.path]) if settings.path else ()
+            return cls([_inspect(path, reading) for path in paths], prefix)
 
     def values(self, plans: Plans) -> dict[str, list[Value]]:
         return {name: list(map(uncut, own)) for name, own in self.ids(plans).items()}
@@ -66,12 +74,9 @@ def is_result(file: InputFile) -> bool:
     return len(file.roles) > 1
 
 
-def inspect_list(pattern: str, options: ReadOptions) -> list[InputFile]:
-    """Like `inspect_inputs`, but a table needs no `column` if it has one named `value`."""
-    return [_inspect(path, options) for path in find_files([pattern])]
-
-
 def _inspect(path: str, options: ReadOptions) -> InputFile:
+    """Like `inspect_inputs`, but a table needs no `column` if it has one named `value`."""
+
     def inspected(**changes: Any) -> InputFile:
         return inspect_inputs([path], replace(options, **changes))[0]
 
@@ -102,7 +107,7 @@ def read_list(files: Sequence[InputFile], plan: Plan) -> list[ValueId]:
     for file in files:
         if file.ldp_metadata:
             raise BadInputError(f"{file.path} holds reports or a sketch, not a list of values")
-        for block in (_results if is_result(file) else _values)(file, plan.value_type):
+        for block in _blocks(file, plan.value_type):
             for key in block:
                 keys.setdefault(codec.encode(uncut(key)), key)
             keys.pop(NO_VALUE, None)
@@ -113,12 +118,11 @@ def read_list(files: Sequence[InputFile], plan: Plan) -> list[ValueId]:
     return list(keys.values())
 
 
-def _values(file: InputFile, value_type: str) -> Iterator[list[ValueId]]:
-    for block in read_blocks(file, value_type):
-        yield [(value, False) for value in block["value"].unique().to_pylist()]
-
-
-def _results(file: InputFile, value_type: str) -> Iterator[list[ValueId]]:
+def _blocks(file: InputFile, value_type: str) -> Iterator[list[ValueId]]:
+    if not is_result(file):
+        for block in read_blocks(file, value_type):
+            yield [(value, False) for value in block["value"].unique().to_pylist()]
+        return
     for block in read_blocks(file, dict.fromkeys(("value", *_OF_A_RESULT), "bytes")):
         rows = zip(block["value"].to_pylist(), block["truncated"].to_pylist(), strict=True)
         try:
@@ -129,3 +133,35 @@ def _results(file: InputFile, value_type: str) -> Iterator[list[ValueId]]:
             ]
         except ValueError:
             raise BadInputError(f"{file.path}: is not a result for {value_type} values") from None
+
+
+def read_hints(
+    hints: ValueList, plans: Plans, *, may_have_secrets: bool
+) -> dict[str, list[Value | Sketch]]:
+    """Values or earlier sketches. A plan borrows from its own, or takes what others' show."""
+    stored = inspect_files((f.path for f in hints.files if f.ldp_metadata), SKETCH, mixed=True)
+    # Results that lie beside sketches only repeat them.
+    lists = [f for f in hints.files if not (f.ldp_metadata or (stored and is_result(f)))]
+    if may_have_secrets and any(map(is_result, lists)):
+        say(_SHARED_NOISE)
+    paths: dict[Plan, list[str]] = {}
+    for file in stored:
+        paths.setdefault(file.plan, []).append(file.path)
+    sums = {plan: merged(plan, map(Sketch.load, own)) for plan, own in paths.items()}
+    shown = [
+        (plan.value_type, uncut(id_of(hitter)))
+        for plan, sketch in sums.items()
+        if plan.discovery and not sums.keys() >= set(plans.values())
+        for hitter in sketch.heavy_hitters()
+    ]
+    types = {plan.value_type for plan in plans.values()}
+    if stored and not any(plan.discovery and plan.value_type in types for plan in sums):
+        raise BadInputError.of(
+            "{hints} {} can show no {} values under its plan", stored[0].path, " or ".join(types)
+        )
+    hinted: dict[str, list[Value | Sketch]] = {}
+    for name, values in replace(hints, files=lists).values(plans).items():
+        plan = plans[name]
+        others = [value for kind, value in shown if kind == plan.value_type]
+        hinted[name] = [*values, sums[plan]] if plan in sums else [*values, *others]
+    return hinted

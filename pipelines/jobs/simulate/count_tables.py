@@ -3,7 +3,7 @@
 import contextlib
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
@@ -24,10 +24,11 @@ from ...readers.input_file import InputFile
 from ...readers.inspection import inspect_inputs
 from ...readers.metrics import TOTAL_ROWS, TOTALS_LABEL
 from ...readers.options import ReadOptions
+from ...readers.progress import ReadProgress
 from ..grouping import Grouping, Part
+from ..progress_bar import progress_bar
 
 _LARGE_TYPES = {"str": pa.large_string(), "bytes": pa.large_binary(), "int": pa.int64()}
-_ARROW_TYPES = {"str": pa.string(), "bytes": pa.binary(), "int": pa.int64()}
 # "1.000" is left out: it is one in some countries and a thousand in others.
 _PLAIN_COUNT = re.compile(
     r"\+?([0-9]{1,18}|[0-9]{1,3}(?:[,' \xa0\u202f][0-9]{3}){1,5})(?:[.,]00?)?"
@@ -70,11 +71,10 @@ def _inspect(path: str, options: ReadOptions) -> InputFile:
         return inspect_inputs([path], named)[0]
     with contextlib.suppress(BadInputError):
         return inspect_inputs([path], named)[0]
-    (file,) = inspect_inputs([path], replace(options, no_header=True, column="1"))
+    bare = replace(options, no_header=True, column="1")
+    (file,) = inspect_inputs([path], bare)
     if file.format == "csv" and file.csv.width == 1 and options.delimiter is None:
-        (file,) = inspect_inputs(
-            [path], replace(options, no_header=True, column="1", delimiter=" ")
-        )
+        (file,) = inspect_inputs([path], replace(bare, delimiter=" "))
     if file.format == "text":  # It is empty.
         return file
     if file.format != "csv" or file.csv.least_width != 2:
@@ -111,7 +111,7 @@ class _Numbers:
         return block.select(kept).append_column("part", pa.array(numbers))
 
     def split(self, tables: list[pa.Table], value_type: str) -> dict[Part, CountTable]:
-        nothing = CountTable(pa.array([], _ARROW_TYPES[value_type]), np.zeros(0, np.int64))
+        nothing = CountTable(pa.array([], _LARGE_TYPES[value_type]), np.zeros(0, np.int64))
         if not tables:
             return dict.fromkeys(self._numbers, nothing)
         table = _merged(tables)
@@ -206,7 +206,6 @@ def count_values(
     value_type: str,
     grouping: Grouping,
     generator: np.random.Generator,
-    on_block: Callable[[int], None],
     counters: Counter[str],
 ) -> dict[Part, CountTable]:
     """Counts raw values; where the files have users, one record of each in a part, at random."""
@@ -215,7 +214,7 @@ def count_values(
     def blocks() -> Iterator[pa.Table]:
         for file in files:
             for block in read_blocks(file, value_type, counters=counters):
-                on_block(len(block))
+                done.add(len(block))
                 block = numbers.added(block, counters)
                 # All the lists are kept, and may be more than 32-bit offsets can reach.
                 kind = _LARGE_TYPES[value_type]
@@ -224,11 +223,13 @@ def count_values(
 
     held: list[pa.Table] = []
     limit = _MERGE_ROWS
-    for block in _one_for_each_user(blocks(), generator):
-        held.append(_merged([block.append_column("count", pa.repeat(1, len(block)))]))
-        if sum(map(len, held)) > limit:
-            held = [_merged(held)]
-            limit = max(limit, 2 * len(held[0]))
+    records = sum(file.estimated_records for file in files)
+    with ReadProgress() as done, progress_bar("Counting", done, records):
+        for block in _one_for_each_user(blocks(), generator):
+            held.append(_merged([block.append_column("count", pa.repeat(1, len(block)))]))
+            if sum(map(len, held)) > limit:
+                held = [_merged(held)]
+                limit = max(limit, 2 * len(held[0]))
     return numbers.split(held, value_type)
 
 

@@ -15,16 +15,14 @@ from ...output.console import say
 from ...output.destination import ResultSettings, check_result_output, write_answers
 from ...output.result import Answer
 from ...output.text import counted
-from ...readers.input_file import InputFile
 from ...readers.inspection import inspect_inputs
 from ...readers.metrics import missing_column_notes
 from ...readers.progress import ReadProgress
 from ...runners.cores import usable_cores
-from ..batch.searching import compared, search_parts
+from ..batch.searching import compared, estimate_parts, search_parts
 from ..grouping import Part
-from ..inputs.hints import read_hints
 from ..inputs.sources import check_raw
-from ..inputs.value_lists import ValueList
+from ..inputs.value_lists import ValueList, read_hints
 from ..plans import check_fit, load_plan, plan_for_values, planned_size
 from ..progress_bar import progress_bar
 from ..reader_notes import job_notes
@@ -38,67 +36,71 @@ _ESTIMATED_VALUES = 20
 _Tables = dict[Part, CountTable]
 
 
-@dataclass(frozen=True)
-class SimulationSettings:
-    """What to simulate.
+def simulate(
+    job: JobSettings,
+    hinted: ListSettings,
+    result: ResultSettings,
+    has_counts: bool,
+    users: int | None,
+    round_count: int | None,
+    seed: int | None,
+) -> None:
+    """`users` are drawn from the input in each round; without them, it is taken as it is.
 
-    Attributes:
-        has_counts: whether the input is a table, with counts in `job.reading.user_column`.
-        users: how many to draw from the input in each round; without, it is taken as it is.
+    An input that `has_counts` is a table, with the counts in `job.reading.user_column`.
     """
-
-    job: JobSettings
-    hints: ListSettings
-    result: ResultSettings
-    has_counts: bool
-    users: int | None
-    rounds: int | None
-    seed: int | None
-
-
-def simulate(settings: SimulationSettings) -> None:
-    job, users, rounds = settings.job, settings.users, settings.rounds or 1
+    rounds = round_count or 1
     _check_size((users or 0) * rounds)
     given = load_plan(job.plan.path) if job.plan.path else None
-    files = _inspect(settings, given)
+    with filesystem.caching_reads():
+        with spelling_options(renamed({"user_column": "count_column"} if has_counts else {})):
+            files = (inspect_counts if has_counts else inspect_inputs)(job.inputs, job.reading)
+        check_raw(files, given, trusted=job.holds == "raw")
+        job.grouping.check_files(files)
     # A new plan is made twice: once to check the settings, and again when its size is known.
     size = (users or 1000) * rounds
-    plan = given or plan_for_values(job, files, seed=settings.seed, expected_users=size)
+    plan = given or plan_for_values(job, files, seed=seed, expected_users=size)
     if job.plan.path:
         check_fit(job.plan, plan, job.plan.path)
-    hint_list, skip_list = ValueList.inspect(settings.hints), ValueList.inspect(job.skip)
+    hint_list, skip_list = ValueList.inspect(hinted), ValueList.inspect(job.skip)
     read = (file.path for file in [*files, *hint_list.files, *skip_list.files])
-    check_result_output(settings.result, [*read, *job.paths])
-    if (hint_list.files or settings.rounds) and not plan.discovery:
+    check_result_output(result, [*read, *job.paths])
+    if (hint_list.files or round_count) and not plan.discovery:
         option = Option("hints" if hint_list.files else "rounds")
         raise BadInputError(option, " has no use in a counting-only plan")
     hints = read_hints(hint_list, {"": plan}, may_have_secrets=False)[""]
     skip = skip_list.values({"": plan})[""]
 
-    generator = np.random.default_rng(settings.seed)
-    tables = _read(settings, files, plan, generator)
+    generator = np.random.default_rng(seed)
+    counters: Counter[str] = Counter()
+    if has_counts:
+        tables = read_counts(files, plan.value_type, job.grouping, counters)
+    else:
+        tables = count_values(files, plan.value_type, job.grouping, generator, counters)
+    say(*missing_column_notes(files), *job_notes(counters))
     each_round = users or sum(table.users for table in tables.values())
     _check_size(each_round * rounds)
     if users is None and given is None:
         size = planned_size(each_round * rounds, bool(job.grouping))
-        plan = plan_for_values(job, files, seed=settings.seed, expected_users=size)
+        plan = plan_for_values(job, files, seed=seed, expected_users=size)
 
     def drawn() -> _Tables:
         return tables if users is None else draw_users(tables, users, generator)
 
-    selection = Selection(skip, settings.result.top_k, settings.result.min_count)
-    work = each_round * (2 * rounds if settings.rounds else 1)
+    selection = Selection(skip, result.top_k, result.min_count)
+    work = each_round * (2 * rounds if round_count else 1)
     with ReadProgress() as done, progress_bar("Simulating", done, work):
-        run = _Run(settings, plan, hints, selection, generator, done.add)
-        answer, lines = run.in_rounds(drawn, rounds) if settings.rounds else (run.once(drawn()), [])
+        run = _Run(job, result, plan, hints, selection, generator, done.add)
+        answer, lines = run.in_rounds(drawn, rounds) if round_count else (run.once(drawn()), [])
     results = [replace(each, is_votes=bool(job.reading.one_of)) for each in answer.results]
-    write_answers(settings.result, [replace(answer, results=results)])
+    write_answers(result, [replace(answer, results=results)])
     say(*lines)
 
 
 @dataclass(frozen=True)
 class _Run:
-    settings: SimulationSettings
+    job: JobSettings
+    result: ResultSettings
     plan: Plan
     hints: Sequence[Any]
     selection: Selection
@@ -106,7 +108,7 @@ class _Run:
     on_block: Callable[[int], None]
 
     def once(self, tables: _Tables) -> Answer:
-        job, plan, selection = self.settings.job, self.plan, self.selection
+        job, plan, selection = self.job, self.plan, self.selection
         parts = sorted(tables, key=Part.order)
         trials = {
             part: Trial.run(plan, tables[part], selection, self.generator, self.on_block)
@@ -118,14 +120,15 @@ class _Run:
             found = search_parts(plan, sketches, self.hints, usable_cores())
         else:
             number = selection.top_k or _ESTIMATED_VALUES
-            found = {part: trial.estimate_commonest(number) for part, trial in trials.items()}
+            wanted = {part: list(dict(trials[part].truth.most_common(number))) for part in trials}
+            found = estimate_parts(plan, sketches, wanted, usable_cores())
         results = [
             trial.result(found[part], selection, key=part.key, window=job.grouping.labels(part))
             for part, trial in trials.items()
         ]
         withheld = [part for part in parts if part not in trials]
         answer = job.grouping.answer(plan, results, job.min_reports, withheld, is_simulated=True)
-        is_page = self.settings.result.format_name == "html"
+        is_page = self.result.format_name == "html"
         return compared(answer, sketches, list(trials), usable_cores()) if is_page else answer
 
     def in_rounds(self, drawn: Callable[[], _Tables], count: int) -> tuple[Answer, list[str]]:
@@ -149,27 +152,3 @@ def _check_size(users: int) -> None:
         raise BadInputError.of(
             "a simulation has at most {:,} users; give fewer {users}", _MAX_USERS
         )
-
-
-@filesystem.caching_reads()
-def _inspect(settings: SimulationSettings, plan: Plan | None) -> list[InputFile]:
-    job, inspect = settings.job, inspect_counts if settings.has_counts else inspect_inputs
-    with spelling_options(renamed({"user_column": "count_column"} if settings.has_counts else {})):
-        files = inspect(job.inputs, job.reading)
-    check_raw(files, plan, trusted=job.holds == "raw")
-    job.grouping.check_files(files)
-    return files
-
-
-def _read(
-    settings: SimulationSettings, files: list[InputFile], plan: Plan, generator: np.random.Generator
-) -> _Tables:
-    counters: Counter[str] = Counter()
-    grouping, records = settings.job.grouping, sum(file.estimated_records for file in files)
-    if settings.has_counts:
-        tables = read_counts(files, plan.value_type, grouping, counters)
-    else:
-        with ReadProgress() as done, progress_bar("Counting", done, records):
-            tables = count_values(files, plan.value_type, grouping, generator, done.add, counters)
-    say(*missing_column_notes(files), *job_notes(counters))
-    return tables

@@ -17,7 +17,6 @@ from ldp_transforms.simulation import simulated_sketch
 from ldp_transforms.sketch import Selection
 
 from ...output.result import Result, ValueId, id_of, uncut
-from ..batch.trends import estimate_ids
 from ..grouping import Part
 from .count_tables import CountTable
 
@@ -88,31 +87,20 @@ class Trial:
         sketch, truth = simulated_sketch(plan, values, blocks(counts), skip, generator)
         return cls(plan, SerializedSketch.of(sketch), _decoded(plan, truth))
 
-    def __add__(self, other: "Trial") -> "Trial":
-        sketch = SerializedSketch.sum(self.plan, [self.sketch, other.sketch])
-        return Trial(self.plan, sketch, self.truth + other.truth)
-
-    def estimate_commonest(self, number: int) -> list[HeavyHitter]:
-        keys = [key for key, _ in self.truth.most_common(number)]
-        return estimate_ids(self.sketch.deserialized(self.plan), keys)
-
     def result(self, found: Sequence[HeavyHitter], selection: Selection, **facts: Any) -> Result:
         """What is selected of the `found`, beside true counts and the commonest missed values."""
         plan, reports = self.plan, ReportCounts(self.sketch.reports)
         result = Result.of(plan, reports, found, selection, searched=plan.discovery, **facts)
         values = list(map(id_of, result.hitters))
-        if plan.discovery and result.left_out:
-            # Under a list that was cut short, only what would have stood in it is of interest.
-            least = min((hitter.count for hitter in result.hitters), default=result.reports + 1)
-            values += self._missed(found, least, 0)
-        elif plan.discovery:
-            values += self._missed(found, result.forecast.short_count, _FEWEST_MISSED)
+        if plan.discovery:
+            least, fewest = result.forecast.short_count, _FEWEST_MISSED
+            if result.left_out:  # Only what would have stood in the shortened list is of interest.
+                least = min((hitter.count for hitter in result.hitters), default=result.reports + 1)
+                fewest = 0
+            seen = set(map(id_of, found))
+            missed = [key for key, _ in self.truth.most_common() if key not in seen]
+            values += missed[: max(fewest, sum(self.truth[key] >= least for key in missed))]
         return replace(result, truth={value: self.truth[value] for value in values})
-
-    def _missed(self, hitters: Sequence[HeavyHitter], least: int, fewest: int) -> list[ValueId]:
-        found = set(map(id_of, hitters))
-        missed = [key for key, _ in self.truth.most_common() if key not in found]
-        return missed[: max(fewest, sum(self.truth[key] >= least for key in missed))]
 
 
 class Rounds:
@@ -141,6 +129,8 @@ class Rounds:
     ) -> None:
         plan, known = self.trial.plan, self.hitters if self._skips else []
         skipped = Selection([*self._skip, *(uncut(id_of(hitter)) for hitter in known)])
-        self.trial += Trial.run(plan, table, skipped, generator, on_block)
-        found = self.trial.sketch.deserialized(plan).heavy_hitters(hints=hints)
+        new = Trial.run(plan, table, skipped, generator, on_block)
+        sketch = SerializedSketch.sum(plan, [self.trial.sketch, new.sketch])
+        self.trial = Trial(plan, sketch, self.trial.truth + new.truth)
+        found = sketch.deserialized(plan).heavy_hitters(hints=hints)
         self.hitters = [*known, *skipped.unskipped(plan, found)]

@@ -50,11 +50,7 @@ def trend(
 ) -> str:
     """One value's share at each point, from 0 to `peak` or its own, inside its 95% band."""
     width, height = size
-    known = [
-        (place, point.hitter)
-        for place, point in enumerate(points)
-        if point.hitter and point.reports
-    ]
+    known = [(place, it.hitter) for place, it in enumerate(points) if it.hitter and it.reports]
     top = peak or max([1e-12, *(hitter.high / points[place].reports for place, hitter in known)])
     step = (width - 2 * _TREND_MARGIN) / max(len(points) - 1, 1)
     base = height - _TREND_MARGIN
@@ -84,9 +80,8 @@ def trend(
     for place, hitter in known if has_dots else ():
         label, reports, _, is_listed = points[place]
         x, y = spot(place, hitter.count)
-        title = escape(
-            f"{show_value(label)}: {hitter.count:,} ({show_share(hitter.count, reports)})"
-        )
+        share = show_share(hitter.count, reports)
+        title = escape(f"{show_value(label)}: {hitter.count:,} ({share})")
         kind = "dot" if is_listed else "dot unlisted"
         dots += f'<circle class="{kind}" cx="{x}" cy="{y}" r="2"><title>{title}</title></circle>'
     paths = {"grid": f"M0 {base}H{width}", "band": bands, "line": lines, "alone": alone}
@@ -120,8 +115,12 @@ def estimate_against_truth(rows: Sequence[tuple[str, Row]]) -> str:
         return f"{bottom - along(count):.1f}"
 
     shapes = []
-    for tick in _ticks(least, most):
-        across, up, label = x(tick), y(tick), _short(tick)
+    steps = (1, 2, 5) if most / least < 300 else (1,)
+    ticks = (step * 10**power for power in range(19) for step in steps)
+    for tick in (tick for tick in ticks if least <= tick <= most):
+        thousands = min((len(str(tick)) - 1) // 3, 4)
+        label = f"{tick // 1000**thousands}{('', 'k', 'M', 'B', 'T')[thousands]}"
+        across, up = x(tick), y(tick)
         shapes += [
             f'<path class="grid" d="M{across} {_PLOT_TOP}V{bottom}M{_PLOT_LEFT} {up}H{right}"/>',
             f'<text x="{across}" y="{bottom + 18}" text-anchor="middle">{label}</text>',
@@ -151,14 +150,3 @@ def estimate_against_truth(rows: Sequence[tuple[str, Row]]) -> str:
         f'<svg class="plot" viewBox="0 0 {right + 14} {bottom + 44}" role="img"'
         f' aria-label="estimate against true count">{"".join(shapes + dots)}</svg>'
     )
-
-
-def _ticks(least: float, most: float) -> list[int]:
-    steps = (1, 2, 5) if most / least < 300 else (1,)
-    ticks = (step * 10**power for power in range(19) for step in steps)
-    return [tick for tick in ticks if least <= tick <= most]
-
-
-def _short(count: int) -> str:
-    power = min((len(str(count)) - 1) // 3, 4)
-    return f"{count // 1000**power}{('', 'k', 'M', 'B', 'T')[power]}"

@@ -36,11 +36,15 @@ class Group:
     @cached_property
     def weights(self) -> dict[ValueId, float]:
         """The listed values, the commonest first. A weight only ranks: it lacks some windows."""
-        weights: dict[ValueId, float] = defaultdict(float)
-        for result in self.results:
-            for hitter in result.hitters:
-                weights[id_of(hitter)] += hitter.count / max(self.reports, 1)
-        return dict(sorted(weights.items(), key=lambda item: -item[1]))
+        hitters = (hitter for result in self.results for hitter in result.hitters)
+        return _ranked((id_of(hitter), hitter.count / max(self.reports, 1)) for hitter in hitters)
+
+
+def _ranked(weights: Iterable[tuple[ValueId, float]]) -> dict[ValueId, float]:
+    totals: dict[ValueId, float] = defaultdict(float)
+    for value, weight in weights:
+        totals[value] += weight
+    return dict(sorted(totals.items(), key=lambda item: -item[1]))
 
 
 @dataclass(frozen=True)
@@ -70,22 +74,15 @@ class Contents:
         if points > 1 and len(drawn) <= FEW_KEYS:
             rows = min(rows, _MAX_DOTTED_ROWS)
         room = _VALUES_OF_FEW_KEYS if len(drawn) <= FEW_KEYS else _VALUES_OF_MANY_KEYS
-        compared = _commonest(drawn)[:room] if len(drawn) > 1 else []
+        # Every key has the same say, so that a large one does not choose for all.
+        weights = _ranked(pair for group in drawn for pair in group.weights.items())
+        compared = list(weights)[:room] if len(drawn) > 1 else []
         # The room that keys with few values leave goes to the others.
         lengths = [max(len(group.weights), len(group.results[0].rows)) for group in drawn]
         row_limit = bisect.bisect(
             range(1, rows + 1), rows, key=lambda limit: sum(min(each, limit) for each in lengths)
         )
         return cls(groups, drawn, compared, row_limit)
-
-
-def _commonest(groups: Iterable[Group]) -> list[ValueId]:
-    """Every key has the same say, so that a large one does not choose for all."""
-    weights: dict[ValueId, float] = defaultdict(float)
-    for group in groups:
-        for value, weight in group.weights.items():
-            weights[value] += weight
-    return sorted(weights, key=lambda value: -weights[value])
 
 
 def wanted_estimates(answer: Answer) -> Mapping[GroupKey, Sequence[ValueId]]:

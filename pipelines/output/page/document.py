@@ -57,8 +57,8 @@ def _article(answer: Answer) -> str:
         figures=_figures(answer),
         comparison=_comparison(answer),
         values=_values(answer, timeline),
-        reading=notes.reading(answer, timeline),
-        privacy=notes.privacy(answer),
+        reading="".join(f"<li>{it}</li>" for it in notes.reading(answer, timeline) if it),
+        privacy="".join(f"<li>{it}</li>" for it in notes.privacy(answer) if it),
         plan=f"Plan {answer.plan.fingerprint}, method {answer.plan.method}, "
         f"values of up to {counted(answer.plan.max_bytes, 'byte')}",
     )
@@ -93,7 +93,7 @@ def _figures(answer: Answer) -> str:
         figures["Windows"] = f"{len(answer.windows):,}"
     if only := answer.only:
         name = "Values found" if only.searched else "Values"
-        figures[name] = f"{len(only.hitters) + only.left_out:,}"
+        figures[name] = f"{only.found:,}"
     else:
         figures["Different values"] = f"{len(answer.values):,}"
     local = show_epsilon(answer.plan.epsilon)

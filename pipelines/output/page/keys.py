@@ -10,7 +10,7 @@ from ..stated_privacy import smallest_sum, sum_epsilons
 from ..summary import too_small
 from ..text import counted, show_share
 from . import charts
-from .contents import FEW_KEYS, Contents, Group
+from .contents import FEW_KEYS, Contents
 from .listing import Listing, Timeline
 from .notes import DELTA_HTML
 from .values import listed_in, names, value_html, value_table
@@ -130,7 +130,12 @@ def _one_by_one(answer: Answer, contents: Contents, listings: Sequence[Listing])
     entries = []
     for place, group in enumerate(contents.groups):
         is_small = all((result.key, result.window) in small for result in group.results)
-        line = _line(group, "Too small to show anything" if is_small else "Nothing found")
+        if_empty = "Too small to show anything" if is_small else "Nothing found"
+        if any(result.left_out for result in group.results):
+            if_empty = "Nothing reaches the minimum count"
+        values = names(group, list(group.weights), _FIRST_VALUES) or f"<small>{if_empty}</small>"
+        reports = counted(group.reports, "report")
+        line = f"{_key_html(group.key)}<small>{reports}</small><span>{values}</span>"
         if place >= len(listings) or not any(result.rows for result in group.results):
             anchor = f" id=key-{place}{answer.anchor}" if place < len(listings) else ""
             entries.append(f'<div class="entry line-of-key"{anchor}>{line}</div>')
@@ -161,11 +166,3 @@ def _one_by_one(answer: Answer, contents: Contents, listings: Sequence[Listing])
         f'<section class="card" id="keys{answer.anchor}"><h2>Each key</h2>'
         f"<p class=note>{note}</p>\n{lines}</section>"
     )
-
-
-def _line(group: Group, if_empty: str) -> str:
-    if any(result.left_out for result in group.results):
-        if_empty = "Nothing reaches the minimum count"
-    values = names(group, list(group.weights), _FIRST_VALUES) or f"<small>{if_empty}</small>"
-    reports = counted(group.reports, "report")
-    return f"{_key_html(group.key)}<small>{reports}</small><span>{values}</span>"

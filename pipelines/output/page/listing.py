@@ -1,7 +1,6 @@
 """One key's values as a page lists them: each with its count over all windows, and its trend."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 from ldp_transforms import HeavyHitter
@@ -37,19 +36,6 @@ def timeline_of(answer: Answer) -> Timeline:
     return timeline
 
 
-class _Part(NamedTuple):
-    """One result, for looking values up."""
-
-    result: Result
-    listed: dict[ValueId, HeavyHitter]
-    known: dict[ValueId, HeavyHitter]
-
-    @classmethod
-    def of(cls, result: Result) -> "_Part":
-        listed = _by_value(result.hitters)
-        return cls(result, listed, _by_value(result.others) | listed)
-
-
 def _by_value(hitters: Sequence[HeavyHitter]) -> dict[ValueId, HeavyHitter]:
     return {id_of(hitter): hitter for hitter in hitters}
 
@@ -57,9 +43,15 @@ def _by_value(hitters: Sequence[HeavyHitter]) -> dict[ValueId, HeavyHitter]:
 class Listing:
     def __init__(self, group: Group, timeline: Timeline) -> None:
         self.group, self._timeline = group, timeline
-        self._parts = {result.window: _Part.of(result) for result in group.results}
         # The result whose threshold and true counts apply, unless counts are totals.
         self.only = None if timeline else group.results[0]
+        self._results = {each.window: each for each in group.results}
+        self._listed = {each.window: _by_value(each.hitters) for each in group.results}
+        self._known = {it.window: _by_value([*it.others, *it.hitters]) for it in group.results}
+        periods = self.only.periods if self.only else ()
+        self._periods = [(each.label, each.reports, _by_value(each.hitters)) for each in periods]
+        # Those of a trend's points; none if there is no trend.
+        self.labels = [label for _, label in timeline] or [each.label for each in periods]
 
     def rows(self, limit: int | None) -> tuple[list[Row], list[ValueId]]:
         """The largest counts first, and the values beyond `limit` that were listed."""
@@ -78,8 +70,8 @@ class Listing:
 
     def row(self, value: ValueId) -> Row:
         """The value over all windows. A sum that would lack a window is not given at all."""
-        parts = [part for part in self._parts.values() if part.result.reports]
-        hitters = [part.known[value] for part in parts if value in part.known]
+        parts = [result for result in self.group.results if result.reports]
+        hitters = [hitter for part in parts if (hitter := self._known[part.window].get(value))]
         total = None
         if hitters and len(hitters) == len(parts):
             # The ends add up: a device secret repeats noise, so errors need not cancel.
@@ -88,7 +80,7 @@ class Listing:
                 low=sum(hitter.low for hitter in hitters),
                 high=sum(hitter.high for hitter in hitters),
             )
-        truths = [(part.result.truth or {}).get(value) for part in parts]
+        truths = [(part.truth or {}).get(value) for part in parts]
         true_count = None if None in truths or not truths else sum(filter(None, truths))
         return Row(*value, total, true_count, self._status(value))
 
@@ -103,25 +95,15 @@ class Listing:
 
     def listed(self, value: ValueId) -> list[tuple[Result, HeavyHitter]]:
         """The results whose own list has the value."""
-        parts = self._parts.values()
-        return [(part.result, part.listed[value]) for part in parts if value in part.listed]
-
-    @cached_property
-    def _periods(self) -> list[tuple[str, int, dict[ValueId, HeavyHitter]]]:
-        periods = self.only.periods if self.only else ()
-        return [(each.label, each.reports, _by_value(each.hitters)) for each in periods]
-
-    @property
-    def labels(self) -> list[str]:
-        """Those of a trend's points; none if there is no trend."""
-        return [label for _, label in self._timeline] or [label for label, _, _ in self._periods]
+        hitters = ((it, self._listed[it.window].get(value)) for it in self.group.results)
+        return [(result, hitter) for result, hitter in hitters if hitter]
 
     def trend(self, value: ValueId) -> list[Point]:
         points = [Point(label, size, known.get(value)) for label, size, known in self._periods]
         for window, label in self._timeline:
-            if part := self._parts.get(window):
-                reports = part.result.reports
-                points.append(Point(label, reports, part.known.get(value), value in part.listed))
+            if result := self._results.get(window):
+                hitter, is_listed = self._known[window].get(value), value in self._listed[window]
+                points.append(Point(label, result.reports, hitter, is_listed))
             else:
                 points.append(Point(label, 0, None))
         return points

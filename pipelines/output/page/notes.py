@@ -1,7 +1,7 @@
 """What a page says under its charts: how to read them, and what stays private."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from html import escape
 
 from ..result import Answer
@@ -13,13 +13,8 @@ from .listing import Timeline
 DELTA_HTML = f"<span class=whole>δ = {DELTA}</span>"
 
 
-def reading(answer: Answer, timeline: Timeline) -> str:
-    return _list_items(
-        [escape(sensitivity(answer)), *map(escape, caveats(answer)), *_charts(answer, timeline)]
-    )
-
-
-def _charts(answer: Answer, timeline: Timeline) -> Iterator[str]:
+def reading(answer: Answer, timeline: Timeline) -> Iterator[str]:
+    yield from map(escape, [sensitivity(answer), *caveats(answer)])
     if not answer.results:
         return
     yield "Counts are estimates. About 19 in 20 of the intervals hold the true count."
@@ -58,47 +53,39 @@ def _charts(answer: Answer, timeline: Timeline) -> Iterator[str]:
         )
 
 
-def privacy(answer: Answer) -> str:
+def privacy(answer: Answer) -> Iterator[str]:
     odds = math.exp(answer.plan.epsilon)
     # Rounded up, so that the page never promises more than the plan does.
     shown = f"{math.ceil(odds * 100) / 100:g}" if odds < 10 else f"{math.ceil(odds):,}"
+    if answer.is_votes:
+        report = "One of each user’s values became a noisy report. Whatever their values are"
+    else:
+        report = "Each value was turned into one noisy report. Whatever a user’s value is"
+    yield (
+        f"{report}, any report is at most {shown} times as likely as with any other "
+        f"{'values' if answer.is_votes else 'value'}. That is what "
+        f"ε = {show_epsilon(answer.plan.epsilon)} means; a smaller ε hides more."
+    )
+    yield (
+        "The promise is for one report. It weakens with each further report by the same user, "
+        "and it does not hide who reported, or when."
+    )
     of_sum = escape(sum_statement(answer, "ε =", "δ =")).replace(f"δ = {DELTA}", DELTA_HTML)
     if sum_range(answer):
         of_sum = (
             f"A sum of reports forgets who sent what. {of_sum} Whoever sees the reports themselves "
             "is held only to the ε of one report."
         )
+    yield from (of_sum, escape(public_parts(answer)))
     if answer.is_simulated:
-        trust = "This page shows true counts, so nothing above protects the people in it."
+        yield "This page shows true counts, so nothing above protects the people in it."
     elif any(result.randomized_here for result in answer.results):
-        trust = (
+        yield (
             "The job that made this page read the raw values and added the noise itself. That "
             "protects what came after, such as this page, but not the input files."
         )
     elif answer.results:
-        trust = (
+        yield (
             "This page was made from reports alone. If devices made those reports, no raw value "
             "ever left a device."
         )
-    else:
-        trust = ""
-    if answer.is_votes:
-        report = "One of each user’s values became a noisy report. Whatever their values are"
-    else:
-        report = "Each value was turned into one noisy report. Whatever a user’s value is"
-    return _list_items(
-        [
-            f"{report}, any report is at most {shown} times as likely as with any other "
-            f"{'values' if answer.is_votes else 'value'}. That is what "
-            f"ε = {show_epsilon(answer.plan.epsilon)} means; a smaller ε hides more.",
-            "The promise is for one report. It weakens with each further report by the same user, "
-            "and it does not hide who reported, or when.",
-            of_sum,
-            escape(public_parts(answer)),
-            trust,
-        ]
-    )
-
-
-def _list_items(points: Iterable[str]) -> str:
-    return "".join(f"<li>{point}</li>" for point in points if point)

@@ -1,6 +1,7 @@
 """A page's table of values, with their bars and trends."""
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from html import escape
 
@@ -26,7 +27,7 @@ def tools(answer: Answer) -> str:
     if any(result.others for result in answer.results):
         marks["unlisted"] = "Not listed there"
     if answer.is_simulated:
-        marks["truth"] = _true_heading(answer)
+        marks["truth"] = "True votes" if answer.is_votes else "True count"
     filters = {"key-filter": "Filter keys"} if answer.key_names else {}
     inputs = "".join(
         f'<input id="{name}{answer.anchor}" type="search" placeholder="{text}"'
@@ -37,32 +38,34 @@ def tools(answer: Answer) -> str:
     return f'<div class="tools">{inputs}{matches}{legend(marks)}</div>'
 
 
-def _true_heading(answer: Answer) -> str:
-    return "True votes" if answer.is_votes else "True count"
-
-
 def value_table(answer: Answer, listing: Listing, limit: int | None, *, has_dots: bool) -> str:
     rows, more = listing.rows(limit)
     only, labels = listing.only, listing.labels
     threshold = only.forecast.short_count if only and only.searched else None
-    longest = max(
-        1,
-        threshold or 0,
-        *(row.hitter.high for row in rows if row.hitter),
-        *(row.true_count or 0 for row in rows),
-    )
+    highs = [row.hitter.high for row in rows if row.hitter]
+    longest = max(1, threshold or 0, *highs, *(row.true_count or 0 for row in rows))
     columns = {"value": "Value", "chart": "", "count": "Votes" if answer.is_votes else "Count"}
     columns |= {"share": "Share", "range": "95% interval"}
     if answer.is_simulated:
-        columns["true"] = _true_heading(answer)
+        columns["true"] = "True votes" if answer.is_votes else "True count"
     if labels:
         columns["trend"] = "Trend" if only else f"<span>{labels[0]}</span><span>{labels[-1]}</span>"
 
     def row_html(row: Row) -> str:
         value = row.value, row.truncated
-        cells = _cells(row, listing.group.reports) | {"chart": charts.bar(row, longest, threshold)}
-        if not (only or row.hitter or row.status == "missed"):
+        name = value_html(value)
+        if row.status in ("missed", "invented"):
+            name += f' <span class="tag {row.status}">{row.status}</span>'
+        cells = defaultdict(str, value=f"<div>{name}</div>")
+        cells["chart"] = charts.bar(row, longest, threshold)
+        if hitter := row.hitter:
+            cells["count"] = f"{hitter.count:,}"
+            cells["share"] = show_share(hitter.count, listing.group.reports)
+            cells["range"] = f"{hitter.low:,} to {hitter.high:,}"
+        elif not (only or row.status == "missed"):
             cells["chart"] = f"<small>{listed_in(listing, value)}</small>"
+        if row.true_count is not None:
+            cells["true"] = f"{row.true_count:,}"
         if labels:
             size = charts.SMALL_TREND if only else charts.WIDE_TREND
             cells["trend"] = charts.trend(listing.trend(value), size, has_dots=has_dots)
@@ -102,15 +105,3 @@ def value_html(value: ValueId) -> str:
     pieces = re.split(r"(?<=[/_?&=.])(?=\w)", show_value(value[0]))
     cut = '… <span class="tag" title="The first bytes of longer values">cut</span>'
     return f"<bdi class=v>{'<wbr>'.join(map(escape, pieces))}</bdi>{cut if value[1] else ''}"
-
-
-def _cells(row: Row, reports: int) -> dict[str, str]:
-    value = value_html((row.value, row.truncated))
-    if row.status in ("missed", "invented"):
-        value += f' <span class="tag {row.status}">{row.status}</span>'
-    cells = {"value": f"<div>{value}</div>", "count": "", "share": "", "range": ""}
-    if hitter := row.hitter:
-        cells["count"] = f"{hitter.count:,}"
-        cells["share"] = show_share(hitter.count, reports)
-        cells["range"] = f"{hitter.low:,} to {hitter.high:,}"
-    return cells | {"true": "" if row.true_count is None else f"{row.true_count:,}"}

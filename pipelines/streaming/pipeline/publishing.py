@@ -9,8 +9,8 @@ from ldp_transforms.batch_search import ReportCounts
 from ldp_transforms.sketch import Selection, counted_reports
 
 from ...jobs.grouping import Part
+from ...output.destination import render
 from ...output.key_labels import show_key
-from ...output.rendering import render
 from ...output.result import Answer, Result
 from ...output.summary import flood_note
 from ...output.text import counted

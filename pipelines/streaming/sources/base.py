@@ -2,7 +2,7 @@
 
 from typing import NamedTuple, Protocol
 
-from ...output.os_errors import described
+from ...output.console import described
 from ..state.health import Health
 from ..state.ledger import Offsets
 from .sketching import Sketcher

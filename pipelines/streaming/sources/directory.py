@@ -20,7 +20,7 @@ from ...jobs.grouping import Grouping
 from ...jobs.inputs.report_logs import inspect_logs, with_null_keys
 from ...jobs.inputs.sources import Sources, sort_sources
 from ...jobs.plans import Plans
-from ...output.os_errors import described
+from ...output.console import described
 from ...readers.blocks import read_blocks
 from ...readers.files.finding import NOT_DATA, is_side_file
 from ...readers.inspection import inspect_inputs

@@ -21,7 +21,7 @@ from ldp_transforms import filesystem
 from ldp_transforms.keys_and_windows.key_folders import split_key_folders
 from ldp_transforms.protocol.errors import BadInputError
 
-from ...output.os_errors import described
+from ...output.console import described
 from ...readers.files.finding import STREAM_STATE
 from .health import Health
 from .ledger import Ledger, Offsets, merge_offsets

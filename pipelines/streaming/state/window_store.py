@@ -9,7 +9,7 @@ from ldp_transforms.sketch import counted_reports
 from ldp_transforms.stored_files import write_sketch
 
 from ...jobs.grouping import Part
-from ...output.rendering import FORMATS
+from ...output.destination import FORMATS
 from .folder import OutputFolder, sketches_in, write_text
 
 

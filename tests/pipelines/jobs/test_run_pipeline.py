@@ -7,7 +7,7 @@ import pytest
 from apache_beam.options.pipeline_options import SetupOptions
 
 from ldp_pipelines.jobs import run_pipeline
-from ldp_pipelines.jobs.batch import returning, sketching
+from ldp_pipelines.jobs.batch import sketching
 from ldp_pipelines.jobs.grouping import Grouping
 from ldp_pipelines.jobs.inputs.sources import sort_sources
 from ldp_pipelines.jobs.run_pipeline import Job, JobFailedError
@@ -57,8 +57,8 @@ def test_the_shuffle_by_user_goes_through_files_that_are_removed(tmp_path, monke
 def test_workers_elsewhere_send_the_sketch_back_through_the_temp_location(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(run_pipeline, "workers_are_local", lambda _: False)
-    read, load = [], returning._load
-    monkeypatch.setattr(returning, "_load", lambda path: read.append(path) or load(path))
+    read, load = [], run_pipeline._load
+    monkeypatch.setattr(run_pipeline, "_load", lambda path: read.append(path) or load(path))
     (tmp_path / "in.txt").write_text("a\nb\n")
     plan = Plan.create(1, 1000)
     sources = sort_sources(inspect_inputs(["in.txt"], ReadOptions()), {"": plan}, None)

@@ -1,6 +1,6 @@
 import pytest
 
-from ldp_pipelines.output.rendering import render
+from ldp_pipelines.output.destination import render
 from ldp_pipelines.output.result import Answer
 from tests.pipelines.output.devtools import chromium_tab
 

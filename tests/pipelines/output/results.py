@@ -2,7 +2,7 @@
 
 from datetime import datetime, timedelta
 
-from ldp_pipelines.output.rendering import render
+from ldp_pipelines.output.destination import render
 from ldp_pipelines.output.result import Answer, Result
 from ldp_transforms import HeavyHitter, Plan
 

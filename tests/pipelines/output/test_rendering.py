@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ldp_pipelines.output.rendering import FORMATS
+from ldp_pipelines.output.destination import FORMATS
 from ldp_pipelines.output.text import display_width, show_share, show_value
 from tests.pipelines.output.results import AWKWARD, PLAN, rendered, result_of
 

@@ -1,16 +1,20 @@
 import pytest
 
 from ldp_pipelines.jobs.inputs import value_lists
-from ldp_pipelines.output.rendering import render
+from ldp_pipelines.jobs.settings import ListSettings
+from ldp_pipelines.output.destination import render
 from ldp_pipelines.output.result import Answer, Result
-from ldp_pipelines.readers.options import ReadOptions
 from ldp_transforms import HeavyHitter, Plan
 from ldp_transforms.protocol.errors import BadInputError
 
 
+def files_of(path):
+    return value_lists.ValueList.inspect(ListSettings("hints", str(path))).files
+
+
 def read(path, content, **settings):
     path.write_bytes(content.encode() if isinstance(content, str) else content)
-    files = value_lists.inspect_list(str(path), ReadOptions())
+    files = files_of(path)
     return [value for value, _ in value_lists.read_list(files, Plan.create(1, 1000, **settings))]
 
 
@@ -51,4 +55,4 @@ def test_a_result_comes_back_as_it_was_found(tmp_path, kind, values):
     keys = [(value, False) for value in values] + cut
     result = Result(plan, 1000, [HeavyHitter(value, 5, 1, 9, is_cut) for value, is_cut in keys])
     (path := tmp_path / f"result.{kind}").write_text(render(Answer.of(result), kind), "utf-8")
-    assert value_lists.read_list(value_lists.inspect_list(str(path), ReadOptions()), plan) == keys
+    assert value_lists.read_list(files_of(path), plan) == keys
