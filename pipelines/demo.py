@@ -16,13 +16,13 @@ from ldp_transforms import Plan
 from ldp_transforms.protocol.errors import BadInputError
 
 from .cli.entry import exit_status
-from .cli.flags.outputs import add_result_arguments, result_settings
+from .cli.flags.inputs import add_result_arguments, result_settings
 from .cli.parser import Parser, parse, real_number
 from .jobs.plans import planned_size
 from .jobs.progress_bar import progress_bar
 from .output.console import say
 from .output.destination import ResultSettings, check_result_output, write_answers
-from .output.result import Answer
+from .output.result import Answer, ValueId
 from .runners.suppress_output import library_logs, suppress_output
 
 _COMMAND = "python -m ldp_pipelines.demo"
@@ -74,14 +74,14 @@ def _demo(epsilon: float, result: ResultSettings) -> None:
     from ldp_transforms.sketch import Selection
 
     from .jobs.run_pipeline import Job
-    from .jobs.simulate.trials import Trial, true_counts
+    from .jobs.simulate.trials import Trial
     from .runners.configs import pipeline_options
 
     files = library_files()
     if not files:
         raise BadInputError("this Python comes without the source files of its standard library")
     check_result_output(result, files)
-    truth = Counter(name for file in files for name in identifiers(file))
+    truth: Counter[ValueId] = Counter((name, False) for file in files for name in identifiers(file))
     plan = Plan.create(epsilon, planned_size(truth.total()))
     say(
         f"Python's standard library has {truth.total():,} uses of {len(truth):,} different names.",
@@ -98,7 +98,7 @@ def _demo(epsilon: float, result: ResultSettings) -> None:
         (record,), _ = Job(pipeline_options()).run_and_return(lambda begin: {"": begin | names})
         sketch = SerializedSketch(*record[1:])
         hitters = sketch.deserialized(plan).heavy_hitters()
-    trial = Trial(plan, sketch, true_counts(plan, truth.items()))
+    trial = Trial(plan, sketch, truth)
     selection = Selection((), result.top_k, result.min_count)
     write_answers(result, [Answer.of(trial.result(hitters, selection))])
 

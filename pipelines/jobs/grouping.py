@@ -135,20 +135,17 @@ class Grouping:
 
     def _row_of(self, path: str, folders: Keys) -> tuple[Any, ...]:
         folders = {name.casefold(): text for name, text in folders.items()} | folders
-
-        def text_of(name: str) -> str | None:
-            return folders.get(name, folders.get(name.casefold()))
-
+        names = [*self.key_names, self.time_name or ""]
+        *key, time = (folders.get(name, folders.get(name.casefold())) for name in names)
         for name in self.key_names:
-            if name not in folders and name.casefold() not in folders:
+            if name.casefold() not in folders:
                 raise BadInputError.of(
                     "{} holds no keys, and is in no folder such as {}=a/; "
                     "give {key_column} when the reports are added up",
                     path,
                     name,
                 )
-        key = tuple(map(text_of, self.key_names))
-        return (*key, self._start_of(path, text_of(self.time_name or ""))) if self.windows else key
+        return (*key, self._start_of(path, time)) if self.windows else tuple(key)
 
     def _start_of(self, path: str, folder_time: str | None) -> int:
         assert self.windows

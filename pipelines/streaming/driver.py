@@ -13,7 +13,7 @@ from apache_beam.runners.runner import PipelineState
 
 from ..jobs.run_pipeline import JobFailedError
 from ..runners.beam_internals import cancel
-from ..runners.configs import runner_name
+from ..runners.configs import is_in_process
 from ..runners.workers import own_workers
 from .backoff import Backoff
 from .pipeline.graph import count_messages, count_source
@@ -48,9 +48,8 @@ class Driver:
             self._start(replay, dict(start), follow=False).wait_until_finish()
             if job.folder.failure():
                 return
-        runner = runner_name(self._options)
         # Beam's in-process runners finish one stage before the next, so they cannot follow.
-        if runner == "FnApiRunner" or "Direct" in runner:
+        if is_in_process(self._options):
             self._run_passes()
         else:
             self._follow()

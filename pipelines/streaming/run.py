@@ -5,6 +5,7 @@ from datetime import timezone
 from functools import lru_cache
 from typing import Any
 
+from ldp_transforms.keys_and_windows.key_folders import check_names, plan_folder
 from ldp_transforms.protocol.errors import BadInputError, Message
 
 from ..jobs.inputs.value_lists import ValueList
@@ -13,8 +14,9 @@ from ..jobs.run_pipeline import explained
 from ..jobs.running import beam_options
 from ..output.console import say
 from ..output.destination import check_folder
+from ..readers.columns.names import PUBLIC_REASON
+from ..runners.configs import runner_name
 from ..runners.suppress_output import suppress_output
-from .checks import check_plans, check_runner, check_settings
 from .driver import submit_pubsub
 from .settings import StreamJob, StreamSettings
 from .sources.directory import Directory
@@ -22,38 +24,58 @@ from .sources.opening import Subscription, open_source, worker_path
 from .state.folder import OutputFolder
 from .state.health import Health
 from .state.ledger import Ledger
-from .state.skip_list import SkipList
+from .state.skip_list import store_skip_list
 from .supervisor import supervise
 from .upkeep import bring_up_to_date, chosen_min_reports
 
 
 def run_stream(settings: StreamSettings) -> None:
-    check_settings(settings)
-    if settings.reading.one_of:
+    reading = settings.reading
+    if reading.user_column:
+        raise BadInputError.of(
+            "a stream counts every record, so {user_column} cannot apply; "
+            "use `find` on each period's files, or FindHeavyHitters(user_id=) in a pipeline"
+        )
+    if reading.one_of:
+        if settings.holds == "reports":
+            raise BadInputError.of("{one_of} is for lists of raw values, not for {reports}")
         settings = replace(settings, holds="raw")
-    check_runner(options := beam_options(settings.runner))
+    check_names(reading.key_columns)
+    for option, name in reading.wanted[1:]:
+        if name and name.casefold() == (reading.value_column or "").casefold():
+            raise BadInputError(option, f" names the column of the values; {PUBLIC_REASON}")
+    if runner_name(options := beam_options(settings.runner)) == "SparkRunner":
+        raise BadInputError("Spark runs only batch jobs here; stream on direct, flink or dataflow")
+    given = options.get_all_options(retain_unknown_options=True)
+    # Starting a stream takes its folder from any other job.
+    for name in filter(given.get, ("dry_run", "template_location")):
+        raise BadInputError(f"Beam's option {name} cannot apply to a stream")
+    for name in filter(given.get, ("update", "create_from_snapshot", "savepoint_path")):
+        raise BadInputError(
+            f"Beam's option {name} would carry the open windows into a job that counts them again; "
+            "stop or drain the stream, and start it without"
+        )
     while not _run(settings, options):
         pass
 
 
 def _run(settings: StreamSettings, options: Any) -> bool:
     """Runs the stream with the plans that there are now. Says whether that was the end."""
-    check_plans(settings, plans := load_plans(settings.plan))
+    _check_plans(settings, plans := load_plans(settings.plan))
     folder = OutputFolder(worker_path(settings.output, options))
     skipped = ValueList.inspect(settings.skip).values(plans)
-    skip_list, skip_text = SkipList.of(folder, skipped)
     source = open_source(settings, plans, options)
     check_folder(folder.ledger_path, may_create=True, shown=settings.output)
     detects_raw = isinstance(source, Directory) and not settings.holds and "" in plans
     min_reports = chosen_min_reports(folder, settings.min_reports)
     may_be_raw = detects_raw or settings.holds == "raw"
-    job = StreamJob(settings, plans, folder, may_be_raw, min_reports, skip_list)
+    job = StreamJob(settings, plans, folder, may_be_raw, min_reports)
     if not isinstance(source, Subscription):
         source.check({})
     with folder.locked():
         take_over = not isinstance(source, Subscription)
         offsets = folder.open(wanted_ledger(job, source.identity), take_over=take_over)
-        skip_list.store(folder, skip_text, take_over=take_over)
+        job = replace(job, skip_list=store_skip_list(folder, skipped, take_over=take_over))
         say(*bring_up_to_date(job, take_over=take_over))
         if isinstance(source, Subscription):
             _submit(source.name, job, options)
@@ -106,7 +128,7 @@ def _has_other_plans(job: StreamJob) -> bool:
     if "" in job.plans or job.settings.once:
         return False
     try:
-        check_plans(job.settings, plans := load_plans(job.settings.plan))
+        _check_plans(job.settings, plans := load_plans(job.settings.plan))
         if plans != job.plans:
             job.folder.ledger().take_plans(_fingerprints(plans))
         return plans != job.plans
@@ -132,3 +154,15 @@ def _submit(subscription: str, job: StreamJob, options: Any) -> None:
             "The job runs on Dataflow. To write the open windows and stop it:",
             f"  gcloud dataflow jobs drain {result.job_id()} --region {region}",
         )
+
+
+def _check_plans(settings: StreamSettings, plans: Plans) -> None:
+    if any(plan.partitioning == "permutation" for plan in plans.values()):
+        raise BadInputError.of("a stream needs a plan with {partitioning:independent}")
+    if "" not in plans:
+        if settings.holds == "raw":
+            raise BadInputError.of("raw values need one plan, so {plan} must name a file")
+        if "plan" in settings.reading.key_columns:
+            raise BadInputError.of("with a folder of plans, no {key_column} may be named plan")
+        for name in plans:
+            plan_folder("", name)

@@ -11,7 +11,6 @@ from ..readers.options import ReadOptions
 from .backoff import Backoff
 from .state.folder import OutputFolder
 from .state.ledger import Offsets
-from .state.skip_list import SkipList
 from .state.window_store import WindowStore
 
 
@@ -48,6 +47,7 @@ class StreamJob:
 
     Attributes:
         may_be_raw: whether it can see raw values, which results must disclose.
+        skip_list: the path that `store_skip_list` gave.
         until: if its plans are behind, the offsets up to which it reads the source again.
     """
 
@@ -56,7 +56,7 @@ class StreamJob:
     folder: OutputFolder
     may_be_raw: bool = False
     min_reports: int = 0
-    skip_list: SkipList = field(default_factory=SkipList)
+    skip_list: str | None = None
     until: Offsets | None = None
 
     @property
@@ -69,9 +69,6 @@ class StreamJob:
         """For polling the source and the folder."""
         source = () if self.settings.source.startswith("kafka://") else (self.settings.source,)
         return Backoff(least, self.settings.update_every, self.folder.path, *source)
-
-    def stored_key(self, plan_name: str, key: GroupKey) -> GroupKey:
-        return (plan_name, *key) if plan_name else key
 
     def split_key(self, stored: GroupKey) -> tuple[str, GroupKey]:
         """The plan's name, and the key of the records."""

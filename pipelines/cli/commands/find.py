@@ -7,8 +7,7 @@ For reports, --plan can be a folder: each plan in it gets results of its own.
 
 import argparse
 
-from ..flags.inputs import add_input_arguments, job_settings
-from ..flags.outputs import add_result_arguments, result_settings
+from ..flags.inputs import add_input_arguments, add_result_arguments, job_settings, result_settings
 from ..flags.planning import add_plan_arguments
 from ..flags.readers import add_list_arguments, list_settings
 

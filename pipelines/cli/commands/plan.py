@@ -6,14 +6,16 @@ A plan is public: every device and job needs the same file.
 """
 
 import argparse
+import math
 
 from ldp_transforms.protocol.errors import BadInputError
 from ldp_transforms.protocol.forecast import SHORT_BYTES
+from ldp_transforms.protocol.shuffling import DEFAULT_DELTA
 
 from ...jobs.make_plan import Goal, make_plan
 from ...output.destination import ResultSettings
-from ..flags.planning import add_plan_arguments, add_target_arguments, plan_settings
-from ..parser import path, positive_number, share
+from ..flags.planning import add_plan_arguments, plan_settings
+from ..parser import path, positive_number, real_number, share
 
 EXAMPLES = """
 ldp-transforms plan --epsilon 4 --users 10M --output plan.json
@@ -36,7 +38,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--format", choices=("table", "jsonl"), default="table", help="of the forecast")
     add_plan_arguments(parser, "how many reports one sketch will hold")
-    add_target_arguments(parser)
+    add = parser.add_argument_group("the privacy of the sum of all reports").add_argument
+    add(
+        "--shuffled-epsilon",
+        metavar="E",
+        type=_positive_real,
+        help="take the largest epsilon that meets this, up to --epsilon (default: 8)",
+    )
+    add(
+        "--delta",
+        metavar="D",
+        type=_positive_real,
+        default=DEFAULT_DELTA,
+        help="the chance that it allows for more (default: %(default)g)",
+    )
+
+
+def _positive_real(text: str) -> float:
+    if not 0 < (number := real_number(text)) < math.inf:
+        raise argparse.ArgumentTypeError(f"expected a number above 0, got {text!r}")
+    return number
 
 
 def run(args: argparse.Namespace) -> None:

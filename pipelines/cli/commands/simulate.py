@@ -11,8 +11,7 @@ from ldp_transforms.protocol.errors import BadInputError
 
 from ...jobs.settings import JobSettings
 from ..flags.grouping import add_key_arguments, add_window_arguments, grouping_of
-from ..flags.inputs import add_raw_argument
-from ..flags.outputs import add_result_arguments, result_settings
+from ..flags.inputs import add_raw_argument, add_result_arguments, result_settings
 from ..flags.planning import add_plan_arguments, plan_settings
 from ..flags.readers import add_list_arguments, add_read_arguments, list_settings, read_options
 from ..parser import positive_number, whole_number

@@ -1,4 +1,4 @@
-"""The options that say what a job reads, and where it runs."""
+"""The options that say what a job reads, where it runs, and what it writes."""
 
 import argparse
 from dataclasses import replace
@@ -7,7 +7,8 @@ from ldp_transforms.protocol.errors import BadInputError, renamed, spelling_opti
 
 from ...jobs.running import warm_up
 from ...jobs.settings import JobSettings, RunnerSettings
-from ..parser import positive_number
+from ...output.destination import FORMATS, ResultSettings
+from ..parser import path, positive_number, whole_number
 from .grouping import add_key_arguments, add_window_arguments, grouping_of
 from .planning import plan_settings
 from .readers import add_read_arguments, list_settings, read_options
@@ -84,3 +85,15 @@ def add_runner_arguments(parser: argparse.ArgumentParser) -> None:
 
 def runner_settings(args: argparse.Namespace) -> RunnerSettings:
     return RunnerSettings(args.runner_config, args.workers, args.verbose, tuple(args.beam_flags))
+
+
+def add_result_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the result").add_argument
+    add("--format", choices=FORMATS, help="default: by the ending of --output, else table")
+    add("--output", metavar="FILE", type=path, help="default: standard output")
+    add("--top-k", metavar="K", type=positive_number, help="show at most this many values")
+    add("--min-count", metavar="N", type=whole_number, help="leave out smaller estimates")
+
+
+def result_settings(args: argparse.Namespace) -> ResultSettings:
+    return ResultSettings(args.output, args.format, args.top_k, args.min_count or 0)

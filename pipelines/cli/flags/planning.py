@@ -1,13 +1,11 @@
 """The options that name or make a plan."""
 
 import argparse
-import math
 from typing import Any
 
 from ldp_transforms.protocol.errors import Option
 from ldp_transforms.protocol.paper import ORACLES
 from ldp_transforms.protocol.parameters import METHODS, PARTITIONINGS
-from ldp_transforms.protocol.shuffling import DEFAULT_DELTA
 from ldp_transforms.protocol.values import VALUE_TYPES
 
 from ...jobs.settings import PlanSettings
@@ -49,29 +47,6 @@ def add_plan_arguments(parser: argparse.ArgumentParser, users_help: str) -> None
     add("bucket_constant", "scales the number of buckets", metavar="C", type=real_number)
     add("threshold_constant", "scales the threshold", metavar="C", type=real_number)
     add("literal", "use the constants of the paper's proofs", action="store_true")
-
-
-def add_target_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("the privacy of the sum of all reports").add_argument
-    add(
-        "--shuffled-epsilon",
-        metavar="E",
-        type=_positive_real,
-        help="take the largest epsilon that meets this, up to --epsilon (default: 8)",
-    )
-    add(
-        "--delta",
-        metavar="D",
-        type=_positive_real,
-        default=DEFAULT_DELTA,
-        help="the chance that it allows for more (default: %(default)g)",
-    )
-
-
-def _positive_real(text: str) -> float:
-    if not 0 < (number := real_number(text)) < math.inf:
-        raise argparse.ArgumentTypeError(f"expected a number above 0, got {text!r}")
-    return number
 
 
 def plan_settings(args: argparse.Namespace) -> PlanSettings:

@@ -20,7 +20,7 @@ from ...output.destination import check_folder, check_output
 from ...output.summary import SUBTRACTION, flood_note
 from ...output.text import counted
 from ..grouping import Grouping
-from ..inputs.checked import check_inputs
+from ..inputs.sources import check_inputs
 from ..progress_bar import progress_bar
 from ..settings import JobSettings
 from .collecting import Sums, collect
@@ -48,7 +48,7 @@ def aggregate(settings: JobSettings, output: str) -> None:
     if withheld := sum(len(own.withheld) for own in sums.values()):
         fewer = Message.of("fewer than {} ({min_reports})", counted(settings.min_reports, "report"))
         if layout:
-            say(Message.of("Withheld {} with {}. {}", _sketches(withheld), fewer, SUBTRACTION))
+            say(Message(f"Withheld {counted(withheld, 'sketch')} with ", fewer, f". {SUBTRACTION}"))
         else:
             say(Message.of("Wrote nothing: the sketch has {}.", fewer))
 
@@ -97,10 +97,6 @@ def _write_folder(
     replaced = [old for old in earlier if earlier[old] in written]
     filesystem.delete(old for old in replaced if old not in written)
     reports, kept = counted(sum(written.values()), "report"), len(earlier) - len(replaced)
-    say(f"Wrote {_sketches(len(written))} of {reports} to {output}.")
+    say(f"Wrote {counted(len(written), 'sketch')} of {reports} to {output}.")
     if earlier:
         say(f"Earlier files: {len(replaced):,} replaced, {kept:,} kept.")
-
-
-def _sketches(count: int) -> str:
-    return f"{count:,} sketch" + "es" * (count != 1)

@@ -14,7 +14,7 @@ from ldp_transforms.protocol.values import Value
 from ldp_transforms.sketch import counted_reports
 
 from ..grouping import Part
-from ..inputs.checked import Inputs
+from ..inputs.sources import Inputs
 from ..run_pipeline import Record
 from .collecting import Collected, Sums, stored_sketches, stored_sum
 from .sketching import KEYED, place_of, sketch_branches

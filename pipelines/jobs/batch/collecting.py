@@ -10,8 +10,7 @@ from ldp_transforms.protocol.values import Value
 from ldp_transforms.stored_files import StoredFile
 
 from ..grouping import Grouping, Part
-from ..inputs.checked import Inputs
-from ..inputs.sources import Sources
+from ..inputs.sources import Inputs, Sources
 
 Sketches = Mapping[Part, SerializedSketch]
 Hitters = Mapping[Part, Sequence[HeavyHitter]]

@@ -10,7 +10,7 @@ from ldp_transforms.sketch import Selection
 from ...output.console import say
 from ...output.destination import ResultSettings, check_result_output, write_answers
 from ...output.result import Answer, Result
-from ..inputs.checked import Inputs, check_inputs
+from ..inputs.sources import Inputs, check_inputs
 from ..inputs.value_lists import read_hints
 from ..progress_bar import progress_bar
 from ..settings import JobSettings, ListSettings

@@ -18,8 +18,7 @@ from ...output.summary import flood_note
 from ...output.text import counted
 from ...readers.metrics import BAD_RECORDS, missing_column_notes
 from ..grouping import Grouping, Part
-from ..inputs.checked import Inputs
-from ..inputs.sources import COLUMN_ADVICE, Sources
+from ..inputs.sources import COLUMN_ADVICE, Inputs, Sources
 from ..reader_notes import NO_TIME, bad_report_counts, job_notes
 from .collecting import Sums
 

@@ -1,20 +1,25 @@
-"""Sorting input files into raw values, logs of reports, stored reports and stored sketches."""
+"""A job's input files, checked and sorted into raw values, logs, stored reports and sketches."""
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from typing import Any
 
 import pyarrow as pa
 
-from ldp_transforms import Plan
+from ldp_transforms import Plan, filesystem
 from ldp_transforms.keys_and_windows.key_folders import keys_of
-from ldp_transforms.protocol.errors import BadInputError, Message
+from ldp_transforms.protocol.errors import BadInputError, Message, Option, renamed, spelling_options
 from ldp_transforms.storage.header import REPORTS, SKETCH
 from ldp_transforms.stored_files import StoredFile, inspect_files
 
 from ...readers.input_file import InputFile
-from ..plans import Plans
-from .report_logs import Content, content_of
+from ...readers.inspection import inspect_inputs
+from ..plans import Plans, check_fit, load_plans, plan_for_values
+from ..running import Runner
+from ..settings import JobSettings, ListSettings
+from .report_logs import Content, content_of, inspect_logs
+from .value_lists import ValueList
 
 COLUMN_ADVICE = Message.of(
     "give the reports' {column} (for lines like `TIME REPORT`: "
@@ -157,3 +162,50 @@ def _contents(files: Sequence[InputFile], plans: list[Plan]) -> dict[str, Conten
         contents = dict(pool.map(lambda file: (file.path, content_of(file, plans)), sample))
     pa.default_memory_pool().release_unused()  # It has kept what each thread's samples took.
     return contents
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Those of `find`, `estimate` and `aggregate`."""
+
+    settings: JobSettings
+    runner: Runner
+    files: Sequence[InputFile]
+    sources: Sources
+
+    def value_list(self, settings: ListSettings) -> ValueList:
+        """The input's reading options serve it too, if no file of the input needs them."""
+        has_text = self.sources.values or self.sources.logs
+        return ValueList.inspect(settings, None if has_text else self.settings.reading)
+
+    def paths(self, *lists: ValueList) -> list[str]:
+        """All that is read, which no output may replace."""
+        files = [*self.files, *(file for each in lists for file in each.files)]
+        return [*(file.path for file in files), *self.settings.paths]
+
+
+@filesystem.caching_reads()
+def check_inputs(
+    settings: JobSettings, *, expects_reports: bool = False, **defaults: Any
+) -> Inputs:
+    """`defaults` are for a new plan."""
+    runner = Runner(settings)
+    plans = load_plans(settings.plan.path) if settings.plan.path else {}
+    ids = Option("id_column" if settings.has_report_ids else "user_column")
+    with spelling_options(renamed({"user_column": ids.name})):
+        inspect = inspect_logs if plans and settings.holds != "raw" else inspect_inputs
+        files = inspect(settings.inputs, settings.reading)
+    if own := next((file.path for file in files if file.ldp_metadata), None):
+        if settings.reading.one_of:
+            raise BadInputError.of("{} holds no raw values, so {one_of} cannot apply to it", own)
+        if settings.reading.user_column:
+            raise BadInputError(f"{own} holds no ids, so ", ids, " cannot apply to it")
+    sources = sort_sources(files, plans, settings.holds, expects_reports=expects_reports)
+    if settings.has_report_ids and any(file.estimated_records for file in sources.values):
+        raise BadInputError.of("{id_column} is for logs of reports; for values, give {user_column}")
+    for plan in sources.plans.values():
+        check_fit(settings.plan, plan, settings.plan.path or str(own))
+    if not sources.plans:
+        sources = replace(sources, plans={"": plan_for_values(settings, files, **defaults)})
+    settings.grouping.check_files(files)
+    return Inputs(settings, runner, files, sources)

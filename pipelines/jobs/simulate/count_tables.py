@@ -49,10 +49,6 @@ class CountTable(NamedTuple):
     def users(self) -> int:
         return int(self.counts.sum())
 
-    @property
-    def has_lists(self) -> bool:
-        return bool(pa.types.is_nested(self.values.type))
-
 
 def inspect_counts(patterns: Iterable[str], options: ReadOptions) -> list[InputFile]:
     """The readers' second column, `options.user_column`, stands for the counts here."""

@@ -1,18 +1,19 @@
 """A dry run of the real randomiser and decoder, beside the truth. Nothing here is private."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from ldp_transforms import HeavyHitter, Plan, Sketch
 from ldp_transforms.batch_search import ReportCounts, SerializedSketch
 from ldp_transforms.kernels.arrays import Indices
 from ldp_transforms.protocol.errors import BadInputError
 from ldp_transforms.protocol.plan import codec_of
-from ldp_transforms.protocol.values import Encoded, Value
+from ldp_transforms.protocol.values import Value
 from ldp_transforms.simulation import simulated_sketch
 from ldp_transforms.sketch import Selection
 
@@ -38,21 +39,6 @@ def draw_users(
     return {part: CountTable(table.values, own) for (part, table), own in pairs if own.any()}
 
 
-def true_counts(plan: Plan, counts: Iterable[tuple[Value | None, int]]) -> Counter[ValueId]:
-    """The counts of the values as the plan sees them: normalised, folded and cut."""
-    totals: Counter[Encoded] = Counter()
-    codec = codec_of(plan)
-    for value, count in counts:
-        totals[codec.encode(value)] += count
-    return _decoded(plan, totals)
-
-
-def _decoded(plan: Plan, totals: Counter[Encoded]) -> Counter[ValueId]:
-    codec = codec_of(plan)
-    decoded = ((codec.decode(key), key.truncated, count) for key, count in totals.items())
-    return Counter({(value, cut): count for value, cut, count in decoded if value is not None})
-
-
 @dataclass(frozen=True)
 class Trial:
     """A sketch, and the true counts of what went into it."""
@@ -73,7 +59,7 @@ class Trial:
         """Makes one report for each user in `table`, with noise from `generator`."""
         held = np.flatnonzero(table.counts)
         values, counts = table.values.take(held), table.counts[held]
-        size = _BLOCK_LISTS if table.has_lists else max(_BLOCK_USERS, len(counts))
+        size = _BLOCK_LISTS if pa.types.is_nested(values.type) else max(_BLOCK_USERS, len(counts))
 
         def blocks(left: Indices) -> Iterator[Indices]:
             for blocks_left in range(-(-table.users // size), 0, -1):
@@ -85,7 +71,10 @@ class Trial:
 
         skip = skipped.skip_set(plan)
         sketch, truth = simulated_sketch(plan, values, blocks(counts), skip, generator)
-        return cls(plan, SerializedSketch.of(sketch), _decoded(plan, truth))
+        codec = codec_of(plan)
+        decoded = ((codec.decode(key), key.truncated, n) for key, n in truth.items())
+        known = Counter({(value, cut): n for value, cut, n in decoded if value is not None})
+        return cls(plan, SerializedSketch.of(sketch), known)
 
     def result(self, found: Sequence[HeavyHitter], selection: Selection, **facts: Any) -> Result:
         """What is selected of the `found`, beside true counts and the commonest missed values."""

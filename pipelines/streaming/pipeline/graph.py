@@ -20,9 +20,8 @@ from ..state import partial_sketches
 from ..state.folder import OutputFolder
 from ..state.health import Health
 from ..state.ledger import Offsets
-from .commits import Progress
 from .publishing import Publisher, size_of
-from .reading import PROGRESS, CatchUp, Follow, JobFn, ReadMessages, part_of
+from .reading import PROGRESS, CatchUp, Follow, JobFn, Progress, ReadMessages, part_of
 
 _TOTAL = userstate.ReadModifyWriteStateSpec("total", SketchCoder())
 _EXPIRY = userstate.TimerSpec("expiry", TimeDomain.WATERMARK)

@@ -1,12 +1,19 @@
-"""Searching the sketches of a window, and writing their results."""
+"""Searching a window's sketches, with candidates from earlier ones, and writing the results."""
 
+import contextlib
 import itertools
+import math
+import os
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import lru_cache
 
-from ldp_transforms import HeavyHitter, Sketch, batch_search
+from ldp_transforms import HeavyHitter, Plan, Sketch, batch_search, filesystem
 from ldp_transforms.batch_search import ReportCounts
-from ldp_transforms.sketch import Selection, counted_reports
+from ldp_transforms.decoding.search.borrowing import BorrowedCandidates
+from ldp_transforms.keys_and_windows.key_folders import plan_folder, window_stem
+from ldp_transforms.keys_and_windows.windows import Window
+from ldp_transforms.sketch import Selection, can_borrow, counted_reports
 
 from ...jobs.grouping import Part
 from ...output.destination import render
@@ -15,12 +22,15 @@ from ...output.result import Answer, Result
 from ...output.summary import flood_note
 from ...output.text import counted
 from ..settings import StreamJob
+from ..state.folder import sketches_in
 from ..state.health import Health
-from .borrowing import Lender
+from ..state.skip_list import load_skip_list
 
 Sizes = Mapping[Part, ReportCounts]
-
-_NOT_A_PLAIN_SUM = "a stream's updates differ by small sums"
+# So many windows lend, from among so many before the borrower.
+LENDING_WINDOWS, _LOOK_BACK = 8, 32
+# Older candidates are as sound as new ones, so the lenders are searched once for each such growth.
+_GROWTH = 1.25
 
 
 def size_of(sketch: Sketch) -> ReportCounts:
@@ -76,11 +86,11 @@ class Publisher:
             sketch.plan,
             size,
             found,
-            Selection(job.skip_list.selection(name).skip, settings.top_k, settings.min_count),
+            Selection(load_skip_list(job.skip_list)[name].skip, settings.top_k, settings.min_count),
             randomized_here=job.may_be_raw,
             window=labels,
             key=key,
-            not_a_plain_sum=_NOT_A_PLAIN_SUM,
+            not_a_plain_sum="a stream's updates differ by small sums",
             is_votes=settings.reading.one_of is not None,
         )
         key_names = settings.reading.key_columns
@@ -107,3 +117,50 @@ class Publisher:
         if withheld := len(sizes) - len(shown):
             words.append(f"and {counted(withheld, 'key')} withheld, with {fewer}")
         return lead + ", ".join(words)
+
+
+class Lender:
+    """Lends from one plan's public sketches. What it finds in the folder holds for one update."""
+
+    def __init__(self, job: StreamJob, plan_name: str) -> None:
+        self._settings, self._plan = job.settings, job.plans[plan_name]
+        self._top = plan_folder(job.folder.path, plan_name) if plan_name else job.folder.path
+        self._files: dict[str, list[filesystem.Entry]] = {}
+        self._listed_at = -math.inf
+
+    def candidates(self, window: Window) -> BorrowedCandidates | None:
+        """They serve all keys of the window, as none of their reports is in the lenders."""
+        if not can_borrow(self._plan) or not (files := self._lenders(window)):
+            return None
+        growth = int(math.log1p(sum(file.size for file in files)) / math.log(_GROWTH))
+        return _search(self._plan, tuple(file.path for file in files), growth)
+
+    def _lenders(self, window: Window) -> list[filesystem.Entry]:
+        """On a disk they are looked up by name, so that the cost does not grow with the folder."""
+        is_local = filesystem.is_local(self._top)
+        if time.monotonic() > self._listed_at + self._settings.update_every:
+            self._files, self._listed_at = {}, time.monotonic()
+            for file in () if is_local else sketches_in(self._top):
+                self._files.setdefault(os.path.basename(file.path), []).append(file)
+        lenders, keys = [], "*/" * len(self._settings.reading.key_columns)
+        for _ in range(_LOOK_BACK):
+            name = f"{window_stem(window := self._settings.windows.around(window[0] - 1))}.avro"
+            if is_local and name not in self._files:
+                self._files[name] = sketches_in(self._top, keys + name)
+            if files := self._files.get(name):
+                lenders.append(files)
+            if len(lenders) == LENDING_WINDOWS:
+                break
+        return [file for files in lenders for file in files]
+
+
+# The cache belongs to the process, since the direct runner makes new workers for each pass.
+@lru_cache(maxsize=32)
+def _search(plan: Plan, paths: tuple[str, ...], _growth: int) -> BorrowedCandidates | None:
+    total = Sketch(plan)
+    for path in paths:
+        # Since the listing, it may have been withheld or moved away. Damage to an old window
+        # must not stop the new ones.
+        with contextlib.suppress(FileNotFoundError, ValueError):
+            total.merge(Sketch.load(path))
+    return batch_search.borrow(plan, [total])

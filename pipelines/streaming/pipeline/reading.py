@@ -4,7 +4,8 @@ import json
 import math
 import time
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 from typing import Any
 
 import apache_beam as beam
@@ -23,8 +24,7 @@ from ..settings import StreamJob
 from ..sources.base import Poll, Source, waiting_for
 from ..sources.messages import block_of
 from ..sources.sketching import Sketcher
-from ..state.ledger import Offsets
-from .commits import Progress
+from ..state.ledger import Offsets, merge_offsets
 
 # The tag of what was read. A shard ends with an empty one, so that even an idle run commits.
 PROGRESS = "progress"
@@ -44,6 +44,33 @@ _UNREAD = Poll({}, backlog=1)
 
 # A shard's offsets, and whether reading it has ended.
 _Restriction = tuple[Offsets, bool]
+
+
+@dataclass
+class Progress:
+    """For a commit: the offsets reached, the reports read, and those written to each file."""
+
+    offsets: Offsets = field(default_factory=dict)
+    read: int = 0
+    written: dict[str, int] = field(default_factory=dict)
+
+    @staticmethod
+    def merged(parts: Iterable["Progress"]) -> "Progress":
+        whole = Progress()
+        for part in parts:
+            merge_offsets(whole.offsets, part.offsets)
+            whole.read += part.read
+            for stem, count in part.written.items():
+                whole.written[stem] = max(count, whole.written.get(stem, 0))
+        return whole
+
+    def check(self) -> None:
+        """Runners drop data without a word, and moving the offsets would make that loss final."""
+        if (written := sum(self.written.values())) != self.read:
+            raise RuntimeError(
+                f"the runner read {self.read:,} reports but wrote {written:,}; "
+                "start the stream again to count them afresh"
+            )
 
 
 def part_of(name: str) -> Part:

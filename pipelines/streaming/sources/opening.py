@@ -33,7 +33,10 @@ def open_source(settings: StreamSettings, plans: Plans, options: Any) -> Source 
     if settings.kafka_config and scheme != "kafka":
         raise BadInputError.of("{kafka_config} is for a source like kafka://HOST:PORT/TOPIC")
     if scheme not in ("kafka", "pubsub"):
-        return _directory(settings, plans, options)
+        watched = worker_path(settings.source, options)
+        if Path(worker_path(settings.output, options)).is_relative_to(watched):
+            raise BadInputError.of("{output} must lie outside the watched {}", settings.source)
+        return Directory(watched, settings, plans)
     of_fields = {name: getattr(settings.reading, name) for name in _OF_FIELDS}
     if settings.reading != ReadOptions(**of_fields):
         raise BadInputError("for messages, leave out the options for the formats of files")
@@ -43,13 +46,6 @@ def open_source(settings: StreamSettings, plans: Plans, options: Any) -> Source 
 def worker_path(path: str, options: Any) -> str:
     """One name for a folder, which also holds for the workers."""
     return filesystem.real_path(Job(options).worker_path(path))
-
-
-def _directory(settings: StreamSettings, plans: Plans, options: Any) -> Source:
-    watched, output = (worker_path(path, options) for path in (settings.source, settings.output))
-    if Path(output).is_relative_to(watched):
-        raise BadInputError.of("{output} must lie outside the watched {}", settings.source)
-    return Directory(watched, settings, plans)
 
 
 def _kafka(settings: StreamSettings, options: Any) -> Source:

@@ -15,7 +15,7 @@ from ldp_transforms.kernels.arrays import Cells
 from ldp_transforms.kernels.choosing import RecordRandomizer
 from ldp_transforms.kernels.grouping import rows_of_each
 from ldp_transforms.kernels.routing import BLANK_LINE, route_reports
-from ldp_transforms.protocol.errors import Message, as_flag
+from ldp_transforms.protocol.errors import Option, as_flag
 from ldp_transforms.protocol.plan import parameters_of
 from ldp_transforms.sketch import sketch_of_cells
 
@@ -27,13 +27,14 @@ from ..settings import StreamJob
 from ..state.folder import OutputFolder
 from ..state.health import Health
 from ..state.quota import Quota
+from ..state.skip_list import load_skip_list
 
 _LONGEST_KEY = 1000
 _LATE = "too_late"
 _ADVICE = {
-    _LATE: Message.of("older than {allowed_lateness}"),
-    "confluent_framing": Message.of("Avro or Protobuf with a schema's id; send plain JSON"),
-    "json_body": Message.of("name its field with {column}"),
+    _LATE: f" (older than {as_flag(Option('allowed_lateness'))})",
+    "confluent_framing": " (Avro or Protobuf with a schema's id; send plain JSON)",
+    "json_body": f" (name its field with {as_flag(Option('column'))})",
 }
 
 
@@ -103,7 +104,7 @@ class Sketcher:
             return
         if block.is_raw:
             has_lists = job.settings.reading.one_of is not None
-            skip = job.skip_list.selection("").skip_set(plan := job.plans[""])
+            skip = load_skip_list(job.skip_list)[""].skip_set(plan := job.plans[""])
             cells = RecordRandomizer(parameters_of(plan), has_lists, skip).cells(table["value"])
             yield from ((part, cells[rows]) for part, rows in self._grouping.split(table))
             return
@@ -114,7 +115,7 @@ class Sketcher:
             cells = routed.cells[rows]
             for name, own in zip(names, rows_of_each(routed.plans[rows], len(names)), strict=True):
                 if len(own):
-                    yield Part(job.stored_key(name, part.key), part.window), cells[own]
+                    yield Part((name, *part.key), part.window) if name else part, cells[own]
 
     def _refusals(self, parts: Mapping[Part, Cells]) -> Iterator[tuple[str, Part]]:
         """The parts that are late, or that may be junk and find no room."""
@@ -147,7 +148,9 @@ class Sketcher:
         for words, reasons in (("Skipped", set_aside), ('Counted as "no value"', broken)):
             if reasons:
                 records = counted(reasons.total(), "record")
-                listed = ", ".join(f"{n:,} {each}{_advice(each)}" for each, n in reasons.items())
+                listed = ", ".join(
+                    f"{n:,} {why}{_ADVICE.get(why, '')}" for why, n in reasons.items()
+                )
                 health.notes.append(f"{words} {records} of {origin}: {listed}.")
         health.record("records_late_total", set_aside.pop(_LATE, 0))
         for reason, count in (set_aside + Counter(bad_time=tally[NO_TIME])).items():
@@ -168,7 +171,3 @@ def _quotas(folder: OutputFolder) -> tuple[Quota, Quota]:
 def _merge(sketches: dict[Part, Sketch], part: Part, sketch: Sketch) -> None:
     if sketches.setdefault(part, sketch) is not sketch:
         sketches[part].merge(sketch)
-
-
-def _advice(reason: str) -> str:
-    return f" ({_ADVICE[reason].spelled(as_flag)})" if reason in _ADVICE else ""

@@ -73,8 +73,10 @@ class Ledger:
             "the source": self.source,
             # Exactly, since they name the folders.
             Option("key_column"): " and ".join(map(repr, self.key_columns)) or "left out",
-            Option("time_column"): _shown(self.time_column and self.time_column.casefold()),
-            Option("time_format"): _shown(self.time_format),
+            Option("time_column"): repr(time.casefold())
+            if (time := self.time_column)
+            else "left out",
+            Option("time_format"): repr(self.time_format) if self.time_format else "left out",
         }
 
     def take_plans(self, plans: Mapping[str, str]) -> None:
@@ -113,10 +115,6 @@ class Ledger:
         except (ValueError, TypeError, KeyError, AttributeError):
             pass
         return None
-
-
-def _shown(choice: str | None) -> str:
-    return repr(choice) if choice else "left out"
 
 
 def _offsets(stored: dict[str, Any]) -> Offsets:

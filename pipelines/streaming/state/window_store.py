@@ -81,15 +81,13 @@ class WindowStore:
         filesystem.delete(self._paths(stem))
 
     def remove_results(self, stem: str, formats: Iterable[str] = FORMATS) -> None:
-        filesystem.delete(self._public(self.result_name(stem, each)) for each in formats)
+        public = filesystem.join(self.folder.path, stem)
+        filesystem.delete(self.result_name(public, each) for each in formats)
 
     def write_result(self, stem: str, format_name: str, text: str) -> None:
         """It replaces that of any format: one from a run that died has other noise."""
         self.remove_results(stem, set(FORMATS) - {format_name})
-        write_text(self._public(self.result_name(stem, format_name)), text)
-
-    def _public(self, name: str) -> str:
-        return filesystem.join(self.folder.path, name)
+        write_text(self.result_name(filesystem.join(self.folder.path, stem), format_name), text)
 
     def _paths(self, stem: str) -> list[str]:
         """Those of the base, of the public sketch, and of the withheld one if there can be one."""

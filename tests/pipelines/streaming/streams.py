@@ -20,7 +20,7 @@ from ldp_pipelines.streaming.settings import StreamJob, StreamSettings
 from ldp_pipelines.streaming.sources.directory import Directory
 from ldp_pipelines.streaming.state.folder import OutputFolder
 from ldp_pipelines.streaming.state.health import Health
-from ldp_pipelines.streaming.state.skip_list import SkipList
+from ldp_pipelines.streaming.state.skip_list import store_skip_list
 from ldp_transforms import Plan, Sketch
 from ldp_transforms.kernels.randomize import BlockRandomizer
 from ldp_transforms.kernels.reports import report_list
@@ -119,10 +119,7 @@ def directory_of(path, job):
 
 
 def skip_list_of(output, values):
-    folder = OutputFolder(str(output))
-    skip_list, text = SkipList.of(folder, {"": values})
-    skip_list.store(folder, text, take_over=True)
-    return skip_list
+    return store_skip_list(OutputFolder(str(output)), {"": values}, take_over=True)
 
 
 def health_in(output):

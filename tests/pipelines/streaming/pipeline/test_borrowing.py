@@ -4,8 +4,7 @@ import pytest
 
 from ldp_pipelines.jobs.grouping import Part
 from ldp_pipelines.readers.options import ReadOptions
-from ldp_pipelines.streaming.pipeline.borrowing import LENDING_WINDOWS, Lender
-from ldp_pipelines.streaming.pipeline.publishing import Publisher, size_of
+from ldp_pipelines.streaming.pipeline.publishing import LENDING_WINDOWS, Lender, Publisher, size_of
 from ldp_transforms import Client, Plan, batch_search
 from tests.pipelines.streaming.streams import (
     HOUR,

@@ -1,6 +1,6 @@
 import pytest
 
-from ldp_pipelines.streaming.pipeline.commits import Progress
+from ldp_pipelines.streaming.pipeline.reading import Progress
 from ldp_pipelines.streaming.state.ledger import Offset
 
 PARTS = [
