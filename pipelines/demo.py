@@ -21,12 +21,11 @@ from .cli.parser import Parser, parse, real_number
 from .jobs.plans import planned_size
 from .jobs.progress_bar import progress_bar
 from .output.console import say
-from .output.destination import ResultSettings, check_result_output, write_answers
+from .output.destination import check_result_output, write_answers
 from .output.result import Answer, ValueId
 from .runners.suppress_output import library_logs, suppress_output
 
 _COMMAND = "python -m ldp_pipelines.demo"
-_EXAMPLES = f"{_COMMAND} --epsilon 2 --output demo.html"
 _SHOWN_VALUES = 25
 # Not every Python has its tests, and what is installed beside the library is not part of it.
 _SKIPPED_FOLDERS = frozenset({"site-packages", "dist-packages", "test", "tests", "idle_test"})
@@ -52,20 +51,17 @@ def identifiers(path: str) -> list[str]:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    parser = Parser(_COMMAND, __doc__ or "", _EXAMPLES)
+    with library_logs(verbose=False):
+        return exit_status(lambda: _demo(sys.argv[1:] if argv is None else argv))
+
+
+def _demo(words: Sequence[str]) -> None:
+    parser = Parser(_COMMAND, __doc__ or "", f"{_COMMAND} --epsilon 2 --output demo.html")
     parser.add_argument("--epsilon", metavar="E", type=real_number, default=4, help="default: 4")
     add_result_arguments(parser)
     parser.set_defaults(top_k=_SHOWN_VALUES)
+    result = result_settings(args := parse(parser, words))
 
-    def run() -> None:
-        args = parse(parser, sys.argv[1:] if argv is None else argv)
-        _demo(args.epsilon, result_settings(args))
-
-    with library_logs(verbose=False):
-        return exit_status(run)
-
-
-def _demo(epsilon: float, result: ResultSettings) -> None:
     import apache_beam as beam
     import pyarrow as pa
 
@@ -82,7 +78,7 @@ def _demo(epsilon: float, result: ResultSettings) -> None:
         raise BadInputError("this Python comes without the source files of its standard library")
     check_result_output(result, files)
     truth: Counter[ValueId] = Counter((name, False) for file in files for name in identifiers(file))
-    plan = Plan.create(epsilon, planned_size(truth.total()))
+    plan = Plan.create(args.epsilon, planned_size(truth.total()))
     say(
         f"Python's standard library has {truth.total():,} uses of {len(truth):,} different names.",
         "Each use sends one private report, and the search knows no name beforehand.",

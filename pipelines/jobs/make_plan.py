@@ -2,7 +2,6 @@
 
 import bisect
 import json
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -129,10 +128,17 @@ def _in_words(record: dict[str, Any]) -> str:
     facts = {
         "Plan": f"{record['fingerprint']} (method {record['method']})",
         "Epsilon": f"{show_epsilon(record['epsilon'])} a report",
-        **_privacy_of_sum(record),
-        "Users": f"{users:,}",
-        "Values": kind + (", in lower case" if record["fold_case"] else ""),
+        "Epsilon of the sum": "no less than that of a report",
     }
+    if (of_sum := record["shuffled_epsilon"]) < record["epsilon"]:
+        facts["Epsilon of the sum"] = f"{show_epsilon(of_sum)} with delta {record['delta']:g}"
+        facts["  provided that"] = "each user sends one honest report, and only the sum is seen"
+    if "target" in record:
+        fewest = record["reports_needed"]
+        when = f"from {counted(fewest, 'report')} on" if fewest else "for no number of reports"
+        facts[f"  at most {record['target']:g}"] = when
+    facts["Users"] = f"{users:,}"
+    facts["Values"] = kind + (", in lower case" if record["fold_case"] else "")
     if record["discovery"]:
         for size in ("short", "long"):
             count = record[f"{size}_count"]
@@ -150,36 +156,14 @@ def _in_words(record: dict[str, Any]) -> str:
     width = max(map(len, facts))
     lines = [f"{name:<{width}}  {fact}" for name, fact in facts.items()]
     if "share" in record:
-        lines += ["", *_needs(record)]
-    return "".join(f"{line}\n" for line in lines)
-
-
-def _privacy_of_sum(record: dict[str, Any]) -> dict[str, str]:
-    facts = {"Epsilon of the sum": "no less than that of a report"}
-    if record["shuffled_epsilon"] < record["epsilon"]:
-        facts = {
-            "Epsilon of the sum": f"{show_epsilon(record['shuffled_epsilon'])} "
-            f"with delta {record['delta']:g}",
-            "  provided that": "each user sends one honest report, and only the sum is seen",
-        }
-    if "target" in record:
-        fewest = record["reports_needed"]
-        facts[f"  at most {record['target']:g}"] = (
-            f"from {counted(fewest, 'report')} on" if fewest else "for no number of reports"
-        )
-    return facts
-
-
-def _needs(record: dict[str, Any]) -> Iterator[str]:
-    yield (
-        f"To see a value of {counted(record['value_bytes'], 'byte')} that "
-        f"{100 * record['share']:g}% of users hold, half of the time:"
-    )
+        length, percent = counted(record["value_bytes"], "byte"), f"{100 * record['share']:g}%"
+        lines += ["", f"To see a value of {length} that {percent} of users hold, half of the time:"]
     if "users_needed" in record:
-        users = record["users_needed"]
-        need = f"you need {counted(users, 'user')}" if users else "no number of users is enough"
-        yield f"  at epsilon {show_epsilon(record['epsilon'])}, {need}"
+        needed = record["users_needed"]
+        need = f"you need {counted(needed, 'user')}" if needed else "no number of users is enough"
+        lines.append(f"  at epsilon {show_epsilon(record['epsilon'])}, {need}")
     if "epsilon_needed" in record:
         epsilon = record["epsilon_needed"]
         need = f"you need epsilon {show_epsilon(epsilon)}" if epsilon else "no epsilon is enough"
-        yield f"  with {counted(record['users'], 'user')}, {need}"
+        lines.append(f"  with {counted(users, 'user')}, {need}")
+    return "".join(f"{line}\n" for line in lines)

@@ -39,6 +39,7 @@ _FILE_SIZE = {"min_batch_size": 2**24, "max_batch_size": 2**24}  # In bytes.
 
 # A name that no other element of its PCollection has, facts that are fit for JSON, and bytes.
 Record = tuple[str, Any, bytes]
+_temporary_folder = partial(tempfile.TemporaryDirectory, prefix="ldp-", ignore_cleanup_errors=True)
 
 
 class JobFailedError(OSError):
@@ -73,7 +74,16 @@ class Job:
                 batch = beam.BatchElements(**_FILE_SIZE, element_size_fn=lambda it: 1 + len(it[2]))
                 _ = records | f"Save{label}" >> (batch | beam.Map(_save, prefix, label))
 
-        with self._scratch_prefix() as prefix:
+        with contextlib.ExitStack() as stack:
+            if workers_are_local(self.options):
+                prefix = os.path.join(stack.enter_context(_temporary_folder()), "made")
+            elif folder := self.options.view_as(GoogleCloudOptions).temp_location:
+                prefix = self.worker_path(filesystem.join(folder, f"ldp-{secrets.token_hex(8)}"))
+            else:
+                raise BadInputError(
+                    "the workers run elsewhere, so give Beam's --temp_location FOLDER, which they "
+                    "and this machine can both reach, for the results to come back through"
+                )
             saved = partial(filesystem.list_files, "-*", under=prefix)
             try:
                 counters = self.run(save)
@@ -86,27 +96,22 @@ class Job:
 
     def run(self, build: Callable[[Any], object]) -> Counter[str]:
         """Runs the pipeline that `build` fills in, and returns our own Beam counters by name."""
-        if not (self.id_column and self.may_spill and runner_name(self.options) == "FnApiRunner"):
-            return self._run(build)
-        with tempfile.TemporaryDirectory(prefix="ldp-", ignore_cleanup_errors=True) as folder:
-            self.options.view_as(DebugOptions).add_experiment(f"{_SPILL_EXPERIMENT}={folder}")
-            return self._run(build)
-
-    def _run(self, build: Callable[[Any], object]) -> Counter[str]:
-        pipeline = beam.Pipeline(options=self.options)
-        build(pipeline)
-        pa.default_memory_pool().release_unused()  # What the threads of the inspection left.
-        result = None
-        try:
-            with own_workers(self.options):
-                result = pipeline.run()
-            state = result.wait_until_finish()
-        except KeyboardInterrupt:
-            if result is not None:
+        with contextlib.ExitStack() as stack:
+            if self.id_column and self.may_spill and runner_name(self.options) == "FnApiRunner":
+                folder = stack.enter_context(_temporary_folder())
+                self.options.view_as(DebugOptions).add_experiment(f"{_SPILL_EXPERIMENT}={folder}")
+            build(pipeline := beam.Pipeline(options=self.options))
+            pa.default_memory_pool().release_unused()  # What the threads of the inspection left.
+            result = None
+            try:
+                with own_workers(self.options):
+                    result = pipeline.run()
+                state = result.wait_until_finish()
+            except KeyboardInterrupt:
                 cancel(result)
-            raise
-        except Exception as error:
-            raise explained(error) from None
+                raise
+            except Exception as error:
+                raise explained(error) from None
         if state != "DONE":
             raise JobFailedError(f"the job ended in the state {state}")
         counters: Counter[str] = Counter()
@@ -132,21 +137,6 @@ class Job:
         send_package(self.options, paths=paths)
         here = os.getcwd()
         return [os.path.join(here, path) if filesystem.is_local(path) else path for path in paths]
-
-    @contextlib.contextmanager
-    def _scratch_prefix(self) -> Iterator[str]:
-        """For the names of files that both the workers and this process can reach."""
-        if workers_are_local(self.options):
-            with tempfile.TemporaryDirectory(prefix="ldp-", ignore_cleanup_errors=True) as folder:
-                yield os.path.join(folder, "made")
-            return
-        folder = self.options.view_as(GoogleCloudOptions).temp_location
-        if not folder:
-            raise BadInputError(
-                "the workers run elsewhere, so give Beam's --temp_location FOLDER, which they and "
-                "this machine can both reach, for the results to come back through"
-            )
-        yield self.worker_path(filesystem.join(folder, f"ldp-{secrets.token_hex(8)}"))
 
 
 def explained(error: BaseException) -> BaseException:

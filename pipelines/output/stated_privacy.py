@@ -23,7 +23,7 @@ def smallest_sum(results: Iterable[Result]) -> int:
     return min(filter(None, sizes), default=0)
 
 
-def obstacle(answer: Answer) -> str | None:
+def _obstacle(answer: Answer) -> str | None:
     """Why the bound does not hold for this answer, if a reason is known."""
     if answer.plan.partitioning == "permutation":
         return "the plan's partitioning is permutation"
@@ -35,7 +35,7 @@ def sum_epsilons(answer: Answer, sizes: Iterable[int]) -> dict[int, str]:
 
     Among many sizes, one takes the ε of a smaller one. That is sound: more reports hide more.
     """
-    ordered = [] if obstacle(answer) else sorted(set(sizes) - {0})
+    ordered = [] if _obstacle(answer) else sorted(set(sizes) - {0})
     steps = ordered
     if len(ordered) > _MAX_BOUNDS:
         ratio = ordered[-1] / ordered[0]
@@ -65,7 +65,7 @@ def sum_range(answer: Answer) -> list[tuple[int, str | None]]:
 def sum_statement(answer: Answer, epsilon: str = "epsilon", delta: str = "delta") -> str:
     """The guarantee with its conditions, or why there is none. The arguments spell the symbols."""
     if not (ends := sum_range(answer)):
-        reason = answer.reports and obstacle(answer)
+        reason = answer.reports and _obstacle(answer)
         return f"No guarantee is stated for the sum: {reason}." if reason else ""
     (fewest, weakest), (most, strongest) = ends[0], ends[-1]
     has_periods = any(result.periods for result in answer.results)

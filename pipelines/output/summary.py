@@ -60,18 +60,14 @@ def sensitivity(answer: Answer) -> str:
 
     if not answer.results:
         return ""
-    limit = limit_of(parameters_of(answer.plan))
-    return _expected(answer) + (f" Warning: {limit}" if limit else "")
-
-
-def _expected(answer: Answer) -> str:
+    warning = f" Warning: {limit}" if (limit := limit_of(parameters_of(answer.plan))) else ""
     sizes = [result.reports for result in answer.results if result.reports] or [0]
     first, last = answer.plan.forecast(min(sizes)), answer.plan.forecast(max(sizes))
     if not answer.searched:
         error = span(first.count_error, last.count_error)
         return (
             f"A rare, short value's count has a standard error of about {error}, "
-            "so it can come out below zero."
+            f"so it can come out below zero.{warning}"
         )
     is_empty = not any(result.found for result in answer.results)
     lead = "A value would have needed a count of" if is_empty else "Smallest visible count:"
@@ -84,7 +80,7 @@ def _expected(answer: Answer) -> str:
     elif first.long_count > first.short_count:
         long = _count_and_share(first.long_count, first.users)
         text += f" for {first.short_bytes} bytes, {long} for {first.long_bytes} bytes"
-    return f"{text}, to be found half of the time."
+    return f"{text}, to be found half of the time.{warning}"
 
 
 def span(first: int, last: int) -> str:

@@ -13,15 +13,14 @@ _CUT_MARK = "... (cut)"
 
 
 def render_table(answers: Sequence[Answer], encoding: str) -> str:
-    return "\n".join(_table(answer, encoding) for answer in answers)
-
-
-def _table(answer: Answer, encoding: str) -> str:
-    window = answer.only and answer.only.window
-    lines = [f"Window {window[0]} to {window[1]}"] if window else []
-    if results := [result for result in answer.results if result.rows]:
-        lines += [*_grid(answer, results, encoding), ""]
-    return "".join(f"{line}\n" for line in [*lines, *summary_lines(answer, encoding)])
+    lines = []
+    for answer in answers:
+        if window := answer.only and answer.only.window:
+            lines.append(f"Window {window[0]} to {window[1]}")
+        if results := [result for result in answer.results if result.rows]:
+            lines += [*_grid(answer, results, encoding), ""]
+        lines += [*summary_lines(answer, encoding), ""]
+    return "\n".join(lines)
 
 
 def _grid(answer: Answer, results: Sequence[Result], encoding: str) -> list[str]:

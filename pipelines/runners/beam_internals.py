@@ -39,7 +39,7 @@ def given_flags(options: Any) -> list[str]:
 
 
 def cancel(result: Any) -> None:
-    """Does what it can: the job may have ended by itself, and then some job servers refuse."""
+    """Does what it can: there may be no job yet, or one that has ended by itself."""
     with contextlib.suppress(Exception):
         result.cancel()
         return

@@ -52,7 +52,10 @@ def worker_wheel(*extras: str) -> Path:
     files[f"{stem}.dist-info/METADATA"] = "".join(f"{line}\n" for line in headers).encode()
     files[f"{stem}.dist-info/WHEEL"] = _WHEEL.encode()
     record = f"{stem}.dist-info/RECORD"
-    lines = [f"{name},sha256={_digest(content)},{len(content)}" for name, content in files.items()]
+    lines = []
+    for name, content in files.items():
+        digest = base64.urlsafe_b64encode(hashlib.sha256(content).digest()).rstrip(b"=").decode()
+        lines.append(f"{name},sha256={digest},{len(content)}")
     files[record] = "\n".join([*sorted(lines), f"{record},,\n"]).encode()
 
     folder = Path(tempfile.mkdtemp(prefix="ldp-transforms-wheel-"))
@@ -63,7 +66,3 @@ def worker_wheel(*extras: str) -> Path:
             wheel.writestr(name, content)
     _extras_by_wheel[str(path)] = extras
     return path
-
-
-def _digest(content: bytes) -> str:
-    return base64.urlsafe_b64encode(hashlib.sha256(content).digest()).rstrip(b"=").decode()

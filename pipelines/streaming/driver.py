@@ -15,9 +15,8 @@ from ..jobs.run_pipeline import JobFailedError
 from ..runners.beam_internals import cancel
 from ..runners.configs import is_in_process
 from ..runners.workers import own_workers
-from .backoff import Backoff
 from .pipeline.graph import count_messages, count_source
-from .settings import StreamJob
+from .settings import Backoff, StreamJob
 from .sources.base import Source, waiting_for
 from .state import partial_sketches
 from .state.health import Health

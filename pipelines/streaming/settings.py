@@ -1,17 +1,42 @@
-"""What the user asked of a stream, and what its workers are given."""
+"""What the user asked of a stream, what its workers are given, and how often they poll."""
 
+import time
 from dataclasses import dataclass, field
 
+from ldp_transforms import filesystem
 from ldp_transforms.keys_and_windows.key_text import GroupKey
 from ldp_transforms.keys_and_windows.windows import Windows
 
 from ..jobs.plans import Plans
 from ..jobs.settings import ListSettings, RunnerSettings
 from ..readers.options import ReadOptions
-from .backoff import Backoff
 from .state.folder import OutputFolder
 from .state.ledger import Offsets
 from .state.window_store import WindowStore
+
+
+class Backoff:
+    """Polls of `paths` are `least` seconds apart.
+
+    A store charges for each request, so there the pause doubles up to `most` while nothing comes.
+    """
+
+    def __init__(self, least: float, most: float, *paths: str) -> None:
+        self._least = self._pause = least
+        self._most = least if all(map(filesystem.is_local, paths)) else max(most, least)
+        self._due = 0.0
+
+    @property
+    def left(self) -> float:
+        """The seconds until the next poll is due."""
+        return self._due - time.monotonic()
+
+    def polled(self, *, found: bool) -> None:
+        self._pause = self._least if found else min(max(2 * self._pause, 1), self._most)
+        self.wait(self._pause)
+
+    def wait(self, seconds: float) -> None:
+        self._due = time.monotonic() + seconds
 
 
 @dataclass(frozen=True)

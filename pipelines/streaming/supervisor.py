@@ -19,9 +19,8 @@ from ldp_transforms import filesystem
 from ..jobs.run_pipeline import JobFailedError, explained
 from ..output.console import say
 from ..runners.suppress_output import suppress_output
-from .backoff import Backoff
 from .driver import Driver
-from .settings import StreamJob
+from .settings import Backoff, StreamJob
 from .sources.base import Source, waiting_for
 
 _TICK_SECONDS = 0.2

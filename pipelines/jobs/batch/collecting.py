@@ -99,8 +99,9 @@ def stored_sketches(
     """The files of each plan's name and part, perhaps by their paths `as_seen` elsewhere."""
     paths: dict[tuple[str, Part], list[str]] = {}
     rows = grouping.rows_of_files(file.path for file in sources.sketches)
+    names = {plan: name for name, plan in sources.plans.items()}
     for file, seen in zip(sources.sketches, as_seen or sources.sketches, strict=True):
-        place = sources.name_of(file), grouping.part(rows[file.path])
+        place = names[file.plan], grouping.part(rows[file.path])
         paths.setdefault(place, []).append(seen.path)
     return paths
 

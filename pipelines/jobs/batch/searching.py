@@ -4,7 +4,7 @@ import contextlib
 import os
 import re
 import signal
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import replace
@@ -33,7 +33,7 @@ _ESTIMATING_PART = 0.2
 
 def search_parts(plan: Plan, sketches: Sketches, hints: Sequence[Any], cores: int) -> Hitters:
     """Each part's heavy hitters. Parts borrow candidates from the folds that they are not in."""
-    with _mapping(_seconds([sketch.reports for sketch in sketches.values()]), cores) as each:
+    with _mapping(sketches.values(), cores) as each:
         return batch_search.search_all(plan, sketches, hints, each, cores)
 
 
@@ -43,8 +43,7 @@ def estimate_parts(
     """The estimates of what is `wanted` of some parts."""
     parts = sorted(wanted, key=Part.order)
     tasks = [(sketches[part], wanted[part]) for part in parts]
-    seconds = _ESTIMATING_PART * _seconds([sketch.reports for sketch, keys in tasks if keys])
-    with _mapping(seconds, cores) as each:
+    with _mapping([sketch for sketch, keys in tasks if keys], cores, _ESTIMATING_PART) as each:
         return dict(zip(parts, each(partial(_estimate, plan), tasks), strict=True))
 
 
@@ -66,19 +65,16 @@ def _estimate(plan: Plan, task: tuple[SerializedSketch, Sequence[ValueId]]) -> l
     return estimate_ids(task[0].deserialized(plan), task[1]) if task[1] else []
 
 
-def _seconds(sizes: Sequence[int]) -> float:
-    return sum(min(max(size, _FEWEST_REPORTS), _MOST_REPORTS) for size in sizes) / _REPORTS_A_SECOND
-
-
 def _prepare() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     import_module(WITHOUT_PANDAS)
 
 
 @contextlib.contextmanager
-def _mapping(seconds: float, cores: int) -> Iterator[Callable[..., Iterator[Any]]]:
-    """`map`, for work of about so many seconds. Threads would wait for each other's Python."""
-    count = min(cores, int(seconds / _SECONDS_A_PROCESS))
+def _mapping(sketches: Iterable[SerializedSketch], cores: int, part: float = 1) -> Iterator[Any]:
+    """`map`, for a `part` of the work of searching these. Threads would wait for Python's lock."""
+    work = sum(min(max(each.reports, _FEWEST_REPORTS), _MOST_REPORTS) for each in sketches)
+    count = min(cores, int(part * work / _REPORTS_A_SECOND / _SECONDS_A_PROCESS))
     if count < 2:
         yield map
         return

@@ -54,9 +54,6 @@ class Sources:
         stored = sum(file.report_count or 0 for file in self.reports)
         return stored + sum(file.estimated_records for file in [*self.values, *self.logs])
 
-    def name_of(self, file: StoredFile) -> str:
-        return next(name for name, plan in self.plans.items() if plan == file.plan)
-
     def of_plan(self, name: str) -> "Sources":
         """Without the stored files of the other plans."""
         reports = [file for file in self.reports if file.plan == self.plans[name]]
@@ -76,7 +73,14 @@ def sort_sources(
     others = [file for file in files if not file.ldp_metadata]
     is_folder = bool(plans) and "" not in plans
     stored = inspect_files(paths, plan=plans.get(""), mixed="" not in plans)
-    plans = plans or _stored_plans(stored)
+    if not plans and len(found := {file.plan for file in stored}) > 1:
+        # Several plans are told apart if each lies in a `plan=NAME` folder of its own.
+        pairs = {(keys_of(file.path).get("plan") or "", file.plan) for file in stored}
+        if "" in (named := dict(pairs)) or not len(named) == len(pairs) == len(found):
+            inspect_files(paths)  # Refuses them by name.
+        plans = dict(sorted(named.items()))
+    elif not plans and stored:
+        plans = {"": stored[0].plan}
     if holds is None:
         holds = "reports" if is_folder else _detect(others, plans, paths, expects_reports)
     if holds == "raw":
@@ -95,16 +99,6 @@ def sort_sources(
         sketches=[file for file in stored if file.kind == SKETCH and file.plan in known],
         of_other_plans=sum(file.report_count or 0 for file in stored if file.plan not in known),
     )
-
-
-def _stored_plans(stored: Sequence[StoredFile]) -> Plans:
-    """Several plans are told apart if each lies in a `plan=NAME` folder of its own."""
-    if len(plans := {file.plan for file in stored}) < 2:
-        return {"": stored[0].plan} if stored else {}
-    pairs = {(keys_of(file.path).get("plan") or "", file.plan) for file in stored}
-    if "" in (named := dict(pairs)) or not len(named) == len(pairs) == len(plans):
-        inspect_files(file.path for file in stored)  # Refuses them by name.
-    return dict(sorted(named.items()))
 
 
 def check_raw(files: Sequence[InputFile], plan: Plan | None, *, trusted: bool) -> None:

@@ -84,13 +84,10 @@ def value_table(answer: Answer, listing: Listing, limit: int | None, *, has_dots
 
 def names(group: Group, values: Sequence[ValueId], limit: int) -> str:
     """The first of a key's values, with their shares if it has one result; and how many remain."""
-
-    def chip(value: ValueId) -> str:
-        is_whole = len(group.results) == 1
-        share = f" <small>{show_share(group.weights[value], 1)}</small>" if is_whole else ""
-        return f"<span class=chip>{value_html(value)}{share}</span>"
-
-    chips = list(map(chip, values[:limit]))
+    chips = []
+    for value in values[:limit]:
+        share = f" <small>{show_share(group.weights[value], 1)}</small>" * (len(group.results) == 1)
+        chips.append(f"<span class=chip>{value_html(value)}{share}</span>")
     rest = [f"<small>+{len(values) - limit:,}</small>"] if len(values) > limit else []
     return " ".join(chips + rest)
 

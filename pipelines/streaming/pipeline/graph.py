@@ -47,13 +47,7 @@ def count_source(
         # The end is near, and by then every window can borrow from all before it.
         runs = stored | "AllStored" >> _one_window() | "ByRun" >> beam.GroupByKey()
     written = runs | "Publish" >> beam.ParDo(_Publish(job))
-    _ = (
-        [moved | "AllRead" >> _one_window(), written | "AllWritten" >> _one_window()]
-        | beam.Flatten()
-        | "Progress"
-        >> beam.CombineGlobally(lambda parts: Progress.merged(parts)).without_defaults()
-        | "Commit" >> beam.Map(_commit, job)
-    )
+    _ = _gathered(moved, written, Progress.merged) | "Commit" >> beam.Map(_commit, job)
 
 
 def count_messages(messages: Any, job: StreamJob) -> None:
@@ -61,12 +55,14 @@ def count_messages(messages: Any, job: StreamJob) -> None:
     totals, read = _read_and_add(messages, beam.ParDo(ReadMessages(job)), job, follow=True)
     written = totals | "Publish" >> beam.ParDo(_PublishPartial(job))
     soon = trigger.AfterProcessingTime(job.settings.update_every)
-    _ = (
-        [read | "AllRead" >> _one_window(soon), written | "AllWritten" >> _one_window(soon)]
-        | beam.Flatten()
-        | "Health" >> beam.CombineGlobally(lambda parts: Health.merged(parts)).without_defaults()
-        | "Report" >> beam.Map(_report, job.folder)
-    )
+    _ = _gathered(read, written, Health.merged, soon) | "Report" >> beam.Map(_report, job.folder)
+
+
+def _gathered(read: Any, written: Any, merged: Any, firing: Any = None) -> Any:
+    both = read | "AllRead" >> _one_window(firing), written | "AllWritten" >> _one_window(firing)
+    # Beam would read the hints of `merged` itself.
+    merge = beam.CombineGlobally(lambda parts: merged(parts)).without_defaults()
+    return both | beam.Flatten() | "Gather" >> merge
 
 
 def _read_and_add(inputs: Any, read: Any, job: StreamJob, follow: bool) -> tuple[Any, Any]:

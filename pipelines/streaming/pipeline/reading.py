@@ -19,8 +19,7 @@ from ldp_transforms.keys_and_windows.windows import is_plausible
 from ldp_transforms.protocol.errors import BadInputError
 
 from ...jobs.grouping import Part
-from ..backoff import Backoff
-from ..settings import StreamJob
+from ..settings import Backoff, StreamJob
 from ..sources.base import Poll, Source, waiting_for
 from ..sources.messages import block_of
 from ..sources.sketching import Sketcher
