@@ -195,17 +195,11 @@ class Grouping:
         return self.windows.labels(part.window) if self.windows and part.window else None
 
     def answer(
-        self,
-        plan: Plan,
-        results: Sequence[Result],
-        min_reports: int,
-        withheld: Sequence[Part],
-        *,
-        is_simulated: bool = False,
+        self, plan: Plan, results: Sequence[Result], min_reports: int, withheld: Sequence[Part]
     ) -> Answer:
         hidden = [Withheld(part.key, self.labels(part)) for part in withheld]
         has_windows = self.windows is not None
-        return Answer(plan, results, self.key_names, has_windows, is_simulated, min_reports, hidden)
+        return Answer(plan, results, self.key_names, has_windows, False, min_reports, hidden)
 
     def check_count(self, parts: Collection[Part]) -> None:
         if len(parts) > MAX_KEYS and len({part.key for part in parts}) > MAX_KEYS:

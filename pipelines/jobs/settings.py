@@ -1,13 +1,13 @@
 """What a user has chosen for a job. Imports neither Beam nor Arrow, to keep the help quick."""
 
 import contextlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any
 
 from ldp_transforms.protocol.errors import renamed, spelling_options
 
-from ..readers.input_file import STANDARD_INPUT
+from ..readers.input_file import STANDARD_INPUT, InputFile
 from ..readers.options import ReadOptions
 
 if TYPE_CHECKING:
@@ -73,7 +73,7 @@ class JobSettings:
     def is_piped(self) -> bool:
         return STANDARD_INPUT in self.inputs
 
-    @property
-    def paths(self) -> list[str]:
-        """The files that it names besides its input, which no output may replace."""
-        return [path for path in (self.plan.path, self.runner.config) if path]
+    def paths(self, *read: Iterable[InputFile]) -> list[str]:
+        """What no output may replace: the files that are `read`, the plan and the config."""
+        paths = [file.path for files in read for file in files]
+        return [*paths, *filter(None, (self.plan.path, self.runner.config))]

@@ -20,15 +20,9 @@ _UNSEEN = re.compile(
 )
 
 
-def show_key(key: GroupKey, encoding: str = "utf-8") -> str:
-    return " / ".join(_show_part(part, encoding) for part in key)
-
-
-def show_key_at_length(key: GroupKey) -> str:
-    """For a tooltip: only a very long key is cut."""
-    return " / ".join(
-        _NULL if part is None else _spelt_out(part[:_MAX_LETTERS], "utf-8") for part in key
-    )
+def show_key(key: GroupKey, encoding: str = "utf-8", *, at_length: bool = False) -> str:
+    """`at_length` is for a tooltip, where only a very long key is cut."""
+    return " / ".join(_show_part(part, encoding, at_length) for part in key)
 
 
 def place_of(part: Result | Withheld, encoding: str = "utf-8") -> str:
@@ -37,12 +31,12 @@ def place_of(part: Result | Withheld, encoding: str = "utf-8") -> str:
     return " at ".join(filter(None, words))
 
 
-def _show_part(text: str | None, encoding: str) -> str:
+def _show_part(text: str | None, encoding: str, at_length: bool) -> str:
     if text is None:
         return _NULL
     label = _spelt_out(text[:_MAX_LETTERS], encoding)
     fits = len(text) <= _MAX_LETTERS and display_width(label) <= _MAX_COLUMNS
-    if fits or len(text) <= _HEAD_LETTERS + _TAIL_LETTERS:
+    if at_length or fits or len(text) <= _HEAD_LETTERS + _TAIL_LETTERS:
         return label
     digest = hashlib.sha256(text.encode("utf-8", "surrogatepass")).hexdigest()[:8]
     return _spelt_out(f"{text[:_HEAD_LETTERS]}...{text[-_TAIL_LETTERS:]}", encoding) + f" #{digest}"

@@ -1,32 +1,41 @@
-"""Preparing the folder, running the stream, and running it again when its plans change."""
+"""Opening a stream's source and folder, running it, and running it again for other plans."""
 
+import re
 from dataclasses import replace
 from datetime import timezone
 from functools import lru_cache
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
+from ldp_transforms import filesystem
 from ldp_transforms.keys_and_windows.key_folders import check_names, plan_folder
 from ldp_transforms.protocol.errors import BadInputError, Message
 
 from ..jobs.inputs.value_lists import ValueList
 from ..jobs.plans import Plans, load_plans
-from ..jobs.run_pipeline import explained
+from ..jobs.run_pipeline import Job, explained
 from ..jobs.running import beam_options
 from ..output.console import say
 from ..output.destination import check_folder
 from ..readers.columns.names import PUBLIC_REASON
-from ..runners.configs import runner_name
+from ..readers.options import ReadOptions
+from ..runners.configs import runner_name, send_package
 from ..runners.suppress_output import suppress_output
 from .driver import submit_pubsub
 from .settings import StreamJob, StreamSettings
+from .sources.base import Source
 from .sources.directory import Directory
-from .sources.opening import Subscription, open_source, worker_path
 from .state.folder import OutputFolder
 from .state.health import Health
 from .state.ledger import Ledger
 from .state.skip_list import store_skip_list
 from .supervisor import supervise
 from .upkeep import bring_up_to_date, chosen_min_reports
+
+_KAFKA = re.compile(r"kafka://([^/@]+)/([\w.-]+)", re.ASCII)
+_PUBSUB = re.compile(r"pubsub://(?:projects/)?([^/]+)/(?:subscriptions/)?([^/]+)")
+# The options for reading that apply to messages too.
+_OF_FIELDS = ("column", "one_of", "key_columns", "time_column", "time_format", "skip_bad_records")
 
 
 def run_stream(settings: StreamSettings) -> None:
@@ -62,22 +71,22 @@ def run_stream(settings: StreamSettings) -> None:
 def _run(settings: StreamSettings, options: Any) -> bool:
     """Runs the stream with the plans that there are now. Says whether that was the end."""
     _check_plans(settings, plans := load_plans(settings.plan))
-    folder = OutputFolder(worker_path(settings.output, options))
+    folder = OutputFolder(_worker_path(settings.output, options))
     skipped = ValueList.inspect(settings.skip).values(plans)
-    source = open_source(settings, plans, options)
+    source = _open_source(settings, plans, options)
     check_folder(folder.ledger_path, may_create=True, shown=settings.output)
     detects_raw = isinstance(source, Directory) and not settings.holds and "" in plans
     min_reports = chosen_min_reports(folder, settings.min_reports)
     may_be_raw = detects_raw or settings.holds == "raw"
     job = StreamJob(settings, plans, folder, may_be_raw, min_reports)
-    if not isinstance(source, Subscription):
+    if not isinstance(source, _Subscription):
         source.check({})
     with folder.locked():
-        take_over = not isinstance(source, Subscription)
+        take_over = not isinstance(source, _Subscription)
         offsets = folder.open(wanted_ledger(job, source.identity), take_over=take_over)
         job = replace(job, skip_list=store_skip_list(folder, skipped, take_over=take_over))
         say(*bring_up_to_date(job, take_over=take_over))
-        if isinstance(source, Subscription):
+        if isinstance(source, _Subscription):
             _submit(source.name, job, options)
             return True
         folder.amend(offsets=source.check(offsets))
@@ -166,3 +175,68 @@ def _check_plans(settings: StreamSettings, plans: Plans) -> None:
             raise BadInputError.of("with a folder of plans, no {key_column} may be named plan")
         for name in plans:
             plan_folder("", name)
+
+
+class _Subscription(NamedTuple):
+    """One of Pub/Sub. It is no `Source`: what was read once cannot be read again."""
+
+    name: str
+    identity: str
+
+
+def _open_source(settings: StreamSettings, plans: Plans, options: Any) -> Source | _Subscription:
+    scheme = settings.source.partition("://")[0] if "://" in settings.source else None
+    if settings.kafka_config and scheme != "kafka":
+        raise BadInputError.of("{kafka_config} is for a source like kafka://HOST:PORT/TOPIC")
+    if scheme not in ("kafka", "pubsub"):
+        watched = _worker_path(settings.source, options)
+        if Path(_worker_path(settings.output, options)).is_relative_to(watched):
+            raise BadInputError.of("{output} must lie outside the watched {}", settings.source)
+        return Directory(watched, settings, plans)
+    of_fields = {name: getattr(settings.reading, name) for name in _OF_FIELDS}
+    if settings.reading != ReadOptions(**of_fields):
+        raise BadInputError("for messages, leave out the options for the formats of files")
+    return (_kafka if scheme == "kafka" else _subscription)(settings, options)
+
+
+def _worker_path(path: str, options: Any) -> str:
+    """One name for a folder, which also holds for the workers."""
+    return filesystem.real_path(Job(options).worker_path(path))
+
+
+def _kafka(settings: StreamSettings, options: Any) -> Source:
+    if not (match := _KAFKA.fullmatch(settings.source)):
+        raise BadInputError("a Kafka source looks like kafka://HOST:PORT/TOPIC")
+    try:
+        from .sources.kafka import KafkaTopic
+    except ImportError:
+        raise BadInputError("reading Kafka needs `pip install confluent-kafka`") from None
+    send_package(options, extra="kafka")
+    config = _properties(settings.kafka_config) if settings.kafka_config else {}
+    return KafkaTopic(match[1], match[2], config)
+
+
+def _properties(path: str) -> dict[str, str]:
+    try:
+        lines = Path(path).read_text(encoding="utf-8-sig", errors="replace").splitlines()
+    except OSError as error:
+        raise BadInputError.of("cannot read {kafka_config} {}: {}", path, error.strerror) from None
+    properties = {}
+    for number, line in enumerate(lines, 1):
+        name, equals, value = map(str.strip, line.partition("="))
+        if name and not name.startswith("#"):
+            if not equals:
+                raise BadInputError.of("line {} of {kafka_config} is not name=value", number)
+            properties[name] = value
+    return properties
+
+
+def _subscription(settings: StreamSettings, options: Any) -> _Subscription:
+    if not (match := _PUBSUB.fullmatch(settings.source)):
+        raise BadInputError("a Pub/Sub source looks like pubsub://PROJECT/SUBSCRIPTION")
+    if "Dataflow" not in runner_name(options):
+        raise BadInputError.of("Beam reads Pub/Sub only on Dataflow; give {runner_config:dataflow}")
+    if settings.once:
+        raise BadInputError.of("a subscription has no end, so {once} cannot apply")
+    name = f"projects/{match[1]}/subscriptions/{match[2]}"
+    return _Subscription(name, f"the subscription {name}")

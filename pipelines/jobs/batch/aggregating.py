@@ -33,7 +33,7 @@ def aggregate(settings: JobSettings, output: str) -> None:
     if settings.skip.path and not inputs.sources.values:
         raise BadInputError.of("{skip} cannot take values out of a sketch; give it to `find`")
     skip_list = inputs.value_list(settings.skip)
-    read = inputs.paths(skip_list)
+    read = settings.paths(inputs.files, skip_list.files)
     if "" not in plans:
         layout = replace(layout, key_names=("plan", *layout.key_names))
     earlier = _check_output(output, layout, read)

@@ -27,7 +27,7 @@ def find(settings: JobSettings, hints: ListSettings, result: ResultSettings) -> 
             "a counting-only plan cannot find values; use `estimate {values:FILE}`"
         )
     skip_list, hint_list = inputs.value_list(settings.skip), inputs.value_list(hints)
-    check_result_output(result, inputs.paths(skip_list, hint_list))
+    check_result_output(result, settings.paths(inputs.files, skip_list.files, hint_list.files))
     skips = skip_list.values(inputs.sources.plans)
     hinted = read_hints(hint_list, plans, may_have_secrets=not inputs.sources.values)
     if inputs.runner.is_cluster and (inputs.sources.estimated_records or inputs.sources.sketches):
@@ -54,7 +54,7 @@ def find(settings: JobSettings, hints: ListSettings, result: ResultSettings) -> 
 def estimate(settings: JobSettings, values: ListSettings, result: ResultSettings) -> None:
     inputs = check_inputs(settings, discovery=False)
     skip_list, value_list = inputs.value_list(settings.skip), inputs.value_list(values)
-    check_result_output(result, inputs.paths(skip_list, value_list))
+    check_result_output(result, settings.paths(inputs.files, skip_list.files, value_list.files))
     skips, listed = skip_list.values(inputs.sources.plans), value_list.ids(inputs.sources.plans)
     if not any(listed.values()):
         raise BadInputError.of("{values} {} holds no value", values.path)

@@ -31,8 +31,7 @@ def randomize(settings: JobSettings, prefix: str) -> None:
     if prefix == "-":
         raise BadInputError.of("{output} must begin the names of files, such as reports/monday")
     check_folder(f"{prefix}-", may_create=True, shown=prefix)
-    paths = [*(file.path for file in [*files, *skip_list.files]), *settings.paths]
-    check_output(prefix, existing_shards(prefix), paths)
+    check_output(prefix, existing_shards(prefix), settings.paths(files, skip_list.files))
     skip = skip_list.values({"": plan})[""]
     with runner.job(sum(file.estimated_records for file in files)) as job:
         read, options = read_values(job, files, plan, skip)

@@ -172,11 +172,6 @@ class Inputs:
         has_text = self.sources.values or self.sources.logs
         return ValueList.inspect(settings, None if has_text else self.settings.reading)
 
-    def paths(self, *lists: ValueList) -> list[str]:
-        """All that is read, which no output may replace."""
-        files = [*self.files, *(file for each in lists for file in each.files)]
-        return [*(file.path for file in files), *self.settings.paths]
-
 
 @filesystem.caching_reads()
 def check_inputs(

@@ -63,8 +63,7 @@ def simulate(
     if job.plan.path:
         check_fit(job.plan, plan, job.plan.path)
     hint_list, skip_list = ValueList.inspect(hinted), ValueList.inspect(job.skip)
-    read = (file.path for file in [*files, *hint_list.files, *skip_list.files])
-    check_result_output(result, [*read, *job.paths])
+    check_result_output(result, job.paths(files, hint_list.files, skip_list.files))
     if (hint_list.files or round_count) and not plan.discovery:
         option = Option("hints" if hint_list.files else "rounds")
         raise BadInputError(option, " has no use in a counting-only plan")
@@ -90,17 +89,17 @@ def simulate(
     selection = Selection(skip, result.top_k, result.min_count)
     work = each_round * (2 * rounds if round_count else 1)
     with ReadProgress() as done, progress_bar("Simulating", done, work):
-        run = _Run(job, result, plan, hints, selection, generator, done.add)
+        run = _Run(job, result.format_name == "html", plan, hints, selection, generator, done.add)
         answer, lines = run.in_rounds(drawn, rounds) if round_count else (run.once(drawn()), [])
     results = [replace(each, is_votes=bool(job.reading.one_of)) for each in answer.results]
-    write_answers(result, [replace(answer, results=results)])
+    write_answers(result, [replace(answer, results=results, is_simulated=True)])
     say(*lines)
 
 
 @dataclass(frozen=True)
 class _Run:
     job: JobSettings
-    result: ResultSettings
+    is_page: bool
     plan: Plan
     hints: Sequence[Any]
     selection: Selection
@@ -127,9 +126,8 @@ class _Run:
             for part, trial in trials.items()
         ]
         withheld = [part for part in parts if part not in trials]
-        answer = job.grouping.answer(plan, results, job.min_reports, withheld, is_simulated=True)
-        is_page = self.result.format_name == "html"
-        return compared(answer, sketches, list(trials), usable_cores()) if is_page else answer
+        answer = job.grouping.answer(plan, results, job.min_reports, withheld)
+        return compared(answer, sketches, list(trials), usable_cores()) if self.is_page else answer
 
     def in_rounds(self, drawn: Callable[[], _Tables], count: int) -> tuple[Answer, list[str]]:
         skipping, plain = (Rounds(self.plan, self.selection.skip, skips) for skips in (True, False))

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from html import escape
 
-from ..key_labels import show_key, show_key_at_length
+from ..key_labels import show_key
 from ..result import Answer, GroupKey, ValueId
 from ..stated_privacy import smallest_sum, sum_epsilons
 from ..summary import too_small
@@ -12,8 +12,7 @@ from ..text import counted, show_share
 from . import charts
 from .contents import FEW_KEYS, Contents
 from .listing import Listing, Timeline
-from .notes import DELTA_HTML
-from .values import listed_in, names, value_html, value_table
+from .values import DELTA_HTML, listed_in, names, value_html, value_table
 
 _FIRST_KEYS, _FIRST_VALUES = 12, 5
 _SHORT_LETTERS = 24
@@ -27,7 +26,7 @@ def key_sections(answer: Answer, timeline: Timeline) -> str:
 
 def _key_html(key: GroupKey) -> str:
     parts = " / ".join(f"<bdi>{escape(show_key((part,)))}</bdi>" for part in key)
-    longer = show_key_at_length(key)
+    longer = show_key(key, at_length=True)
     title = "" if longer == show_key(key) else f' title="{escape(longer)}"'
     return f"<span class=k{title}>{parts}</span>"
 
