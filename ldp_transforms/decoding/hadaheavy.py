@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..kernels.arrays import Array, Indices
+from ..kernels.arrays import Array, Indices, passes
 from ..kernels.counters import Counters
 from ..kernels.hashing import derived_keys, digests
 from ..kernels.randomize import addresses
@@ -19,7 +19,7 @@ from ..protocol.values import Encoded
 from .oracle.base_oracle import BaseOracle
 from .oracle.repeats import repeat_factor
 from .oracle.siblings import Mates
-from .oracle.tables import Tables, passes
+from .oracle.tables import Tables
 from .stats.intervals import Bounds, Estimates, selected_bounds, variance_slope
 
 # The most children that one level looks at, whatever the reports hold.

@@ -43,9 +43,9 @@ def _remote(path: str) -> Iterator[Store]:
 
 def set_options(options: Any) -> None:
     """Gives the file systems of this process a pipeline's options, for their credentials."""
-    from . import schemes
+    from apache_beam.io.filesystems import FileSystems
 
-    schemes.set_options(options)
+    FileSystems.set_options(options)
 
 
 def exists(path: str) -> bool:

@@ -11,6 +11,7 @@ import os
 import time
 from abc import abstractmethod
 from collections.abc import Iterator
+from types import SimpleNamespace
 from typing import IO, Any, NamedTuple
 
 from .store import Store
@@ -21,6 +22,9 @@ _MOST_CACHED_BYTES = 2**28
 _PAUSES = (0, 0.1, 0.5, 2, 0)  # Seconds after each try of a read.
 
 _ERRNO_BY_STATUS = {401: errno.EACCES, 403: errno.EACCES, 404: errno.ENOENT, 412: errno.ESTALE}
+
+# The first pieces of objects, while someone asks for that.
+_cache = SimpleNamespace(pieces={}, room=0)
 
 
 class Piece(NamedTuple):
@@ -49,17 +53,6 @@ def explain_status(status: int | None, cause: str) -> tuple[int, str]:
     return number, "it was replaced while it was read" if number == errno.ESTALE else cause
 
 
-class _Cache:
-    """The first pieces of objects, while someone asks for that."""
-
-    def __init__(self) -> None:
-        self.pieces: dict[str, Piece] = {}
-        self.room = 0
-
-
-_cache = _Cache()
-
-
 @contextlib.contextmanager
 def caching_reads() -> Iterator[None]:
     """For looking into many files several times: their beginnings are fetched only once."""
@@ -72,7 +65,7 @@ def caching_reads() -> Iterator[None]:
 
 def would_cache(size: int) -> bool:
     """Whether all of such a file stays in memory once it is opened."""
-    return size <= _FIRST_BYTES and size < _cache.room
+    return bool(size <= _FIRST_BYTES and size < _cache.room)
 
 
 class Buckets(Store):

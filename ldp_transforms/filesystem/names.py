@@ -27,11 +27,6 @@ def join(folder: str, *names: str) -> str:
     return os.path.join(folder, *names) if is_local(folder) else posixpath.join(folder, *names)
 
 
-def beside(path: str, name: str) -> str:
-    """The path of `name` in the folder of `path`."""
-    return path.removesuffix(os.path.basename(path)) + name
-
-
 def real_path(path: str) -> str:
     """The same text for every spelling of a path."""
     return os.path.realpath(path) if is_local(path) else path.rstrip("/")
@@ -42,5 +37,5 @@ def new_draft(path: str, owner: str = "") -> str:
 
 
 def drafts_of(path: str) -> str:
-    name = os.fsencode(os.path.basename(path))
-    return beside(path, f".{hashlib.sha256(name).hexdigest()[:16]}-")
+    name = os.path.basename(path)
+    return f"{path.removesuffix(name)}.{hashlib.sha256(os.fsencode(name)).hexdigest()[:16]}-"

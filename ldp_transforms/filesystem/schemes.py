@@ -27,8 +27,6 @@ _lock = threading.Lock()
 _clients: dict[str, tuple[Any, Store]] = {}
 os.register_at_fork(after_in_child=_clients.clear)  # Connections cannot be shared.
 
-set_options = FileSystems.set_options
-
 
 def store_of(path: str) -> Store:
     if not is_bucket(path):

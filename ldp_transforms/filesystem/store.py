@@ -2,9 +2,8 @@
 
 import contextlib
 import errno
-from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from typing import IO, Literal, NamedTuple
+from typing import IO, Literal, NamedTuple, Protocol
 
 
 class Entry(NamedTuple):
@@ -28,30 +27,23 @@ def cause_of(error: Exception) -> str:
     return " ".join(text.split())
 
 
-class Store(ABC):
+class Store(Protocol):
     """Its methods may raise anything; `explain` makes an OSError of that."""
 
-    @abstractmethod
     def entries(self, prefix: str) -> Iterator[Entry]:
         """All files whose address begins so."""
 
-    @abstractmethod
     def entry(self, path: str) -> Entry | None: ...
 
-    @abstractmethod
     def open(self, path: str) -> IO[bytes]: ...
 
-    @abstractmethod
     def put(self, path: str, content: IO[bytes]) -> None:
         """Writes a file, whole or not at all."""
 
-    @abstractmethod
     def move(self, source: str, target: str) -> None: ...
 
-    @abstractmethod
     def delete(self, paths: Sequence[str]) -> None: ...
 
-    @abstractmethod
     def explain(self, error: Exception) -> tuple[int, str]:
         """An errno and a line. ECONNREFUSED says that a later try may work."""
 

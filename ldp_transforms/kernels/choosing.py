@@ -1,7 +1,7 @@
 """Which value a record reports: one of its list, and none of those that are skipped."""
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -12,14 +12,14 @@ import pyarrow.compute as pc
 from ..protocol import limits
 from ..protocol.parameters import Parameters
 from ..protocol.values import NO_VALUE, ValueCodec, listed, not_a_list
-from .arrays import Array, Bytes, Cells, Indices, Words
+from .arrays import Array, Bytes, Cells, Indices, Words, passes
 from .grouping import rows_of_each
 from .hashing import digests, mix
 from .randomize import BlockRandomizer, secure_bytes
 from .values import PADDING, ValueBlock, encode_block
 
-# Items a pass: few enough that every temporary array stays in the processor's cache.
-_PASS_ITEMS = 2**15
+# An item has several temporary arrays, so it counts as so many cells of a pass.
+_ITEM_CELLS = 4
 _LAST_WORD = np.uint64(2**64 - 1)
 
 # A value's shape is twice its length, plus 1 if it was cut. Each shape has a key for its digests.
@@ -66,7 +66,7 @@ class SkipSet:
     def holds(self, block: ValueBlock) -> Array:
         """For each value, whether it is skipped. "No value" never is."""
         held = np.zeros(len(block), bool)
-        for part in _passes(len(block)):
+        for part in passes(len(block), _ITEM_CELLS):
             held[part] = self._search(block[part], _digests(block[part]))
         return held
 
@@ -123,7 +123,7 @@ def one_of(
     owners = np.repeat(np.arange(count), sizes)
     draws = np.frombuffer((insecure_bytes or secure_bytes)(8 * count), np.uint64)
     lowest, winners = np.full(count, _LAST_WORD), np.full(count, -1)
-    for part in _passes(len(items)):
+    for part in passes(len(items), _ITEM_CELLS):
         block = items[part]
         found, usable = _digests(block), block.lengths > 0
         if skip:
@@ -160,10 +160,6 @@ def _items(values: Any) -> list[Any]:
     return list(listed("one_of", values.tolist() if isinstance(values, np.ndarray) else values))
 
 
-def _passes(count: int) -> Iterator[slice]:
-    return (slice(start, start + _PASS_ITEMS) for start in range(0, count, _PASS_ITEMS))
-
-
 def _shapes(block: ValueBlock) -> Indices:
     shapes: Indices = 2 * block.lengths + block.truncated
     return shapes
@@ -171,7 +167,7 @@ def _shapes(block: ValueBlock) -> Indices:
 
 def _digests(block: ValueBlock) -> Words:
     found = np.empty(len(block), np.uint64)
-    for part in _passes(len(block)):
+    for part in passes(len(block), _ITEM_CELLS):
         each = block[part]
         keys = _SHAPE_KEYS.take(_shapes(each))
         found[part] = digests(keys, each.data, each.starts, 8 * each.lengths)

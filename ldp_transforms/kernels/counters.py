@@ -1,14 +1,24 @@
 """The counters ω: a list of cells while there are few, a full array after that."""
 
+import struct
+
 import numpy as np
 
 from ..protocol.errors import BadInputError
-from . import packing
 from .arrays import Array, Cells, Indices
 
 MAX_TOTAL = 2**63 - 1
 
 _MAX_PIECES = 256
+
+# Counters as few bytes, for a shuffle, begin with the size, the form and the total.
+# Stored files have a format of their own.
+_HEADER = struct.Struct("<IIQ")
+_LIST = 0
+# The bits of a counter in each of the other forms.
+_BITS = {1: 8, 2: 16, 4: 32, 8: 64, 9: 2, 10: 4}
+# A counter that has more follows the others, with its place.
+_LARGE = np.dtype([("place", "<u4"), ("count", "<i8")])
 
 
 class Counters:
@@ -116,24 +126,24 @@ class Counters:
         """The same for equal counters."""
         if self._packed is not None:
             return self._packed
-        if packing.is_listed(self.size, self.total):
-            return packing.pack_list(self.size, self.cells())
-        return packing.pack_counts(self.dense(), self.total)
+        if _is_listed(self.size, self.total):
+            return _HEADER.pack(self.size, _LIST, self.total) + self.cells().astype("<u4").tobytes()
+        return _pack_counts(self.dense(), self.total)
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Counters":
-        size, _, total = packing.HEADER.unpack_from(data)
+        size, _, total = _HEADER.unpack_from(data)
         counters = cls(size)
         counters.total, counters._packed = total, data
         return counters
 
     def _unpack(self) -> None:
         if (packed := self._packed) is not None:
-            numbers, are_cells = packing.unpack(packed)
-            if are_cells:
-                self._pieces = [numbers]
+            size, form, _ = _HEADER.unpack_from(packed)
+            if form == _LIST:
+                self._pieces = [np.frombuffer(packed, "<u4", offset=_HEADER.size)]
             else:
-                self._array = numbers
+                self._array = _unpack_counts(packed, size, _BITS[form])
             self._packed = None
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -164,3 +174,55 @@ class Counters:
 def _restore(data: bytes) -> Counters:
     """Beam's pickler copies a class method by value, and a module's function by name."""
     return Counters.from_bytes(data)
+
+
+def _is_listed(size: int, total: int) -> bool:
+    """Whether a list of cells is no larger than the narrowest counters."""
+    return total <= size // 16
+
+
+def _pack_counts(counts: Array, total: int) -> bytes:
+    highest = int(counts.max())
+    counts = counts.astype(np.min_scalar_type(highest))
+
+    def length(form: int) -> int:
+        large = np.count_nonzero(counts >= 1 << _BITS[form]) if highest >> _BITS[form] else 0
+        return _length(len(counts), _BITS[form], int(large))
+
+    form = min(_BITS, key=length)
+    bits = _BITS[form]
+    places = np.flatnonzero(counts >= 1 << bits if highest >> bits else [])
+    large = np.empty(len(places), _LARGE)
+    large["place"], large["count"] = places, counts[places]
+    body = counts.astype(f"<u{max(bits // 8, 1)}")
+    if bits < 8:
+        # A byte holds one counter from each half or quarter of them all.
+        layers = np.zeros((8 // bits, _length(len(counts), bits, 0)), np.uint8)
+        layers.ravel()[: len(counts)] = body & (1 << bits) - 1
+        body = np.bitwise_or.reduce(layers * _weights(bits), axis=0)
+    return b"".join([_HEADER.pack(len(counts), form, total), body.data, large.tobytes()])
+
+
+def _unpack_counts(packed: bytes, size: int, bits: int) -> Indices:
+    end = _HEADER.size + _length(size, bits, 0)
+    body = np.frombuffer(memoryview(packed)[_HEADER.size : end], f"<u{max(bits // 8, 1)}")
+    if bits < 8:
+        body = (body // _weights(bits) & (1 << bits) - 1).ravel()[:size]
+    counts, large = body.astype(np.int64), np.frombuffer(packed, _LARGE, offset=end)
+    counts[large["place"]] = large["count"]
+    return counts
+
+
+def most_bytes(size: int, total: int) -> int:
+    """The longest that counters can be, however `total` reports fall on `size` of them."""
+    if _is_listed(size, total):
+        return _HEADER.size + 4 * total
+    return _HEADER.size + min(_length(size, bits, total >> bits) for bits in _BITS.values())
+
+
+def _length(size: int, bits: int, large: int) -> int:
+    return -(-size * bits // 8) + large * _LARGE.itemsize
+
+
+def _weights(bits: int) -> Array:
+    return (1 << np.arange(0, 8, bits)[:, None]).astype(np.uint8)

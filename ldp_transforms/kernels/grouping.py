@@ -1,5 +1,6 @@
 """Rows by their keys, with no Python object for each row."""
 
+import itertools
 from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
@@ -30,10 +31,8 @@ def distinct_rows(columns: Sequence[Any]) -> tuple[list[tuple[Any, ...]], Indice
 def rows_of_each(places: Indices, count: int) -> Iterator[Indices]:
     """For each place from 0 to `count`, the rows that have it, in order."""
     order = np.argsort(places.astype(np.min_scalar_type(count)), kind="stable")
-    start = 0
-    for end in np.bincount(places, minlength=count).cumsum().tolist():
-        yield order[start:end]
-        start = end
+    ends = np.bincount(places, minlength=count).cumsum().tolist()
+    return (order[start:end] for start, end in itertools.pairwise([0, *ends]))
 
 
 def _combined(columns: Sequence[Any]) -> tuple[Indices, int]:

@@ -10,14 +10,12 @@ import numpy as np
 import pyarrow as pa
 
 from ..protocol.parameters import Parameters
-from .arrays import Array, Cells, Indices
+from .arrays import Array, Cells, Indices, passes
 from .hashing import GroupHashes
 from .response import true_symbols
 from .roles import block_messages
 from .values import ValueBlock, encode_block
 
-# Records a pass: enough to share its fixed cost, and few enough to stay in the processor's cache.
-_PASS_RECORDS = 2**17
 _SEED_BYTES = 32
 _MOST_BYTES = 2**30
 
@@ -42,10 +40,10 @@ class Addresses:
         self.hashes = GroupHashes(plan)
         self.messages = block_messages(plan)
 
-    def buckets(self, values: ValueBlock, groups: Indices) -> Indices:
+    def slots(self, values: ValueBlock, groups: Indices) -> Indices:
         parents, digits = self.messages(values, groups)
         digits += self.hashes.first_slots(parents, groups)
-        return self.hashes.buckets(digits, groups)
+        return digits
 
 
 addresses = lru_cache(maxsize=4)(Addresses)
@@ -76,8 +74,7 @@ class BlockRandomizer:
         cells, keeps = self._draw_noise(len(values))
         if self._plan.partitioning == "permutation":
             self._deal_groups(cells)
-        for start in range(0, len(values), _PASS_RECORDS):
-            part = slice(start, start + _PASS_RECORDS)
+        for part in passes(len(values), 1):
             kept = np.flatnonzero(keeps[part])
             encoded = encode_block(self._plan.codec, values[part], kept)
             self._put_true_symbols(encoded, cells[part], kept)
@@ -90,7 +87,8 @@ class BlockRandomizer:
             return
         places = cells.take(kept).astype(np.int64)
         groups, rows = places >> response.cell_bits, places & (1 << response.row_bits) - 1
-        buckets = addresses(self._plan).buckets(values, groups)
+        where = addresses(self._plan)
+        buckets = where.hashes.buckets(where.slots(values, groups), groups)
         symbols = true_symbols(response)(buckets, rows)
         groups <<= response.symbol_bits
         groups |= symbols

@@ -21,11 +21,13 @@ class Option:
 Spelling = Callable[[Option], "str | Option"]
 
 
+@dataclass(init=False, unsafe_hash=True)
 class Message:
     """Text with options in it, which stay data until someone knows how the user spells them."""
 
+    parts: tuple[str | Option, ...] = ()
+
     def __init__(self, *parts: "str | Option | Message") -> None:
-        self.parts: tuple[str | Option, ...] = ()
         for part in parts:
             self.parts += part.parts if isinstance(part, Message) else (part,)
 
@@ -47,15 +49,6 @@ class Message:
 
     def __str__(self) -> str:
         return "".join(map(str, self.parts))
-
-    def __repr__(self) -> str:
-        return f"Message{self.parts!r}"
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Message) and self.parts == other.parts
-
-    def __hash__(self) -> int:
-        return hash(self.parts)
 
 
 class BadInputError(ValueError):

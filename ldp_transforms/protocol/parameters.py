@@ -1,7 +1,6 @@
 """Everything that a plan stores, and the rules that make a set of parameters valid."""
 
 import hashlib
-import re
 import struct
 from collections.abc import Iterator
 from dataclasses import astuple, dataclass
@@ -151,12 +150,6 @@ def check_sketch_size(group_count: int, cell_bits: int) -> None:
             Option("max_bytes"),
         )
     checks.whole_number("group_count", group_count, 1, limits.MAX_GROUPS)
-
-
-def parse_seed(text: Any) -> int:
-    if not (isinstance(text, str) and re.fullmatch("[0-9a-f]{16}", text)):
-        raise BadInputError("seed must be 16 lower-case hex digits")
-    return int(text, 16)
 
 
 def _tokens(field: Any) -> Iterator[str]:

@@ -1,13 +1,14 @@
 """A plan's parameters as JSON. Reading is strict: a missing or unknown field is an error."""
 
 import json
+import re
 import reprlib
 from dataclasses import asdict, fields
 from typing import Any
 
 from . import checks, limits
 from .errors import BadInputError
-from .parameters import PLAN_FORMAT, PLAN_VERSION, Parameters, Settings, parse_seed
+from .parameters import PLAN_FORMAT, PLAN_VERSION, Parameters, Settings
 from .response import Response
 from .roles import LengthClass, LengthClasses, Tree
 
@@ -53,7 +54,9 @@ def _arguments(text: str | bytes) -> dict[str, Any]:
         arguments[name] = _real(name, document[name])
     for name in ("expected_users", "max_bytes", "group_count"):
         arguments[name] = _whole(name, document[name])
-    arguments["seed"] = parse_seed(document["seed"])
+    if not (isinstance(seed := document["seed"], str) and re.fullmatch("[0-9a-f]{16}", seed)):
+        raise BadInputError("seed must be 16 lower-case hex digits")
+    arguments["seed"] = int(seed, 16)
     arguments["response"] = Response(**_numbers("response", document["response"], Response))
     if roles_name == "tree":
         arguments["roles"] = Tree(**_numbers("tree", document["tree"], Tree))

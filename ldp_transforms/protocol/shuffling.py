@@ -40,20 +40,18 @@ _HOPELESS = 12.0
 # The chance and size of each term of X but the zero.
 _Terms = list[tuple[float, float]]
 
-
-@lru_cache(maxsize=1)
-def _round_epsilons() -> tuple[float, ...]:
-    """The numbers of three digits from 1e-6 to 99.9, rising: those that an answer is rounded to."""
-    return tuple(digits / 10**places for places in range(8, 0, -1) for digits in range(100, 1000))
+# The numbers of three digits from 1e-6 to 99.9, rising: those that an answer is rounded to.
+_ROUND_EPSILONS: list[float] = [
+    digits / 10**places for places in range(8, 0, -1) for digits in range(100, 1000)
+]
 
 
 def shuffled_epsilon(response: Response, reports: int, delta: float) -> float:
     """A round ε for which a sum of `reports` is (ε, δ)-private. It never rises with `reports`."""
-    epsilons = _round_epsilons()
     # More reports never hide less. So every call halves the same range of sizes, and an answer is
     # sought only between those of its neighbours: no rounding can put two answers out of order.
     few, many = 0, limits.MAX_USERS + 1
-    least, most = 0, len(epsilons) - 1  # No keep threshold gives odds of e^99.9.
+    least, most = 0, len(_ROUND_EPSILONS) - 1  # No keep threshold gives odds of e^99.9.
     while many - few > 1 and least < most:
         middle = max(few + 1, math.isqrt(few * many))
         index = _first_private(response, middle, delta, least, most)
@@ -61,7 +59,7 @@ def shuffled_epsilon(response: Response, reports: int, delta: float) -> float:
             few, most = middle, index
         else:
             many, least = middle, index
-    return epsilons[most]
+    return _ROUND_EPSILONS[most]
 
 
 def largest_epsilon(
@@ -72,8 +70,8 @@ def largest_epsilon(
     delta: float,
 ) -> float:
     """The largest local ε, of `limit` and the round ones below it, whose sum meets `target`."""
-    stated = max(each for each in _round_epsilons() if each <= target)
-    below = [each for each in _round_epsilons() if limits.MIN_EPSILON <= each < limit]
+    stated = max(each for each in _ROUND_EPSILONS if each <= target)
+    below = [each for each in _ROUND_EPSILONS if limits.MIN_EPSILON <= each < limit]
     # Each is tried, since the sum's ε drops wherever a larger local ε brings more symbols.
     for epsilon in [limit, *reversed(below)]:
         response = response_at(epsilon)
@@ -91,7 +89,7 @@ def largest_epsilon(
 def _first_private(response: Response, reports: int, delta: float, least: int, most: int) -> int:
     """The place of a round ε that was shown to hold, or `most`."""
     return bisect.bisect_left(
-        _round_epsilons(), True, least, most, key=lambda e: _is_private(response, reports, e, delta)
+        _ROUND_EPSILONS, True, least, most, key=lambda e: _is_private(response, reports, e, delta)
     )
 
 

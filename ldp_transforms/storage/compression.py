@@ -7,6 +7,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import pyarrow as pa
+
 from ..protocol.errors import BadInputError
 
 _XZ_MEMORY_BYTES = 2**28
@@ -33,8 +35,6 @@ def _streamed(start: Callable[[], Any], data: bytes, limit: int) -> bytes:
 
 
 def _snappy(data: bytes, limit: int) -> bytes | None:
-    import pyarrow as pa
-
     # The stream begins with its unpacked size, seven bits a byte.
     size = 0
     for place, byte in enumerate(data[:5]):
@@ -50,8 +50,6 @@ def _snappy(data: bytes, limit: int) -> bytes | None:
 
 
 def _zstandard(data: bytes, limit: int) -> bytes:
-    import pyarrow as pa
-
     block: bytes = pa.CompressedInputStream(pa.BufferReader(data), "zstd").read(limit + 1)
     return block
 

@@ -51,7 +51,8 @@ def test_the_block_kernels_reach_each_bucket_and_symbol(vector):
     plan, cases = plan_of(vector), vector["cases"]
     groups, rows = (np.array([case[name] for case in cases], np.int64) for name in ("group", "row"))
     values = encode_block(parameters_of(plan).codec, [value_of(plan, case) for case in cases])
-    buckets = addresses(parameters_of(plan)).buckets(values, groups)
+    where = addresses(parameters_of(plan))
+    buckets = where.hashes.buckets(where.slots(values, groups), groups)
     assert buckets.tolist() == [case["bucket"] for case in cases]
     symbols = true_symbols(parameters_of(plan).response)(buckets, rows)
     assert symbols.tolist() == [case["true_symbol"] for case in cases]

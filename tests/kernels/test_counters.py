@@ -5,8 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ldp_transforms.kernels.counters import Counters
-from ldp_transforms.kernels.packing import most_bytes
+from ldp_transforms.kernels.counters import Counters, most_bytes
 
 SIZE = 100
 BATCHES = st.lists(st.lists(st.integers(0, SIZE - 1), max_size=20), max_size=6)

@@ -42,7 +42,7 @@ class Batch:
         values: the cells of randomised values; or reports, as a list or an Arrow array.
         ids: a list or an Arrow array; of no use if the records have no ids.
         keys: each of the records' keys, once.
-        key_indices: where each record's key is among those; not needed for a single key.
+        key_indices: where each record's key is among those.
         windowed: holds the timestamps, windows and panes; one a record, or one for all.
     """
 
@@ -53,8 +53,6 @@ class Batch:
     windowed: list[Any]
 
     def each_key(self) -> list[Any]:
-        if len(self.keys) == 1:
-            return self.keys * len(self.values)
         return list(map(self.keys.__getitem__, self.key_indices.tolist()))
 
     def each_windowed(self) -> list[Any]:
@@ -69,7 +67,7 @@ class Batch:
             for key, rows in zip(keys, rows_of_each(self.key_indices, len(keys)), strict=True):
                 yield key, windowed[0], rows
         else:
-            numbers = self.key_indices.tolist() if len(keys) > 1 else [0] * len(windowed)
+            numbers = self.key_indices.tolist()
             windows = (tuple(each.windows) for each in windowed)
             examples, groups = numbered(list(zip(numbers, windows, strict=True)))
             for rows in rows_of_each(groups, len(examples)):
@@ -79,8 +77,6 @@ class Batch:
 
 # Gives windowed values, tagged or not.
 Handler = Callable[[Batch], Iterable[Any]]
-
-_NO_INDICES = np.zeros(0, np.int64)
 
 
 class BatchFn(beam.DoFn):
@@ -156,7 +152,8 @@ class BatchFn(beam.DoFn):
         column: Any = self._values
         if self._randomizer:
             column = np.concatenate([*self._cells, self._randomizer.cells(column)])
-        keys, key_indices = distinct_keys(self._keys) if self._keys else ([NO_KEY], _NO_INDICES)
+        one_key = [NO_KEY], np.zeros(len(column), np.int64)
+        keys, key_indices = distinct_keys(self._keys) if self._keys else one_key
         batch = Batch(column, self._ids, keys, key_indices, self._windowed or [_GLOBAL])
         self._key_count = len(keys)
         self._clear()
@@ -174,7 +171,8 @@ class BatchFn(beam.DoFn):
             column = self._randomizer.cells(values[rows]) if self._randomizer else values[rows]
             ids = _column(identity, rows)
             if not any(isinstance(part, ARROW_COLUMNS) for part in parts.values()):
-                yield from self._handler(Batch(column, ids, [key], _NO_INDICES, [windowed]))
+                key_indices = np.zeros(len(column), np.int64)
+                yield from self._handler(Batch(column, ids, [key], key_indices, [windowed]))
                 continue
             keys = {name: _column(part, rows) for name, part in parts.items()}
             table = pa.table({"value": column, "id": ids} | keys)

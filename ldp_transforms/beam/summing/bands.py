@@ -9,8 +9,7 @@ from apache_beam.options.pipeline_options import StandardOptions
 from apache_beam.typehints import Tuple
 from apache_beam.utils.windowed_value import WindowedValue
 
-from ...kernels.counters import Counters
-from ...kernels.packing import most_bytes
+from ...kernels.counters import Counters, most_bytes
 from ...protocol.errors import BadInputError
 from ...protocol.limits import COUNTER_BYTES
 from ...protocol.plan import Plan

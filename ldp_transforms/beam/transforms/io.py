@@ -22,10 +22,7 @@ from ..report_files import ReadReportBlocks, WriteCellBlocks
 class ReadStored(Transform):
     def __init__(self, patterns: PathLike | Iterable[PathLike], kind: str, plan: Plan | None):
         super().__init__()
-        self._files = inspect_files(self._match(patterns), kind, plan and checked_plan(plan))
-
-    def _match(self, patterns: PathLike | Iterable[PathLike]) -> list[str]:
-        return match_files(patterns)
+        self._files = inspect_files(match_files(patterns), kind, plan and checked_plan(plan))
 
     @property
     def plan(self) -> Plan:

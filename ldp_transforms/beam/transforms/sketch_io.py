@@ -12,21 +12,14 @@ from apache_beam.typehints import Optional, Tuple
 from apache_beam.utils.timestamp import Timestamp
 
 from ... import filesystem
-from ...keys_and_windows.key_folders import (
-    check_names,
-    keys_of_all,
-    sketch_path,
-    split_key_folders,
-    window_stem,
-    write_keyed,
-)
+from ...keys_and_windows import key_folders
 from ...keys_and_windows.key_text import key_text
 from ...keys_and_windows.windows import Window
 from ...protocol.errors import BadInputError
 from ...protocol.plan import Plan
 from ...sketch import Sketch
 from ...storage.header import SKETCH
-from ...stored_files import PathLike, match_files, write_sketch
+from ...stored_files import PathLike, write_sketch
 from ..base import Transform, mark_plan
 from ..records.keys import Keys
 from ..summing.combiners import MergeSketches
@@ -92,24 +85,26 @@ class ReadSketchesPerKey(ReadSketches):
         key: str | Sequence[str] | None = None,
         merge: bool = True,
     ) -> None:
-        super().__init__(patterns, plan, merge=merge)
+        listed = [patterns] if isinstance(patterns, str | os.PathLike) else patterns
+        below = [path for each in listed for path in _below(os.fspath(each))]
+        super().__init__(below, plan, merge=merge)
         paths = [file.path for file in self._files]
-        names = [key] if isinstance(key, str) else list(key or split_key_folders(paths[0])[1])
+        names = (
+            [key]
+            if isinstance(key, str)
+            else list(key or key_folders.split_key_folders(paths[0])[1])
+        )
         self._is_single = isinstance(key, str) or (key is None and len(names) == 1)
         self._key_type = Optional[str] if self._is_single else Tuple[(Optional[str],) * len(names)]
         self._keyed_paths = [
             (self._key(path, keys, names, key is None), path)
-            for path, keys in keys_of_all(paths).items()
+            for path, keys in key_folders.keys_of_all(paths).items()
         ]
-
-    def _match(self, patterns: PathLike | Iterable[PathLike]) -> list[str]:
-        listed = [patterns] if isinstance(patterns, str | os.PathLike) else patterns
-        return match_files(path for each in listed for path in _below(os.fspath(each)))
 
     def _key(self, path: str, keys: dict[str, Any], names: list[str], are_all: bool) -> Any:
         if not names or not keys.keys() >= set(names):
             raise BadInputError(f"{path} is in no folder such as {(names or ['key'])[0]}=a/")
-        if are_all and split_key_folders(path)[1] != names:
+        if are_all and key_folders.split_key_folders(path)[1] != names:
             raise BadInputError(f"{path} has other key folders than {names}; choose with key=")
         return keys[names[0]] if self._is_single else tuple(keys[name] for name in names)
 
@@ -167,7 +162,7 @@ class WriteSketchesPerKey(WriteSketches):
     ) -> None:
         super().__init__(path, min_reports=min_reports)
         self._names = [key] if isinstance(key, str) else list(key or ())
-        check_names(self._names)
+        key_folders.check_names(self._names)
 
 
 ReadSketches.PerKey = ReadSketchesPerKey
@@ -193,7 +188,7 @@ def _with_folder_key(element: Any, keyed: bool, names: list[str]) -> Any:
         named = {"key": key}
     if names and len(names) != len(named):
         raise BadInputError(f"key has {len(names)} names, but a key of {len(named)} parts came")
-    check_names(own := names or list(named))
+    key_folders.check_names(own := names or list(named))
     return _FOLDER_KEYS.encode((own, tuple(map(_as_text, named.values())))), sketch
 
 
@@ -208,15 +203,15 @@ def _bounds(window: Any) -> Window | None:
 def _write_window(element: Any, path: str, window: Any = beam.DoFn.WindowParam) -> str:
     if bounds := _bounds(window):
         stem, extension = os.path.splitext(path)
-        path = f"{stem}-{window_stem(bounds)}{extension}"
+        path = f"{stem}-{key_folders.window_stem(bounds)}{extension}"
     write_sketch(path, element[1])
     return path
 
 
 def _write_key(element: Any, folder: str, window: Any = beam.DoFn.WindowParam) -> str:
     names, key = _FOLDER_KEYS.decode(element[0])
-    path = write_keyed(folder, names, key, bounds := _bounds(window), element[1])
+    path = key_folders.write_keyed(folder, names, key, bounds := _bounds(window), element[1])
     # An earlier release may have stored this window under the key's decomposed spelling.
     if (earlier := tuple(text and unicodedata.normalize("NFD", text) for text in key)) != key:
-        filesystem.delete([sketch_path(folder, names, earlier, bounds)])
+        filesystem.delete([key_folders.sketch_path(folder, names, earlier, bounds)])
     return path

@@ -5,8 +5,6 @@ digits agree modulo 2^row_bits, called mates, share a column in every group and 
 Each holder of one then lowers the others' estimates by 1/(K − 1), for K symbols.
 """
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from ...kernels.arrays import Array
@@ -26,10 +24,6 @@ def family_of(value: Encoded) -> tuple[Encoded, int]:
 
 def sibling(value: Encoded, last_byte: int) -> Encoded:
     return Encoded(value.payload[:-1] + bytes([last_byte]), value.truncated)
-
-
-def siblings(value: Encoded) -> Iterable[Encoded]:
-    return (sibling(value, byte) for byte in range(BYTE_VALUES))
 
 
 class Mates:

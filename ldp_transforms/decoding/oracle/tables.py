@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...kernels.arrays import Array, Indices, Words
+from ...kernels.arrays import Array, Indices, Words, passes
 from ...kernels.counters import Counters
 from ...kernels.randomize import addresses
 from ...kernels.values import ValueBlock
@@ -16,9 +16,6 @@ from ...protocol.values import Encoded
 from .aliasing import NO_PEAKS, Peaks, block_loads, has_aliases, remove_aliases, restore_aliases
 from .base_oracle import BaseOracle
 from .repeats import repeat_factor
-
-# Cells a pass: few enough that the temporary arrays stay in the processor's cache.
-_PASS_CELLS = 2**17
 
 # A cell counts for at most this many deviations, plus this many reports. That stops a collision
 # with a common value, and leaves both normal and Poisson noise almost untouched.
@@ -29,18 +26,15 @@ _SAMPLE_CELLS = 2**16
 _SPREAD_PASSES = 6
 
 
-def passes(count: int, cells_each: int) -> Iterator[slice]:
-    """Cuts `count` items into runs of about `_PASS_CELLS` cells."""
-    step = max(1, _PASS_CELLS // cells_each)
-    return (slice(start, min(start + step, count)) for start in range(0, count, step))
+def slots_of(plan: Parameters, values: Sequence[Encoded]) -> Indices:
+    """For each value, its slot in each group."""
+    groups = np.tile(np.arange(plan.group_count), len(values))
+    block = ValueBlock.of(values)[np.repeat(np.arange(len(values)), plan.group_count)]
+    return addresses(plan).slots(block, groups).reshape(len(values), plan.group_count)
 
 
-def buckets_of(plan: Parameters, values: Sequence[Encoded], first_group: int = 0) -> Indices:
-    """For each value, its bucket in each group from `first_group` on."""
-    groups = np.arange(first_group, plan.group_count)
-    block = ValueBlock.of(values)[np.repeat(np.arange(len(values)), len(groups))]
-    buckets = addresses(plan).buckets(block, np.tile(groups, len(values)))
-    return buckets.reshape(len(values), len(groups))
+def buckets_of(plan: Parameters, values: Sequence[Encoded]) -> Indices:
+    return addresses(plan).hashes.buckets(slots_of(plan, values), np.arange(plan.group_count))
 
 
 def first_whole_groups(plan: Parameters, values: Sequence[Encoded]) -> Indices:

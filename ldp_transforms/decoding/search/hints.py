@@ -1,16 +1,15 @@
 """Values that are expected beforehand, offered as candidates beside those of the search."""
 
 from collections.abc import Collection, Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.arrays import Array, Indices
+from ...kernels.arrays import Array, Indices, passes
 from ...protocol.parameters import Parameters
 from ...protocol.roles import LengthClasses
 from ...protocol.values import Encoded
-from ..oracle.tables import first_whole_groups, passes
-from ..stats.child_tables import indices_of
+from ..oracle.tables import first_whole_groups, slots_of
+from ..stats.child_tables import table_shape
 from ..stats.null_distribution import Evidence
 from ..stats.significance import MOST_KEPT, Candidates
 from .scores import CHECK_NATS, EXPECTED_FINDABLE
@@ -22,19 +21,6 @@ _HIGHEST_LOG_WEIGHT = 1.5
 
 # A list of up to this many hints times groups keeps its hashes from sketch to sketch.
 _KEPT_INDICES = 2**21
-
-
-class _Run(NamedTuple):
-    """Some hints, a row each.
-
-    Attributes:
-        indices: in a table, for each group.
-        ends: for each depth, how many groups have seen it or a shorter prefix.
-    """
-
-    rows: slice
-    indices: Indices
-    ends: Indices
 
 
 class Hints:
@@ -88,7 +74,7 @@ class Hints:
         normalisers = evidence.log_normalisers(tilts)[:, 0]
         table = evidence.child_tables.tables[evidence.lane]
         scores, sums = np.zeros((2, len(self.values)))
-        for (rows, indices, ends), log_sharing in self._kept or self._runs():
+        for rows, indices, ends, log_sharing in self._kept or self._runs():
             totals = np.zeros((len(indices), indices.shape[1] + 1), np.int32)
             table.take(indices).cumsum(axis=1, dtype=np.int32, out=totals[:, 1:])
             before = totals[np.arange(len(ends))[:, None], ends]
@@ -99,16 +85,21 @@ class Hints:
             sums[rows] = totals[:, -1] - before[:, -1]
         return scores, sums
 
-    def _runs(self) -> Iterator[tuple[_Run, Array]]:
-        for rows in passes(len(self.values), self._plan.group_count):
+    def _runs(self) -> Iterator[tuple[slice, Indices, Indices, Array]]:
+        """Some hints, with their indices in a table by group, and their ends and sharing by depth.
+
+        An end is how many groups have seen the prefix of that depth or a shorter one.
+        """
+        group_count, stride = table_shape(self._plan)
+        for rows in passes(len(self.values), group_count):
             lengths = self._lengths[rows]
             log_sharing = np.zeros((len(lengths), lengths[-1]), np.float32)
             for length in np.unique(lengths).tolist():
                 alike = np.flatnonzero(lengths == length)
                 start = self._lengths.searchsorted(length)
                 log_sharing[alike, :length] = self._log_sharing[length][alike + rows.start - start]
-            indices = indices_of(self._plan, self.values[rows])
-            yield _Run(rows, indices, self._ends[lengths, : lengths[-1]]), log_sharing
+            indices = slots_of(self._plan, self.values[rows]) + np.arange(group_count) * stride
+            yield rows, indices, self._ends[lengths, : lengths[-1]], log_sharing
 
 
 def _log_sharing(hints: Sequence[Encoded]) -> Array:

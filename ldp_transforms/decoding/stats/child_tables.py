@@ -1,16 +1,11 @@
 """Sketches' tables as bytes, laid out so that one slice holds all 256 children of a prefix."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from ...kernels.arrays import Array, Indices, Words
+from ...kernels.arrays import Array, Indices, Words, passes
 from ...kernels.randomize import addresses
-from ...kernels.values import ValueBlock
 from ...protocol.parameters import Parameters
-from ...protocol.values import Encoded
 from ..oracle.siblings import BYTE_VALUES
-from ..oracle.tables import passes
 
 # Six cells of this many levels add up within one byte.
 LEVELS = 43
@@ -19,16 +14,6 @@ LEVELS = 43
 def table_shape(plan: Parameters) -> tuple[int, int]:
     """A row a group, in slot order. Each row ends with its beginning again."""
     return plan.group_count, (1 << plan.response.bucket_bits) + BYTE_VALUES
-
-
-def indices_of(plan: Parameters, values: Sequence[Encoded]) -> Indices:
-    """For each value and group, its flat index in a table."""
-    group_count, stride = table_shape(plan)
-    groups = np.tile(np.arange(group_count), len(values))
-    block = ValueBlock.of(values)[np.repeat(np.arange(len(values)), group_count)]
-    parents, indices = addresses(plan).messages(block, groups)
-    indices += addresses(plan).hashes.first_slots(parents, groups) + groups * stride
-    return indices.reshape(len(values), group_count)
 
 
 class ChildTables:

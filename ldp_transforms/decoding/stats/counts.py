@@ -9,7 +9,7 @@ import numpy as np
 
 from ...kernels.arrays import Array
 from ...protocol.values import NO_VALUE, Encoded
-from ..oracle.siblings import BYTE_VALUES, Mates, family_of, sibling, siblings
+from ..oracle.siblings import BYTE_VALUES, Mates, family_of, sibling
 from ..oracle.tables import Tables, runs
 from .intervals import Estimates
 from .null_distribution import Evidence, TableEvidence
@@ -60,7 +60,7 @@ class CountEstimator:
             # The tables tell what a random bucket holds only once this family is out of them.
             family, byte = family_of(values[row])
             if family not in self._families:
-                members = list(siblings(family))
+                members = [sibling(family, each) for each in range(BYTE_VALUES)]
                 _, solution = _settle(self.tables.copy(), members, self.solve(members))
                 self._families[family] = solution.estimates
             for column, settled in zip(estimates, self._families[family], strict=True):

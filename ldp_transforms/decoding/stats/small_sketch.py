@@ -10,7 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...kernels.arrays import Array, Cells
+from ...kernels.arrays import Array, Cells, passes
 from ...kernels.counters import Counters
 from ...kernels.randomize import addresses
 from ...kernels.response import true_symbols
@@ -18,7 +18,7 @@ from ...protocol.parameters import Parameters
 from ...protocol.values import Encoded
 from ..oracle.base_oracle import BaseOracle
 from ..oracle.siblings import BYTE_VALUES, Mates, family_of
-from ..oracle.tables import first_whole_groups, passes, runs
+from ..oracle.tables import first_whole_groups, runs
 from .child_tables import LEVELS, ChildTables, table_shape
 from .intervals import Estimates, variance_slope
 from .null_distribution import Evidence
