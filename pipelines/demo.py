@@ -19,11 +19,10 @@ from .cli.entry import exit_status
 from .cli.flags.inputs import add_result_arguments, result_settings
 from .cli.parser import Parser, parse, real_number
 from .jobs.plans import planned_size
-from .jobs.progress_bar import progress_bar
-from .output.console import say
+from .jobs.running import progress_bar
+from .output.console import library_logs, say, suppress_output
 from .output.destination import check_result_output, write_answers
 from .output.result import Answer, ValueId
-from .runners.suppress_output import library_logs, suppress_output
 
 _COMMAND = "python -m ldp_pipelines.demo"
 _SHOWN_VALUES = 25

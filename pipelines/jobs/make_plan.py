@@ -3,6 +3,7 @@
 import bisect
 import json
 from dataclasses import dataclass, replace
+from decimal import ROUND_CEILING, Context
 from functools import partial
 from typing import Any
 
@@ -109,10 +110,7 @@ def _missing_setting(settings: PlanSettings, goal: Goal) -> dict[str, Any]:
 def _users_needed(plan: Plan, share: float, length: int) -> int | None:
     """Rounded up to three digits, since a forecast is no more exact than that."""
     users = plan.users_needed(share, length)
-    if users is None:
-        return None
-    step = 10 ** max(len(str(users)) - 3, 0)
-    return int(-(-users // step) * step)
+    return users and int(Context(prec=3, rounding=ROUND_CEILING).create_decimal(users))
 
 
 def _value_bytes(goal: Goal, plan: Plan) -> int:

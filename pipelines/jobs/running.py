@@ -1,16 +1,19 @@
 """From a runner's settings to a job that can run. Beam is imported only once it is needed."""
 
 import contextlib
+import os
+import sys
+import threading
+import time
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from ldp_transforms import filesystem
 from ldp_transforms.protocol.errors import BadInputError
 
+from ..output.console import suppress_output
 from ..readers.progress import ReadProgress
-from ..runners.cores import usable_cores, worker_count
-from ..runners.suppress_output import suppress_output
-from .progress_bar import progress_bar
+from ..runners.workers import usable_cores, worker_count
 from .settings import JobSettings, RunnerSettings
 
 if TYPE_CHECKING:
@@ -18,6 +21,9 @@ if TYPE_CHECKING:
 
 # From these sizes on, the reading is worth several processes; or the searches of keys are.
 _LARGE_BYTES, _LARGE_KEYED_BYTES = 16 << 20, 1 << 20
+_QUIET_SECONDS = 0.7
+_REDRAW_SECONDS = 0.2
+_BAR_COLUMNS = 24
 
 
 def warm_up(runner: RunnerSettings, inputs: Sequence[str], *, has_parts: bool = False) -> None:
@@ -101,3 +107,50 @@ class Runner:
             suppress_output(runner.verbose),
         ):
             yield Job(options, ids, done, may_spill=not is_piped)
+
+
+@contextlib.contextmanager
+def progress_bar(
+    label: str, done: ReadProgress | None = None, total: int = 0, *, wanted: bool = True
+) -> Iterator[None]:
+    """On a terminal, shows `done` out of about `total` records once the work takes a while."""
+    if not (wanted and sys.stderr.isatty()):
+        yield
+        return
+    # A copy, since standard error itself is silenced while Beam runs.
+    terminal = os.dup(sys.stderr.fileno())
+    finished = threading.Event()
+
+    def draw() -> None:
+        began, width = time.monotonic(), 0
+        pause = _QUIET_SECONDS
+        while not finished.wait(pause):
+            columns = (os.get_terminal_size(terminal).columns or 80) - 1
+            line = progress_line(
+                label, done.records if done else 0, total, time.monotonic() - began
+            )
+            os.write(terminal, f"\r{line:<{width}.{columns}}".encode())
+            pause, width = _REDRAW_SECONDS, min(len(line), columns)
+        if width:
+            os.write(terminal, f"\r{' ' * width}\r".encode())
+
+    drawer = threading.Thread(target=draw, daemon=True)
+    drawer.start()
+    try:
+        yield
+    finally:
+        finished.set()
+        drawer.join()
+        os.close(terminal)
+
+
+def progress_line(label: str, done: int, total: int, seconds: float) -> str:
+    clock = f"{int(seconds) // 60}:{int(seconds) % 60:02}"
+    if not done:
+        return f"{label}  {clock}"
+    if not total:
+        return f"{label}  {done:,} records  {clock}"
+    # The total is an estimate, so the bar stops short of claiming the end.
+    part = min(done / total, 0.99)
+    bar = "#" * round(part * _BAR_COLUMNS)
+    return f"{label} [{bar:.<{_BAR_COLUMNS}}] {part:>3.0%}  {done:,} records  {clock}"

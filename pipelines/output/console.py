@@ -1,14 +1,20 @@
-"""Standard output and standard error."""
+"""Standard output and standard error, and keeping what Beam logs and prints out of them."""
 
 import codecs
+import contextlib
+import logging
+import os
 import sys
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
 from typing import TextIO
 
 from ldp_transforms import filesystem
 from ldp_transforms.protocol.errors import BadInputError, Message, as_flag
 
 from .text import escape_unsafe
+
+_STDOUT, _STDERR = 1, 2
 
 
 def say(*lines: str | Message, about: str = "") -> None:
@@ -48,3 +54,41 @@ def described(error: Exception) -> str:
     if place := getattr(error, "filename", None):
         return f"{place}: {filesystem.cause_of(error)}"
     return str(getattr(error, "strerror", None) or error)
+
+
+@contextlib.contextmanager
+def library_logs(verbose: bool) -> Iterator[None]:
+    """Shows or drops what Beam logs and warns of in this process, from its import on."""
+    root = logging.getLogger()
+    level, handlers, disabled = root.level, root.handlers[:], root.manager.disable
+    try:
+        with warnings.catch_warnings():
+            if verbose:
+                logging.basicConfig(format="%(levelname)s %(name)s: %(message)s")
+                root.setLevel(logging.INFO)
+            else:
+                warnings.simplefilter("ignore")
+                logging.disable()
+            yield
+    finally:
+        logging.disable(disabled)
+        root.setLevel(level)
+        root.handlers[:] = handlers
+
+
+@contextlib.contextmanager
+def suppress_output(verbose: bool) -> Iterator[None]:
+    """Drops what Beam and the processes that it starts print, or sends it to standard error.
+
+    Worker processes inherit our descriptors and log to them, so those are what is redirected.
+    """
+    with contextlib.ExitStack() as stack:
+        sink = os.dup(_STDERR) if verbose else os.open(os.devnull, os.O_WRONLY)
+        stack.callback(os.close, sink)
+        for stream, descriptor in ((sys.stdout, _STDOUT), (sys.stderr, _STDERR)):
+            stream.flush()
+            stack.callback(os.close, saved := os.dup(descriptor))
+            stack.callback(os.dup2, saved, descriptor)
+            stack.callback(stream.flush)
+            os.dup2(sink, descriptor)
+        yield

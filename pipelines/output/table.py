@@ -2,10 +2,9 @@
 
 from collections.abc import Sequence
 
-from .key_labels import show_key
 from .result import Answer, Result, Row
 from .summary import summary_lines
-from .text import display_width, show_share, show_value
+from .text import display_width, show_key, show_share, show_value
 
 # One very long value juts out, instead of pushing every row's numbers off the screen.
 _MAX_VALUE_COLUMNS = 72

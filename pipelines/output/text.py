@@ -1,11 +1,14 @@
-"""Values and numbers as text that is safe to show."""
+"""Values, keys and numbers as text that is safe to show."""
 
+import hashlib
 import re
 import unicodedata
 from collections.abc import Callable
 from decimal import ROUND_CEILING, Context
 
 from ldp_transforms.protocol.values import Value
+
+from .result import GroupKey, Result, Withheld
 
 # Controls, invisible formatting (which includes the bidi marks), line breaks and lone surrogates.
 _UNSAFE_KINDS = frozenset({"Cc", "Cf", "Cs", "Zl", "Zp"})
@@ -14,6 +17,17 @@ _JOINERS = "\u200c\u200d"
 _TAGGED_FLAG = re.compile("(\U0001f3f4[\U000e0061-\U000e007a]{5}\U000e007f)|.", re.DOTALL)
 _LOOKS_ESCAPED = re.compile(r"\\(?=x[0-9a-f]{2}|u[0-9a-f]{4}|U[0-9a-f]{8})")
 _EMOJI_FORM = "\ufe0f"
+_MAX_COLUMNS, _HEAD_LETTERS, _TAIL_LETTERS = 48, 20, 10
+_MAX_LETTERS = 300
+_NULL = "(null)"
+# Text that could pass for no text, a null, a shortened key, or several keys.
+_NEEDS_QUOTES = re.compile(r'^$|^[ (]| $|  |[",;]|(^| )/( |$)| #')
+_NOT_ASCII = re.compile(r"[^\x00-\x7f]")
+# Other spaces, fillers, and joiners or variation selectors with nothing to act on.
+_UNSEEN = re.compile(
+    r"[^\S ]|[\u034f\u115f\u1160\u2800\u3164\uffa0]"
+    r"|(?<![^\x00-\x7f])[\u200c\u200d\ufe00-\ufe0f]+|[\u200c\u200d]+(?![^\x00-\x7f])"
+)
 
 
 def backslash_escape(letter: str) -> str:
@@ -97,3 +111,33 @@ def show_epsilon(epsilon: float, digits: int = 6) -> str:
 def counted(number: int, noun: str) -> str:
     plural = "es" if noun.endswith("ch") else "s"
     return f"{number:,} {noun}{plural * (number != 1)}"
+
+
+def show_key(key: GroupKey, encoding: str = "utf-8", *, at_length: bool = False) -> str:
+    """Different keys get different labels. `at_length`, for a tooltip, only long ones are cut."""
+    return " / ".join(_show_part(part, encoding, at_length) for part in key)
+
+
+def place_of(part: Result | Withheld, encoding: str = "utf-8") -> str:
+    """Its key and the start of its window, as far as it has them."""
+    words = [show_key(part.key, encoding), part.window[0] if part.window else ""]
+    return " at ".join(filter(None, words))
+
+
+def _show_part(text: str | None, encoding: str, at_length: bool) -> str:
+    if text is None:
+        return _NULL
+    label = _spelt_out(text[:_MAX_LETTERS], encoding)
+    fits = len(text) <= _MAX_LETTERS and display_width(label) <= _MAX_COLUMNS
+    if at_length or fits or len(text) <= _HEAD_LETTERS + _TAIL_LETTERS:
+        return label
+    digest = hashlib.sha256(text.encode("utf-8", "surrogatepass")).hexdigest()[:8]
+    return _spelt_out(f"{text[:_HEAD_LETTERS]}...{text[-_TAIL_LETTERS:]}", encoding) + f" #{digest}"
+
+
+def _spelt_out(text: str, encoding: str) -> str:
+    label = show_value(text, encoding)
+    # Text that is not composed would look the same as its composed form.
+    hidden = _UNSEEN if unicodedata.is_normalized("NFC", text) else _NOT_ASCII
+    label = hidden.sub(lambda match: "".join(map(backslash_escape, match[0])), label)
+    return '"' + label.replace('"', '""') + '"' if _NEEDS_QUOTES.search(label) else label

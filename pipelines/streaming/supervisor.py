@@ -17,8 +17,7 @@ from typing import Any
 from ldp_transforms import filesystem
 
 from ..jobs.run_pipeline import JobFailedError, explained
-from ..output.console import say
-from ..runners.suppress_output import suppress_output
+from ..output.console import say, suppress_output
 from .driver import Driver
 from .settings import Backoff, StreamJob
 from .sources.base import Source, waiting_for

@@ -21,7 +21,7 @@ from ...output.summary import SUBTRACTION, flood_note
 from ...output.text import counted
 from ..grouping import Grouping
 from ..inputs.sources import check_inputs
-from ..progress_bar import progress_bar
+from ..running import progress_bar
 from ..settings import JobSettings
 from .collecting import Sums, collect
 from .notes import reviewed

@@ -12,7 +12,7 @@ from ...output.destination import ResultSettings, check_result_output, write_ans
 from ...output.result import Answer, Result
 from ..inputs.sources import Inputs, check_inputs
 from ..inputs.value_lists import read_hints
-from ..progress_bar import progress_bar
+from ..running import progress_bar
 from ..settings import JobSettings, ListSettings
 from .collecting import Hitters, Sums, collect
 from .notes import reviewed

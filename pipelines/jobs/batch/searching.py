@@ -21,7 +21,7 @@ from ...output.page.contents import wanted_estimates
 from ...output.result import Answer, Period, ValueId, id_of, uncut
 from ...runners.workers import WITHOUT_PANDAS, context
 from ..grouping import Part
-from ..progress_bar import progress_bar
+from ..running import progress_bar
 from .collecting import Hitters, Sketches, stored_sum
 
 # A search takes about as long as its sketch has reports, between these; this many are a second.

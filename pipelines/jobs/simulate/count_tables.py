@@ -26,7 +26,7 @@ from ...readers.metrics import TOTAL_ROWS, TOTALS_LABEL
 from ...readers.options import ReadOptions
 from ...readers.progress import ReadProgress
 from ..grouping import Grouping, Part
-from ..progress_bar import progress_bar
+from ..running import progress_bar
 
 _LARGE_TYPES = {"str": pa.large_string(), "bytes": pa.large_binary(), "int": pa.int64()}
 # "1.000" is left out: it is one in some countries and a thousand in others.
@@ -205,51 +205,42 @@ def count_values(
     counters: Counter[str],
 ) -> dict[Part, CountTable]:
     """Counts raw values; where the files have users, one record of each in a part, at random."""
-    numbers = _Numbers(grouping)
-
-    def blocks() -> Iterator[pa.Table]:
+    numbers, limit, kind = _Numbers(grouping), _MERGE_ROWS, _LARGE_TYPES[value_type]
+    held: list[pa.Table] = []
+    with_users = []
+    records = sum(file.estimated_records for file in files)
+    with ReadProgress() as done, progress_bar("Counting", done, records):
         for file in files:
             for block in read_blocks(file, value_type, counters=counters):
                 done.add(len(block))
-                block = numbers.added(block, counters)
                 # All the lists are kept, and may be more than 32-bit offsets can reach.
-                kind = _LARGE_TYPES[value_type]
                 values = block["value"].cast(pa.large_list(kind) if file.has_lists else kind)
-                yield block.set_column(0, "value", values)
-
-    held: list[pa.Table] = []
-    limit = _MERGE_ROWS
-    records = sum(file.estimated_records for file in files)
-    with ReadProgress() as done, progress_bar("Counting", done, records):
-        for block in _one_for_each_user(blocks(), generator):
-            held.append(_merged([block.append_column("count", pa.repeat(1, len(block)))]))
-            if sum(map(len, held)) > limit:
-                held = [_merged(held)]
-                limit = max(limit, 2 * len(held[0]))
+                block = numbers.added(block.set_column(0, "value", values), counters)
+                if "user" in block.column_names:
+                    with_users.append(block)
+                    continue
+                held.append(_merged([block]))
+                if sum(map(len, held)) > limit:
+                    held = [_merged(held)]
+                    limit = max(limit, 2 * len(held[0]))
+        if with_users:
+            held.append(_merged([_one_for_each_user(pa.concat_tables(with_users), generator)]))
     return numbers.split(held, value_type)
 
 
-def _one_for_each_user(
-    blocks: Iterable[pa.Table], generator: np.random.Generator
-) -> Iterator[pa.Table]:
-    with_users = []
-    for block in blocks:
-        if "user" in block.column_names:
-            with_users.append(block)
-        else:
-            yield block
-    if with_users:
-        records = pa.concat_tables(with_users)
-        users = records["user"].cast(pa.large_binary()).fill_null(b"").combine_chunks()
-        order = generator.permutation(len(records))
-        numbers = users.dictionary_encode().indices.to_numpy().astype(np.int64)
-        numbers = numbers << 32 | records["part"].to_numpy()
-        _, firsts = np.unique(numbers[order], return_index=True)
-        yield records.select(["value", "part"]).take(order[firsts])
+def _one_for_each_user(records: pa.Table, generator: np.random.Generator) -> pa.Table:
+    users = records["user"].cast(pa.large_binary()).fill_null(b"").combine_chunks()
+    order = generator.permutation(len(records))
+    numbers = users.dictionary_encode().indices.to_numpy().astype(np.int64)
+    numbers = numbers << 32 | records["part"].to_numpy()
+    _, firsts = np.unique(numbers[order], return_index=True)
+    return records.select(["value", "part"]).take(order[firsts])
 
 
 def _merged(tables: list[pa.Table]) -> pa.Table:
     table = pa.concat_tables(tables)
+    if "count" not in table.column_names:
+        table = table.append_column("count", pa.repeat(1, len(table)))
     if pa.types.is_nested(table["value"].type):
         return table
     # One thread keeps the rows in order, which a seeded simulation depends on.

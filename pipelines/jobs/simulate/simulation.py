@@ -18,14 +18,14 @@ from ...output.text import counted
 from ...readers.inspection import inspect_inputs
 from ...readers.metrics import missing_column_notes
 from ...readers.progress import ReadProgress
-from ...runners.cores import usable_cores
+from ...runners.workers import usable_cores
 from ..batch.searching import compared, estimate_parts, search_parts
 from ..grouping import Part
 from ..inputs.sources import check_raw
 from ..inputs.value_lists import ValueList, read_hints
 from ..plans import check_fit, load_plan, plan_for_values, planned_size
-from ..progress_bar import progress_bar
 from ..reader_notes import job_notes
+from ..running import progress_bar
 from ..settings import JobSettings, ListSettings
 from .count_tables import CountTable, count_values, inspect_counts, read_counts
 from .trials import Rounds, Trial, draw_users

@@ -7,7 +7,7 @@ from html import escape
 
 from ..result import Row
 from ..text import show_share, show_value
-from .listing import Point
+from .contents import Point
 
 CELL_TREND, SMALL_TREND, WIDE_TREND = (120, 34), (160, 34), (320, 44)
 _TREND_MARGIN = 4

@@ -8,10 +8,9 @@ from html import escape
 from importlib import resources
 from string import Template
 
-from ..key_labels import place_of, show_key
 from ..result import Answer
-from ..stated_privacy import DELTA, sum_range, sum_statement
 from ..summary import (
+    DELTA,
     NOT_PRIVATE,
     VOTES,
     caveats,
@@ -20,12 +19,13 @@ from ..summary import (
     scorecard,
     sensitivity,
     span,
+    sum_range,
+    sum_statement,
 )
-from ..text import counted, show_epsilon, show_value
+from ..text import counted, place_of, show_epsilon, show_key, show_value
 from . import charts
-from .contents import Contents
+from .contents import Contents, Listing, Timeline, timeline_of
 from .keys import key_sections
-from .listing import Listing, Timeline, timeline_of
 from .values import DELTA_HTML, legend, tools, value_table
 
 _MAX_DOTS = 1000

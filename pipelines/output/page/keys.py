@@ -4,14 +4,11 @@ import math
 from collections.abc import Sequence
 from html import escape
 
-from ..key_labels import show_key
 from ..result import Answer, GroupKey, ValueId
-from ..stated_privacy import smallest_sum, sum_epsilons
-from ..summary import too_small
-from ..text import counted, show_share
+from ..summary import smallest_sum, sum_epsilons, too_small
+from ..text import counted, show_key, show_share
 from . import charts
-from .contents import FEW_KEYS, Contents
-from .listing import Listing, Timeline
+from .contents import FEW_KEYS, Contents, Listing, Timeline
 from .values import DELTA_HTML, listed_in, names, value_html, value_table
 
 _FIRST_KEYS, _FIRST_VALUES = 12, 5

@@ -6,11 +6,10 @@ from collections.abc import Sequence
 from html import escape
 
 from ..result import Answer, Row, ValueId
-from ..stated_privacy import DELTA
+from ..summary import DELTA
 from ..text import counted, show_share, show_value
 from . import charts
-from .contents import Group
-from .listing import Listing
+from .contents import Group, Listing
 
 DELTA_HTML = f"<span class=whole>δ = {DELTA}</span>"
 _MAX_NAMES = 100

@@ -17,14 +17,12 @@ from ldp_transforms.sketch import Selection, can_borrow, counted_reports
 
 from ...jobs.grouping import Part
 from ...output.destination import render
-from ...output.key_labels import show_key
 from ...output.result import Answer, Result
 from ...output.summary import flood_note
-from ...output.text import counted
+from ...output.text import counted, show_key
 from ..settings import StreamJob
-from ..state.folder import sketches_in
+from ..state.folder import load_skip_list, sketches_in
 from ..state.health import Health
-from ..state.skip_list import load_skip_list
 
 Sizes = Mapping[Part, ReportCounts]
 # So many windows lend, from among so many before the borrower.

@@ -24,10 +24,9 @@ from ...jobs.reader_notes import NO_TIME, job_notes
 from ...output.text import counted
 from ...readers.metrics import BAD_RECORDS, CUT_OFF
 from ..settings import StreamJob
-from ..state.folder import OutputFolder
+from ..state.folder import OutputFolder, load_skip_list
 from ..state.health import Health
 from ..state.quota import Quota
-from ..state.skip_list import load_skip_list
 
 _LONGEST_KEY = 1000
 _LATE = "too_late"

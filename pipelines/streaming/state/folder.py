@@ -7,12 +7,14 @@ never commits is simply done again, on the same bases.
 """
 
 import contextlib
+import hashlib
 import json
 import os
 import re
 import secrets
 import time
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
@@ -20,6 +22,8 @@ from typing import Any
 from ldp_transforms import filesystem
 from ldp_transforms.keys_and_windows.key_folders import split_key_folders
 from ldp_transforms.protocol.errors import BadInputError
+from ldp_transforms.protocol.values import Value
+from ldp_transforms.sketch import Selection
 
 from ...output.console import described
 from ...readers.files.finding import STREAM_STATE
@@ -198,3 +202,29 @@ def read_text(path: str) -> str:
 def write_text(path: str, text: str) -> None:
     with filesystem.create_atomically(path) as file:
         file.write(text.encode())
+
+
+def store_skip_list(
+    folder: OutputFolder, values: Mapping[str, Sequence[Value]], *, take_over: bool
+) -> str | None:
+    """Takes the values by the plan's name, and gives the file's path if there are any.
+
+    Workers read the file, as a graph that held the values is slow. It is named by its content.
+    With `take_over`, no other job needs its list any more.
+    """
+    text = json.dumps(list(values.items()), default=lambda value: {"bytes": value.hex()})
+    path = folder.state(f"{hashlib.sha256(text.encode()).hexdigest()[:32]}.skip")
+    if take_over:
+        filesystem.delete(set(matching(folder.state(), "*.skip")) - {path})
+    if not any(values.values()):
+        return None
+    write_text(path, text)
+    return path
+
+
+@lru_cache(maxsize=1)
+def load_skip_list(path: str | None) -> dict[str, Selection]:
+    """For any plan's name."""
+    text = read_text(path) if path else "[]"
+    lists = json.loads(text, object_hook=lambda value: bytes.fromhex(value["bytes"]))
+    return defaultdict(lambda: Selection(()), {name: Selection(values) for name, values in lists})

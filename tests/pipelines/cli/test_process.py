@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from ldp_pipelines.jobs.progress_bar import progress_line
+from ldp_pipelines.jobs.running import progress_line
 from tests.pipelines.cli.invoking import COUNTS, PROCESS, about, run_process
 
 # A group of its own, in which Ctrl-C works even if these tests run as a background job.

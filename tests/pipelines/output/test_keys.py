@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ldp_pipelines.output.destination import FORMATS, render
-from ldp_pipelines.output.key_labels import show_key
 from ldp_pipelines.output.result import Answer
+from ldp_pipelines.output.text import show_key
 from tests.pipelines.output.results import AWKWARD_KEYS, PLAN, answer_of, day, result_of
 from tests.pipelines.output.test_rendering import BIDI, seeded, texts
 

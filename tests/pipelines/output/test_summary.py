@@ -6,8 +6,7 @@ from dataclasses import replace
 import pytest
 
 from ldp_pipelines.output.result import Answer, Period, Result, Withheld
-from ldp_pipelines.output.stated_privacy import sum_epsilons
-from ldp_pipelines.output.summary import summary_lines
+from ldp_pipelines.output.summary import sum_epsilons, summary_lines
 from ldp_pipelines.output.text import show_epsilon
 from ldp_transforms import Plan
 from tests.pipelines.output.results import PLAN, answer_of, day, result_of

@@ -8,7 +8,7 @@ from ldp_pipelines.cli.commands import find
 from ldp_pipelines.cli.flags.inputs import job_settings
 from ldp_pipelines.cli.parser import Parser, parse
 from ldp_pipelines.jobs.running import Runner
-from ldp_pipelines.runners import cores
+from ldp_pipelines.runners import workers
 
 
 @pytest.fixture
@@ -22,8 +22,8 @@ def machine(tmp_path, monkeypatch):
 
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8), raising=False)
     monkeypatch.setattr(os, "sysconf", lambda _: 2**18)
-    monkeypatch.setattr(cores, "_OWN_GROUPS", tmp_path / "own")
-    monkeypatch.setattr(cores, "_GROUPS", tmp_path)
+    monkeypatch.setattr(workers, "_OWN_GROUPS", tmp_path / "own")
+    monkeypatch.setattr(workers, "_GROUPS", tmp_path)
     return limit
 
 
@@ -38,12 +38,12 @@ def machine(tmp_path, monkeypatch):
 )
 def test_a_quota_limits_the_cores(machine, groups, files, count):
     machine(groups, files)
-    assert cores.usable_cores() == count
+    assert workers.usable_cores() == count
 
 
 def test_workers_must_fit_in_memory(machine):
     machine("0::/", {"memory.max": "2000000000"})
-    assert cores.worker_count(10**9) == 3
+    assert workers.worker_count(10**9) == 3
 
 
 @pytest.mark.usefixtures("machine")

@@ -18,9 +18,8 @@ from ldp_pipelines.readers.options import ReadOptions
 from ldp_pipelines.streaming.run import wanted_ledger
 from ldp_pipelines.streaming.settings import StreamJob, StreamSettings
 from ldp_pipelines.streaming.sources.directory import Directory
-from ldp_pipelines.streaming.state.folder import OutputFolder
+from ldp_pipelines.streaming.state.folder import OutputFolder, store_skip_list
 from ldp_pipelines.streaming.state.health import Health
-from ldp_pipelines.streaming.state.skip_list import store_skip_list
 from ldp_transforms import Plan, Sketch
 from ldp_transforms.kernels.randomize import BlockRandomizer
 from ldp_transforms.kernels.reports import report_list

@@ -5,10 +5,9 @@ from dataclasses import replace
 import pytest
 
 from ldp_pipelines.output.destination import render
-from ldp_pipelines.output.key_labels import show_key
 from ldp_pipelines.output.page.contents import wanted_estimates
 from ldp_pipelines.output.result import Withheld, id_of
-from ldp_pipelines.output.text import show_epsilon
+from ldp_pipelines.output.text import show_epsilon, show_key
 from ldp_transforms import HeavyHitter, Plan
 from tests.pipelines.output.results import AWKWARD, AWKWARD_KEYS, PLAN, answer_of, day, result_of
 

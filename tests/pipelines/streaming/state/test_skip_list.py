@@ -1,4 +1,4 @@
-from ldp_pipelines.streaming.state.skip_list import load_skip_list
+from ldp_pipelines.streaming.state.folder import load_skip_list
 from tests.pipelines.streaming.streams import skip_list_of
 
 
