@@ -10,8 +10,7 @@ from importlib import import_module
 
 from ldp_transforms.protocol.errors import BadInputError
 
-from ..output.console import described, say
-from ..runners.suppress_output import library_logs
+from ..output.console import described, library_logs, say
 from .parser import Parser, close_match, flag_of, parse
 
 _PROGRAM = "ldp-transforms"

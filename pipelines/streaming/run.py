@@ -15,20 +15,18 @@ from ..jobs.inputs.value_lists import ValueList
 from ..jobs.plans import Plans, load_plans
 from ..jobs.run_pipeline import Job, explained
 from ..jobs.running import beam_options
-from ..output.console import say
+from ..output.console import say, suppress_output
 from ..output.destination import check_folder
 from ..readers.columns.names import PUBLIC_REASON
 from ..readers.options import ReadOptions
 from ..runners.configs import runner_name, send_package
-from ..runners.suppress_output import suppress_output
 from .driver import submit_pubsub
 from .settings import StreamJob, StreamSettings
 from .sources.base import Source
 from .sources.directory import Directory
-from .state.folder import OutputFolder
+from .state.folder import OutputFolder, store_skip_list
 from .state.health import Health
 from .state.ledger import Ledger
-from .state.skip_list import store_skip_list
 from .supervisor import supervise
 from .upkeep import bring_up_to_date, chosen_min_reports
 
