@@ -177,9 +177,9 @@ def latency(address: str, folder: Path, scale: float) -> Rows:
 
 
 def windows(address: str, folder: Path, scale: float) -> Rows:
-    """Each window has two keys, and they come ten windows to an update."""
+    """Memory follows the size of an update, so all windows come 50 at a time."""
     plan = Plan.create(EPSILON, 1000, max_bytes=8)
-    few, many = (10 * max(1, round(tens * scale)) for tens in (10, 100))
+    few, many = (50 * max(1, round(updates * scale)) for updates in (2, 20))
 
     def updater() -> Callable[..., float]:
         topic, starts = Topic(address, folder), itertools.count(this_hour() - 2000 * HOUR, HOUR)
@@ -187,14 +187,14 @@ def windows(address: str, folder: Path, scale: float) -> Rows:
 
         def update(count: int = 1) -> float:
             for start in itertools.islice(starts, count):
-                topic.send(events(reports(plan, 1000), 2, start))
+                topic.send(events(reports(plan, 1000), 1, start))
             return stream.seconds()
 
         return update
 
     old, peaks = updater(), {}
-    for done in range(10, many + 1, 10):
-        old(10)
+    for done in range(50, many + 1, 50):
+        old(50)
         peaks[done] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024e-6
     after = f"after {many:,} windows", f"after {few}"
     yield ratio_row(f"peak memory {after[0]}", after[1], "MB", peaks[many], peaks[few])
