@@ -10,7 +10,6 @@ import numpy as np
 
 from ...kernels.arrays import Array, Indices, Words
 from ...kernels.values import ValueBlock
-from ...protocol.hashing import GOLDEN_GAMMA
 from ...protocol.parameters import Parameters
 from ...protocol.values import Encoded
 from .alphabet import START, alphabet
@@ -46,35 +45,7 @@ class Contexts(NamedTuple):
     def keys(self, orders: Words) -> Words:
         """The state, the last `orders` bytes and that order, in one word."""
         last = self.tails & (np.uint64(1) << np.uint64(8) * orders) - np.uint64(1)
-        keys: Words = (last << np.uint64(12) | self.states.view(np.uint64)) << np.uint64(4) | orders
-        return keys
-
-
-class _RowsByKey:
-    """A hash table over arrays. Keys that collide in one layer go on to the next."""
-
-    def __init__(self, keys: Words, rows: Indices) -> None:
-        self._layers: list[tuple[np.uint64, np.uint64, Words, Indices]] = []
-        while len(keys):
-            bits = len(keys).bit_length() + (4 if len(keys) > 256 else 7)
-            multiplier = np.uint64(GOLDEN_GAMMA ** (len(self._layers) + 1) % 2**64)
-            indices = (keys * multiplier >> np.uint64(64 - bits)).view(np.int64)
-            held, held_rows = np.zeros(1 << bits, np.uint64), np.zeros(1 << bits, np.int64)
-            _, winners = np.unique(indices, return_index=True)
-            held[indices[winners]], held_rows[indices[winners]] = keys[winners], rows[winners]
-            self._layers.append((multiplier, np.uint64(64 - bits), held, held_rows))
-            keys, rows = np.delete(keys, winners), np.delete(rows, winners)
-
-    def __bool__(self) -> bool:
-        return bool(self._layers)
-
-    def rows(self, keys: Words) -> Indices:
-        """0 for a key that is not there."""
-        rows = np.zeros(keys.shape, np.int64)
-        for multiplier, shift, held, held_rows in self._layers:
-            indices = (keys * multiplier >> shift).view(np.int64)
-            rows += held_rows.take(indices) * (held.take(indices) == keys)
-        return rows
+        return (last << np.uint64(12) | self.states.view(np.uint64)) << np.uint64(4) | orders
 
 
 class Prior:
@@ -107,11 +78,13 @@ class Prior:
 
     def rows(self, contexts: Contexts) -> Indices:
         """For each prefix, the row of `log_next` and `log_end` for its longest known context."""
-        if not self._known:
+        if len(self._keys) == 1:
             return contexts.states
+        keys = contexts.keys(_KEY_ORDERS)
+        places = self._keys.searchsorted(keys)
+        rows = self._key_rows.take(places) * (self._keys.take(places) == keys)
         # Longer contexts have later rows.
-        rows: Indices = self._known.rows(contexts.keys(_KEY_ORDERS)).max(axis=0)
-        return np.maximum(rows, contexts.states)
+        return np.asarray(np.maximum(rows.max(axis=0), contexts.states))
 
     def _events(self, found: Sequence[Encoded]) -> tuple[Contexts, Indices]:
         """Every byte of every value, and every whole value's end, each with its context."""
@@ -153,8 +126,9 @@ class Prior:
         base = np.hstack([base / base.sum(axis=1, keepdims=True) * (1 - ends), ends])
         chances = np.empty((len(base) + sum(len(each[0]) for each in levels), _END + 1), np.float32)
         chances[: len(base)] = base
-        first_row, keys = len(base), np.zeros(0, np.uint64)
-        self._known = _RowsByKey(keys, np.arange(0))
+        # The known contexts' keys in order, with a last one that ends every search and is none's.
+        first_row, keys = len(base), np.full(1, 2**64 - 1, np.uint64)
+        self._keys, self._key_rows = keys, np.zeros(1, np.int64)
         for known, examples, pairs, counts in reversed(levels):
             rows = pairs // (_END + 1)
             totals = np.bincount(rows, counts) + _STRENGTH
@@ -163,7 +137,7 @@ class Prior:
             own[:] = chances[self.rows(examples)] * escapes[:, None].astype(np.float32)
             own.ravel()[pairs] += (counts - _DISCOUNT) / totals[rows]
             first_row, keys = first_row + len(known), np.append(keys, known)
-            self._known = _RowsByKey(keys, np.arange(len(base), first_row))
+            self._keys, self._key_rows = np.sort(keys), np.argsort(keys) + len(base) - 1
 
         # Lengths have their own model, so ending and going on count only relative to the usual.
         with np.errstate(divide="ignore"):
