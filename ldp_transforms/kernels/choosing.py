@@ -161,8 +161,7 @@ def _items(values: Any) -> list[Any]:
 
 
 def _shapes(block: ValueBlock) -> Indices:
-    shapes: Indices = 2 * block.lengths + block.truncated
-    return shapes
+    return 2 * block.lengths + block.truncated
 
 
 def _digests(block: ValueBlock) -> Words:
@@ -203,7 +202,7 @@ class RecordRandomizer:
     ) -> None:
         self._codec, self._has_lists, self._insecure_bytes = plan.codec, has_lists, insecure_bytes
         self._randomizer = BlockRandomizer(plan, insecure_bytes=insecure_bytes)
-        self._skip = skip
+        self._skip, self.deals_groups = skip, plan.partitioning == "permutation"
 
     def chosen(self, records: Any) -> Any:
         """The value that each record reports."""

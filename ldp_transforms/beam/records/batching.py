@@ -142,8 +142,10 @@ class BatchFn(beam.DoFn):
             if self._randomizer is None:
                 return self._flush()
             # Not a flush: the size of a batch must not tell how long its values were.
-            self._cells.append(self._randomizer.cells(self._values))
-            self._values, self._room = [], _BUFFER_BYTES
+            # Nor must its groups, which would come out even at each such point if they are dealt.
+            if not self._randomizer.deals_groups:
+                self._cells.append(self._randomizer.cells(self._values))
+                self._values, self._room = [], _BUFFER_BYTES
         return None if self._left else self._flush()
 
     def _flush(self) -> Iterable[Any]:

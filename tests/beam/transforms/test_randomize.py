@@ -27,6 +27,7 @@ from tests.beam.samples import (
     assert_counted,
     assert_found,
     by_key,
+    make_plan,
     sketch_of,
     spread,
 )
@@ -178,6 +179,12 @@ def test_long_values_are_not_held_and_do_not_show_in_the_size_of_a_block(
     job.run()
     assert max(block_sizes) == 10
     assert [len(cells) for cells in blocks.values] == [100, 100, 50]
+
+
+def test_long_values_do_not_show_in_how_groups_are_dealt(job, small_buffers, block_sizes):
+    job.create(["x" * 2000] * 250) | RandomizeCells(make_plan(partitioning="permutation"))
+    job.run()
+    assert block_sizes == [100, 100, 50]
 
 
 def _seed_everything(_):
