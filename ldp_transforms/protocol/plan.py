@@ -213,13 +213,7 @@ class Plan(Settings):
             design = paper_redesign(self._parameters, epsilon)
         else:
             design = tuned_design(epsilon, users, self.max_bytes, self.value_type, self.discovery)
-        plan = replace(
-            self._parameters,
-            epsilon=epsilon,
-            group_count=design.group_count,
-            response=design.response,
-            roles=design.roles,
-        )
+        plan = replace(self._parameters, epsilon=epsilon, **design._asdict())
         return smallest_count(plan, users, min(length, self.max_bytes)) <= share * users
 
     def __repr__(self) -> str:

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ldp_transforms.protocol.errors import BadInputError
-from ldp_transforms.storage.compression import CODECS, decompress
+from ldp_transforms.storage.container import CODECS, decompress
 from tests.storage.stored import PACKERS, damaged, seeded
 
 TEXT = bytes(range(256)) * 4

@@ -61,11 +61,8 @@ def count_outcomes(routed: RoutedReports, plans: Plans) -> Counter[str]:
 @cache
 def _warn_once(fingerprint: str, reason: str) -> None:
     logging.getLogger(__name__).warning(
-        "Leaving out reports that are unusable under plan %s (%s). The metric bad_reports_%s "
-        "counts them, and with_bad_reports() gives them out.",
-        fingerprint,
-        reason,
-        reason,
+        f"Leaving out reports that are unusable under plan {fingerprint} ({reason}). The metric "
+        f"bad_reports_{reason} counts them, and with_bad_reports() gives them out."
     )
 
 

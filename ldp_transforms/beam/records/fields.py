@@ -1,18 +1,19 @@
-"""Takes the key, the value and the id out of users' elements."""
+"""Takes the key, the value and the id out of users' elements, protobuf and Pub/Sub's too."""
 
 import itertools
+import json
 import traceback
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping, MutableSequence, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from typing import Any
 
 import pyarrow as pa
+from google.protobuf.message import Message
 
 from ...protocol.errors import BadInputError
 from ...protocol.values import WrongTypeError
 from ..base import NO_KEY
-from .messages import is_pubsub_body, is_unset, json_body, unwrapped
 from .nesting import as_map, child_column, dotted_path, splits
 
 # A field's name, dotted if it is nested, or a function of the element.
@@ -79,7 +80,7 @@ class Field:
         if isinstance(element, ARROW_TABLES):
             return self._column(element, selector)
         if (picked := self._nested(element, selector)) is not _ABSENT:
-            return picked if type(picked) in _PLAIN_TYPES else unwrapped(picked)
+            return picked if type(picked) in _PLAIN_TYPES else _unwrapped(picked)
         if self.required and element is not None:
             raise BadInputError(
                 f"{self.option}={selector!r} is not a field of a {type(element).__name__} that "
@@ -97,13 +98,13 @@ class Field:
     def _nested(self, record: Any, name: str) -> Any:
         """What a dotted name leads to. A field that really has the name comes first."""
         if (picked := self._member(record, name)) is not _ABSENT:
-            is_body = self.is_text and is_pubsub_body(record, name, picked)
+            is_body = self.is_text and _is_pubsub_body(record, name, picked)
             return picked.decode(errors="surrogateescape") if is_body else picked
         for head, rest in splits(name)[1:]:
             if (inner := self._member(record, head)) is not _ABSENT and rest is not None:
                 if (picked := self._nested(inner, rest)) is not _ABSENT:
                     return picked
-                inner = (json_body if is_pubsub_body(record, head, inner) else unwrapped)(inner)
+                inner = (_json_body if _is_pubsub_body(record, head, inner) else _unwrapped)(inner)
                 inner = as_map(inner) if isinstance(inner, list) else inner
                 picked = self._nested(inner, rest)
                 # A map need not have every key, but a row has all the fields of its schema.
@@ -115,7 +116,7 @@ class Field:
         if isinstance(record, Mapping):
             picked = self._call(_entry, record, name)
         else:
-            picked = None if is_unset(record, name) else self._call(getattr, record, name, _ABSENT)
+            picked = None if _is_unset(record, name) else self._call(getattr, record, name, _ABSENT)
         # A method, such as the `title` of a str, is no field, and it holds the whole element.
         return _ABSENT if callable(picked) else picked
 
@@ -233,3 +234,37 @@ def not_pairs(received: str) -> WrongTypeError:
         f"PerKey takes (key, value) pairs, but an element of type {received} came; "
         "make pairs first, or name the key's field with key="
     )
+
+
+def _is_unset(record: Any, name: str) -> bool:
+    """Whether `record` is a protobuf message that knows this field to be missing."""
+    field = record.DESCRIPTOR.fields_by_name.get(name) if isinstance(record, Message) else None
+    if field is None or not field.has_presence or field.has_default_value:
+        return False
+    return not record.HasField(name)
+
+
+def _unwrapped(value: Any) -> Any:
+    """What a wrapper or a `Value` holds, or a repeated field as a list. All else stays."""
+    if isinstance(value, MutableSequence) and not isinstance(value, list | bytearray):
+        return list(map(_unwrapped, value))
+    if isinstance(value, Message):
+        if value.DESCRIPTOR.full_name == "google.protobuf.Value":
+            kind = value.WhichOneof("kind")
+            return None if kind in (None, "null_value") else _unwrapped(getattr(value, kind))
+        if value.DESCRIPTOR.file.name == "google/protobuf/wrappers.proto":
+            return value.value
+    return value
+
+
+def _is_pubsub_body(record: Any, name: str, value: Any) -> bool:
+    """Beam and Google's clients each have a class for a message, all with these two fields."""
+    return name == "data" and isinstance(value, bytes) and hasattr(record, "attributes")
+
+
+def _json_body(body: bytes) -> Any:
+    """The body as it is, and so without fields, unless it is JSON."""
+    try:
+        return json.loads(body)
+    except (ValueError, RecursionError):
+        return body

@@ -7,13 +7,13 @@ from typing import Any, Union
 
 import numpy as np
 from apache_beam import typehints
+from google.protobuf.message import Message
 
 from ...protocol.errors import BadInputError
 from ...protocol.plan import Plan
 from ...protocol.values import WrongTypeError, wrong_type
 from ..internals import hint_parts, row_fields
 from .fields import Field, Fields, not_pairs
-from .messages import is_protobuf
 from .nesting import splits
 
 _VALUE_CLASSES: dict[str, tuple[type, ...]] = {
@@ -97,7 +97,8 @@ def _field_hint(field: Field, hint: Any) -> Any:
     row_class, types = row
     for head, rest in splits(field.selector):
         if head in types and rest is None:
-            is_wrapped = any(map(is_protobuf, (types[head], *hint_parts(types[head])[1])))
+            members = (types[head], *hint_parts(types[head])[1])
+            is_wrapped = any(_is_subclass(each, (Message,)) for each in members)
             return typehints.Any if is_wrapped else types[head]
         if head in types:
             kind, members = hint_parts(types[head])

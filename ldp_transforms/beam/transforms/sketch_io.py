@@ -89,11 +89,8 @@ class ReadSketchesPerKey(ReadSketches):
         below = [path for each in listed for path in _below(os.fspath(each))]
         super().__init__(below, plan, merge=merge)
         paths = [file.path for file in self._files]
-        names = (
-            [key]
-            if isinstance(key, str)
-            else list(key or key_folders.split_key_folders(paths[0])[1])
-        )
+        _, around = key_folders.split_key_folders(paths[0])
+        names = [key] if isinstance(key, str) else list(key or around)
         self._is_single = isinstance(key, str) or (key is None and len(names) == 1)
         self._key_type = Optional[str] if self._is_single else Tuple[(Optional[str],) * len(names)]
         self._keyed_paths = [

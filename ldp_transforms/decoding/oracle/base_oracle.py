@@ -30,8 +30,7 @@ class BaseOracle:
         spectrum = spectrum.take(self._frequencies(), axis=1)
         tables = fwht(spectrum, axis=1).reshape(len(counters), -1)
         scale = np.float32(self.unit / self._mixed)
-        scaled: Array = tables[:, : 1 << self.response.bucket_bits] * scale
-        return scaled
+        return tables[:, : 1 << self.response.bucket_bits] * scale
 
     def query(self, counters: Array, buckets: Indices) -> Array:
         """The estimate of one bucket in each group, on the fly: a sum over rows, with no FWHT."""

@@ -54,8 +54,7 @@ class Mates:
 
     def solve(self, estimates: Array, column_sums: Array) -> Array:
         """The counts of digits with these `estimates`, whose columns add up to `column_sums`."""
-        counts: Array = self._own * estimates + self.weight * column_sums
-        return counts
+        return self._own * estimates + self.weight * column_sums
 
     def solve_families(self, estimates: Array) -> Array:
         """The counts of all digits, a row a family. A full column's least is taken to be 0."""

@@ -13,9 +13,17 @@ from ...protocol.hashing import DIGEST_DOMAIN
 from ...protocol.values import Encoded
 from ..stats.null_distribution import Evidence
 from ..stats.significance import MOST_KEPT, Candidates
-from .evidence_batch import EvidenceBatch, best_of_each
 from .prior import Contexts, Prior
-from .scores import CEILINGS, EXPECTED_FINDABLE, LOG_STRENGTH_CHANCES, WORD, Scorer, scorers
+from .scores import (
+    CEILINGS,
+    EXPECTED_FINDABLE,
+    LOG_STRENGTH_CHANCES,
+    WORD,
+    EvidenceBatch,
+    Scorer,
+    best_of_each,
+    scorers,
+)
 
 # A search visits about this many prefixes in each class, beside those that it shares out.
 _PREFIXES_A_CLASS = 2500

@@ -58,5 +58,4 @@ def row_pattern(plan: Parameters, counters: Counters) -> Array:
     """How many reports each group and row got, centred and scaled to a length of 1."""
     counts = row_counts(plan, counters).ravel()
     centred = counts - counters.total / len(counts)
-    pattern: Array = centred / (np.linalg.norm(centred) or 1)
-    return pattern
+    return centred / (np.linalg.norm(centred) or 1)

@@ -66,8 +66,7 @@ def selected_bounds(estimates: Estimates, thresholds: Array, report_count: int) 
     def too_low(truth: Array) -> Array:
         deviation = estimates.deviation(truth)
         beyond = _upper_tail((possible - truth) / deviation)
-        refuted: Array = beyond <= _TAIL * _upper_tail((thresholds - truth) / deviation)
-        return refuted
+        return beyond <= _TAIL * _upper_tail((thresholds - truth) / deviation)
 
     low = _last_true(too_low, np.maximum(possible, 0))
     # One step back by the bias that selection would give a value of this very count.

@@ -127,8 +127,7 @@ class Evidence:
         rows, tails = tail_rows(self.plan)[firsts], self.tails
         pairs = zip(rows.tolist(), log_chances.tolist(), strict=True)
         failing = [np.count_nonzero(tails.log_chances[row] > chance) for row, chance in pairs]
-        sums: Indices = tails.least[rows] + np.array(failing, np.int64)
-        return sums
+        return tails.least[rows] + np.array(failing, np.int64)
 
     @cached_property
     def tails(self) -> Tails:
