@@ -15,7 +15,7 @@ from .decoding.search.borrowing import BorrowedCandidates
 from .kernels.arrays import Cells
 from .kernels.choosing import SkipSet
 from .kernels.counters import Counters
-from .kernels.routing import route_reports
+from .kernels.reports import route_reports
 from .kernels.values import ValueBlock
 from .protocol import checks
 from .protocol.errors import BadInputError

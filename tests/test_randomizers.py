@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from ldp_transforms import Client, Plan
 from ldp_transforms.kernels.randomize import BlockRandomizer
-from ldp_transforms.kernels.routing import route_reports
+from ldp_transforms.kernels.reports import route_reports
 from ldp_transforms.protocol import hashing
 from ldp_transforms.protocol.plan import parameters_of
 from tests.populations import PLAN_KINDS, fits, plan_of

@@ -17,8 +17,7 @@ from .oracle.siblings import Mates
 from .oracle.tables import Tables
 from .results import RESULT_TYPES, HeavyHitter
 from .search.borrowing import BorrowedCandidates, row_pattern
-from .search.findings import Found
-from .search.rounds import Discovery
+from .search.rounds import Discovery, Found
 from .stats.child_tables import ChildTables
 from .stats.counts import CountEstimator
 from .stats.intervals import Bounds, Estimates, plain_bounds

@@ -12,8 +12,8 @@ import pytest
 
 from ldp_transforms import Client, Plan
 from ldp_transforms.kernels.randomize import addresses
+from ldp_transforms.kernels.reports import route_reports
 from ldp_transforms.kernels.response import true_symbols
-from ldp_transforms.kernels.routing import route_reports
 from ldp_transforms.kernels.values import encode_block
 from ldp_transforms.protocol import hashing
 from ldp_transforms.protocol.errors import BadInputError

@@ -2,8 +2,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ldp_transforms.kernels.reports import report_list
-from ldp_transforms.kernels.routing import route_reports
+from ldp_transforms.kernels.reports import report_list, route_reports
 from ldp_transforms.protocol.plan import parameters_of
 from ldp_transforms.protocol.reports import pack_report
 from tests.populations import plan_of

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ldp_transforms import Plan
-from ldp_transforms.kernels.routing import route_reports
+from ldp_transforms.kernels.reports import route_reports
 from ldp_transforms.protocol.plan import parameters_of
 from ldp_transforms.protocol.reports import pack_report
 

@@ -6,8 +6,7 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from ldp_transforms.kernels.reports import report_list
-from ldp_transforms.kernels.routing import route_reports
+from ldp_transforms.kernels.reports import report_list, route_reports
 from ldp_transforms.protocol.plan import parameters_of
 from tests.storage.stored import PLAN, random_cells, seeded
 

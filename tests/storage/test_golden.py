@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from ldp_transforms import Sketch
-from ldp_transforms.kernels.routing import route_reports
+from ldp_transforms.kernels.reports import route_reports
 from ldp_transforms.protocol.plan import as_plan, parameters_of
 from ldp_transforms.storage.header import read_header
 from ldp_transforms.storage.reports import read_packed

@@ -11,7 +11,7 @@ import pyarrow as pa
 from apache_beam.metrics import Metrics
 
 from ...kernels.arrays import Indices
-from ...kernels.routing import BLANK_LINE, RoutedReports
+from ...kernels.reports import BLANK_LINE, RoutedReports
 from ...kernels.values import value_type_of
 from ..base import Plans, fingerprints
 from ..windowing import is_batch

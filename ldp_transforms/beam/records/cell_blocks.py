@@ -14,7 +14,7 @@ from apache_beam.typehints import Tuple
 from ...kernels.arrays import Array
 from ...kernels.choosing import RecordRandomizer
 from ...kernels.grouping import distinct_rows
-from ...kernels.routing import route_reports
+from ...kernels.reports import route_reports
 from ...protocol.errors import BadInputError
 from ...protocol.plan import Plan, parameters_of
 from ..base import Plans, each_plan, pack_cells, unpack_cells, with_key

@@ -182,7 +182,7 @@ class _ClassSearch:
         rough_offsets = frontier.scores.max(axis=0) + offsets[WORD]
         # Until some groups have spoken all goes on: the prior must not rule a value out.
         is_blind = not groups.stop and depth <= 2
-        bests = _row_maxima(rough) + rough_offsets
+        bests = rough.max(axis=1) + rough_offsets
         live = np.flatnonzero(bests > (-np.inf if is_blind else _LOWEST_SCORE))
         cuts = self._cuts(frontier.owners[live], bests[live]) if depth > 1 else bests[live] - np.inf
         if depth not in self._lengths:  # Else the other children are offered too.
@@ -243,7 +243,7 @@ class _ClassSearch:
         owners, log_weights = owners[rows], log_weights[rows]
         limit = self._candidates[0].log_limit
         least = batch.log_tail(owners, first, sums.max(axis=1, keepdims=True))[:, 0]
-        near = np.flatnonzero(least - _row_maxima(log_weights) <= limit)
+        near = np.flatnonzero(least - log_weights.max(axis=1) <= limit)
         if not len(near):
             return
         rows, owners, log_weights = rows[near], owners[near], log_weights[near]
@@ -269,13 +269,7 @@ class _ClassSearch:
         sums = self._batch.child_sums(owners, parents, early)
         scores = self._tilted(sums, owners)
         scores += log_weights
-        bests = _row_maxima(scores) + self._scorer.offsets(early)[WORD, owners]
+        bests = scores.max(axis=1) + self._scorer.offsets(early)[WORD, owners]
         rows = np.flatnonzero(bests > _LOWEST_EARLY_SCORE)
         rest = self._batch.child_sums(owners[rows], parents[rows], late)
         return rows, np.add(sums[rows], rest, dtype=np.int32)
-
-
-def _row_maxima(scores: Array) -> Array:
-    """`scores.max(axis=1)`, which is several times slower for rows of this length."""
-    maxima: Array = scores[np.arange(len(scores)), scores.argmax(axis=1)]
-    return maxima

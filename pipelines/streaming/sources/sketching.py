@@ -14,7 +14,7 @@ from ldp_transforms import Sketch
 from ldp_transforms.kernels.arrays import Cells
 from ldp_transforms.kernels.choosing import RecordRandomizer
 from ldp_transforms.kernels.grouping import rows_of_each
-from ldp_transforms.kernels.routing import BLANK_LINE, route_reports
+from ldp_transforms.kernels.reports import BLANK_LINE, route_reports
 from ldp_transforms.protocol.errors import Option, as_flag
 from ldp_transforms.protocol.plan import parameters_of
 from ldp_transforms.sketch import sketch_of_cells

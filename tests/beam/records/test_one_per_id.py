@@ -24,7 +24,7 @@ from ldp_transforms.beam.base import unpack_cells
 from ldp_transforms.beam.records import one_per_id
 from ldp_transforms.beam.records.fields import Field
 from ldp_transforms.beam.records.ids import CANDIDATE, candidates, winners
-from ldp_transforms.beam.records.spill import Spill
+from ldp_transforms.beam.records.one_per_id import Spill
 from ldp_transforms.beam.transforms.randomize import SketchValues
 from tests.beam.conftest import into_windows
 from tests.beam.samples import PLAN, assert_found, distinct_reports, sketch_of

@@ -16,7 +16,7 @@ from ldp_pipelines.readers.options import ReadOptions
 from ldp_pipelines.runners import pipeline_options
 from ldp_pipelines.runners.configs import send_package
 from ldp_transforms import Plan
-from ldp_transforms.beam.records import spill
+from ldp_transforms.beam.records import one_per_id
 from ldp_transforms.protocol.errors import BadInputError
 from tests.pipelines.runners.test_wheel import requirements
 
@@ -39,9 +39,11 @@ def test_a_failure_in_a_step_comes_out_as_what_it_was(raised, expected, message)
 
 @pytest.mark.parametrize("may_spill", [True, False])
 def test_the_shuffle_by_user_goes_through_files_that_are_removed(tmp_path, monkeypatch, may_spill):
-    monkeypatch.setattr(spill, "_UNSPILLED_BYTES", 0)
-    path_of, paths = spill.Spill._path, set()
-    monkeypatch.setattr(spill.Spill, "_path", lambda *each: paths.add(it := path_of(*each)) or it)
+    monkeypatch.setattr(one_per_id, "_UNSPILLED_BYTES", 0)
+    path_of, paths = one_per_id.Spill._path, set()
+    monkeypatch.setattr(
+        one_per_id.Spill, "_path", lambda *each: paths.add(it := path_of(*each)) or it
+    )
     for name in "ab":
         (tmp_path / f"{name}.csv").write_text("id,v\n" + "".join(f"{i},x\n" for i in range(500)))
     plan = Plan.create(1, 1000)

@@ -10,7 +10,7 @@ from ldp_pipelines.readers.options import ReadOptions
 from ldp_pipelines.streaming.sources.sketching import Sketcher
 from ldp_pipelines.streaming.state.ledger import Offset, merge_offsets
 from ldp_transforms import Sketch, batch_search
-from ldp_transforms.kernels.routing import route_reports
+from ldp_transforms.kernels.reports import route_reports
 from ldp_transforms.protocol.plan import parameters_of
 from ldp_transforms.storage.reports import write_reports
 from tests.pipelines.streaming.streams import (
