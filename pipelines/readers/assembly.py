@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from ldp_transforms.protocol.errors import Message
 
-from .columns.conversion import as_key, coded_text, convert
+from .columns.conversion import as_key, convert
 from .columns.lists import as_lists, map_items
 from .columns.times import time_column
 from .errors import SKIP_ADVICE, FileError, LineError, printable
@@ -44,7 +44,7 @@ class Assembler:
 
     def block(self, columns: Sequence[pa.Array]) -> pa.Table:
         """Raises RecordError for a cell that is not of its column's type."""
-        block, types, lenient = {}, self.types, self.file.skip_bad_records
+        block, types, lenient = {}, self.types, self.file.options.skip_bad_records
         if isinstance(types, str):
             # As bytes, the id 7 of one file is the "7" of another.
             known = {"value": types, "user": "bytes", "time": "time"}
@@ -56,14 +56,12 @@ class Assembler:
         for place, (name, column) in enumerate(zip(types, columns, strict=False)):
             converted = partial(convert, value_type=types[name], lenient=lenient)
             if types[name] == "time":  # Those that are joined to it come last.
-                block[name] = time_column(columns[place:], self.file.time_format)
+                block[name] = time_column(columns[place:], self.file.options.time_format)
                 break
-            if types[name] == "key":
-                block[name] = as_key(column)
-            elif self.file.has_lists and place == 0:
+            if place == 0 and self.file.options.one_of:
                 block[name] = map_items(as_lists(column, lenient), converted)
-            elif self.keeps_coded and name == "value" and (coded := coded_text(column)) is not None:
-                block[name] = coded
+            elif types[name] == "key" or (place == 0 and self.keeps_coded and self.types == "str"):
+                block[name] = as_key(column)
             else:
                 block[name] = converted(column)
         return pa.table(block)
@@ -74,7 +72,7 @@ class Assembler:
 
     def broken(self, offset: int, reason: str | Message) -> None:
         """Returns if the line is to be a record of no value, and else stops the reading."""
-        if not self.file.skip_bad_records:
+        if not self.file.options.skip_bad_records:
             raise LineError(offset, reason, "; ", SKIP_ADVICE)
         self.count(BAD_RECORDS)
 
@@ -82,7 +80,7 @@ class Assembler:
         """Likewise if the file ends inside a record, at an offset or a place in words."""
         if isinstance(place, int):
             place = line_place(self.file, place, _MAX_NUMBERED_BYTES)
-        if self.counters is None and not self.file.skip_bad_records:
+        if self.counters is None and not self.file.options.skip_bad_records:
             raise FileError(f"{place} is cut off; ", SKIP_ADVICE)
         self.count(CUT_OFF)
         self.count(f"{CUT_OFF_AT}{printable(self.file.path)}: {place}")

@@ -3,39 +3,48 @@
 import contextlib
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from itertools import groupby, islice
 
 import pyarrow as pa
 
-from ldp_transforms.protocol.errors import BadInputError, Message
-from ldp_transforms.protocol.values import VALUE_TYPES
-
 from .assembly import Assembler, Types
-from .errors import DAMAGE, SKIP_ADVICE, FileError, naming_file
+from .columns.conversion import trim
+from .errors import DAMAGE, FileError, RecordError, naming_file
 from .files.compression import utf8_pieces
 from .files.standard_input import begin_last_pass
 from .formats.avro import read_avro
 from .formats.columnar import read_columnar
 from .formats.csv_blocks import join_csv, read_csv
 from .formats.json_records import join_json_lines, read_json_document, read_json_lines
-from .formats.lines import numbering_lines
-from .formats.text import join_text, read_text
+from .formats.lines import MAX_COUNTED_BYTES, line_chunks, numbering_lines, split_lines
 from .input_file import InputFile
 
 _JOINED_FILES, _SAMPLE_RECORDS = 64, 2_000
 _MIN_RECORDS = 50_000
 _MAX_RECORDS = 250_000
 _ENOUGH_BYTES = 16 << 20
+
+
+def _read_text(assembler: Assembler, start: int, stop: int) -> Iterator[pa.Table]:
+    return (_join_text(assembler, [chunk]) for _, chunk in line_chunks(assembler.file, start, stop))
+
+
+def _join_text(assembler: Assembler, texts: list[bytes]) -> pa.Table:
+    """Blank lines are records too: the number of reports must not depend on the values."""
+    file, lines = assembler.file, split_lines(b"".join(texts))
+    others = [pa.nulls(len(lines)) for _ in file.roles[1:]]
+    return assembler.block([lines if file.options.keep_spaces else trim(lines), *others])
+
+
 _READERS = {
-    "text": read_text,
+    "text": _read_text,
     "csv": read_csv,
     "jsonl": read_json_lines,
     "json": read_json_document,
     "avro": read_avro,
     **dict.fromkeys(["parquet", "orc", "arrow", "arrow stream"], read_columnar),
 }
-_JOINERS = {"text": join_text, "csv": join_csv, "jsonl": join_json_lines}
+_JOINERS = {"text": _join_text, "csv": join_csv, "jsonl": join_json_lines}
 
 
 def read_blocks(
@@ -59,7 +68,7 @@ def read_blocks(
     """
     if file.is_piped:
         naming_file(file.path, begin_last_pass)
-    yield from _even(_read(_assembler(file, types, counters, coded), start, stop))
+    yield from _even(_read(Assembler(file, types, counters, coded), start, stop))
 
 
 def read_files(
@@ -69,7 +78,7 @@ def read_files(
 
     def tables() -> Iterator[pa.Table]:
         for _, alike in groupby(files, lambda it: (it.format, it.csv, it.fields, it.constants)):
-            assemblers = [_assembler(file, types, counters, coded=True) for file in alike]
+            assemblers = [Assembler(file, types, counters, keeps_coded=True) for file in alike]
             for first in range(0, len(assemblers), _JOINED_FILES):
                 run = assemblers[first : first + _JOINED_FILES]
                 # Whatever is unusual is left to the reading of each file, which places errors.
@@ -99,57 +108,47 @@ def first_block(
     file: InputFile, types: Types, start: int = 0, stop: int | None = None
 ) -> pa.Table | None:
     """A look at a range that leaves standard input whole."""
-    blocks = _read(replace(_assembler(file, types, Counter()), is_sample=True), start, stop)
-    try:
-        # All that is looked at of standard input stays in memory.
-        return next(blocks if file.is_piped else _even(blocks, _SAMPLE_RECORDS), None)
-    except BadInputError as error:
-        message = error.message
-    cause = message.parts[: -len(SKIP_ADVICE.parts)]
-    if message == Message(*cause, SKIP_ADVICE) and not file.skip_bad_records:
-        rest = first_block(replace(file, skip_bad_records=True), types, start, stop)
-        if rest and rest[0].null_count == len(rest) > 1:  # The advice would leave nothing.
-            message = Message(*cause, "no record near it is usable")
-    raise BadInputError(message)
-
-
-def _assembler(
-    file: InputFile, types: Types, counters: Counter[str] | None, coded: bool = False
-) -> Assembler:
-    if unknown := {*([types] if isinstance(types, str) else types.values())} - {*VALUE_TYPES}:
-        raise BadInputError(f"a type must be one of {VALUE_TYPES}, not {unknown.pop()!r}")
-    return Assembler(file, types, counters, coded and types == "str")
+    blocks = _read(Assembler(file, types, Counter(), is_sample=True), start, stop)
+    # All that is looked at of standard input stays in memory.
+    return next(blocks if file.is_piped else _even(blocks, _SAMPLE_RECORDS), None)
 
 
 def _read(assembler: Assembler, start: int, stop: int | None) -> Iterator[pa.Table]:
     file = assembler.file
-    stop = file.size if stop is None else min(stop, file.size)
-    tables = _READERS[file.format](assembler, start, stop)
-
-    def next_table() -> pa.Table | None:
-        if file.ldp_metadata:
-            raise FileError("holds reports or a sketch, not raw values")
-        with numbering_lines(file):
-            return next(tables, None)
-
-    while (table := naming_file(file.path, next_table)) is not None:
+    tables = _placing_errors(assembler, start, file.size if stop is None else min(stop, file.size))
+    while (table := naming_file(file.path, lambda: next(tables, None))) is not None:
         yield table
+
+
+def _placing_errors(assembler: Assembler, start: int, stop: int) -> Iterator[pa.Table]:
+    """The tables of the format's reader. An error is given the number of its line or record."""
+    file, done = assembler.file, 0
+    if file.ldp_metadata:
+        raise FileError("holds reports or a sketch, not raw values")
+    try:
+        with numbering_lines(file):
+            for table in _READERS[file.format](assembler, start, stop):
+                done += len(table)
+                yield table
+    except RecordError as error:
+        origin = f" from about byte {start:,}" if start > MAX_COUNTED_BYTES else ""
+        if start and not origin:
+            done += sum(map(len, _placing_errors(assembler, 0, start)))
+        unit = "line" if file.format == "text" else "record"
+        raise FileError(f"{unit} {done + error.index + 1:,}{origin} ", error.message) from None
 
 
 def _even(tables: Iterator[pa.Table], enough: int = _MIN_RECORDS) -> Iterator[pa.Table]:
     """Joins small tables, so that the cost of a block is shared, and cuts large ones."""
-    held: list[pa.Table] = []
-    records, size = 0, 0
-    for table in tables:
-        if held and table.schema != held[0].schema:
-            yield from _cut(held, records)
-            held, records, size = [], 0, 0
-        held.append(table)
-        records, size = records + table.num_rows, size + table.get_total_buffer_size()
-        if records >= enough or size >= _ENOUGH_BYTES:
-            yield from _cut(held, records)
-            held, records, size = [], 0, 0
-    yield from _cut(held, records)
+    for _, alike in groupby(tables, lambda table: table.schema):
+        held, records, size = [], 0, 0
+        for table in alike:
+            held.append(table)
+            records, size = records + table.num_rows, size + table.get_total_buffer_size()
+            if records >= enough or size >= _ENOUGH_BYTES:
+                yield from _cut(held, records)
+                held, records, size = [], 0, 0
+        yield from _cut(held, records)
 
 
 def _cut(tables: list[pa.Table], records: int) -> Iterator[pa.Table]:

@@ -10,21 +10,14 @@ from ldp_transforms.protocol.errors import BadInputError, Message, Option
 
 T = TypeVar("T")
 
-SKIP_ADVICE = Message(
-    "mend it, or give ", Option("skip_bad_records", True), ' to count such records as "no value"'
+SKIP_ADVICE = Message.of(
+    'mend it or, if such records are few, give {} to count them as "no value"',
+    Option("skip_bad_records", True),
 )
 
 
-class FileError(Exception):
+class FileError(BadInputError):
     """Something wrong with a file. The message follows the file's name and quotes no value."""
-
-    def __init__(self, *parts: str | Option | Message) -> None:
-        self.message = Message(*parts)
-        super().__init__(str(self.message))
-
-    @staticmethod
-    def of(template: str, *texts: object) -> "FileError":
-        return FileError(Message.of(template, *texts))
 
 
 class RecordError(FileError):
@@ -51,7 +44,7 @@ def naming_file(path: str, action: Callable[[], T]) -> T:
     """Runs `action`, and turns what is wrong with the file into a BadInputError."""
     try:
         return action()
-    except (FileError, BadInputError) as error:
+    except BadInputError as error:
         reason = error.message
     except (MemoryError, ConnectionError):  # These say nothing of the file.
         raise

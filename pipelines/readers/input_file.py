@@ -25,7 +25,6 @@ class CsvLayout:
     width: int = 1
     least_width: int = 1  # Spreadsheets leave out unused columns at the end of some rows.
     positions: tuple[int | None, ...] = (0,)  # Of the wanted columns; None for one that it lacks.
-    ragged_rows: bool = False
     header: tuple[bytes, ...] = ()  # Only if it is known to hold names.
     comment: bytes = b""  # How the lines begin that are no rows.
     may_end_in_totals: bool = True
@@ -59,7 +58,6 @@ class InputFile:
         data_start: the first record's offset, counted after unpacking and conversion to UTF-8.
         roles: the wanted columns' names in a block: value, user, key0, key1 and so on, and time,
             to which time0 and so on are joined.
-        has_lists: whether each record has a list of values.
         fields: the wanted columns of a format that names them; None for one that the file lacks.
         stated_types: their Arrow types, where Arrow's reader would give others; or None.
         parts: the number of row groups, stripes or batches, which cannot be cut further.
@@ -69,6 +67,7 @@ class InputFile:
 
     path: str
     size: int
+    options: ReadOptions = field(default_factory=ReadOptions)
     format: str = "text"
     value_types: tuple[str, ...] = ()
     estimated_records: int = 0
@@ -76,13 +75,8 @@ class InputFile:
     compression: str | None = None
     encoding: str = "utf-8"
     data_start: int = 0
-    keep_spaces: bool = False
-    skip_bad_records: bool = False
     csv: CsvLayout = CsvLayout()
-    records: str | None = None
-    time_format: str | None = None
     roles: tuple[str, ...] = ("value",)
-    has_lists: bool = False
     fields: Fields = ()
     stated_types: tuple[Any, ...] = ()
     parts: int = 0
@@ -90,24 +84,10 @@ class InputFile:
     missing_columns: tuple[str, ...] = ()
     survey: Survey | None = field(default=None, repr=False)
 
-    @classmethod
-    def to_read(cls, path: str, size: int, options: ReadOptions) -> "InputFile":
-        """With all that the options say, before the file is looked into."""
-        return cls(
-            path,
-            size,
-            keep_spaces=options.keep_spaces,
-            skip_bad_records=options.skip_bad_records,
-            records=options.records,
-            time_format=options.time_format,
-            roles=tuple(options.roles),
-            has_lists=bool(options.one_of),
-        )
-
     @property
     def guarded(self) -> list[int]:
         """The places of keys, times and ids, which no piece of a value may become."""
-        if "more0" in self.roles and not self.csv.ragged_rows:
+        if "more0" in self.roles and not self.options.ragged_rows:
             return list(range(len(self.roles)))  # A user's pipeline may make a key of any.
         return [i for i, role in enumerate(self.roles) if role.startswith(("key", "time", "user"))]
 
@@ -126,5 +106,5 @@ class InputFile:
         """Whether reading can begin in the middle."""
         is_plain = self.compression is None and self.encoding == "utf-8"
         # Where broken rows are passed over, only those before a row show whether it is one.
-        is_plain &= not (self.skip_bad_records and self.guarded_cells)
+        is_plain &= not (self.options.skip_bad_records and self.guarded_cells)
         return is_plain and not self.is_piped and self.format not in ("json", "arrow stream")

@@ -5,7 +5,6 @@ import contextlib
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from typing import Any
 
 from ldp_transforms import filesystem
 from ldp_transforms.protocol.errors import BadInputError
@@ -13,15 +12,8 @@ from ldp_transforms.protocol.errors import BadInputError
 from .columns.missing import settle_columns, with_folders
 from .columns.names import matching
 from .errors import naming_file
-from .files.compression import (
-    PIECE_BYTES,
-    detect_compression,
-    detect_encoding,
-    open_stored,
-    unpack,
-    utf8_pieces,
-)
-from .files.detection import binary_format, named_format, text_format
+from .files import detection
+from .files.compression import PIECE_BYTES, open_stored, unpack, utf8_pieces
 from .files.finding import find_files
 from .formats.avro import inspect_avro
 from .formats.columnar import inspect_columnar
@@ -79,41 +71,35 @@ class _Inspector:
 
     def __init__(self, found: dict[str, Found], options: ReadOptions) -> None:
         self._found, self._options = found, options
-        self._blank = InputFile.to_read("", 0, options)
         self._sampled_types: dict[object, tuple[str, ...]] = {}
         # The last plain table: how it is stored, its text before the rows, and the file.
-        self._model: tuple[object, bytes, InputFile] = None, b"", self._blank
+        self._model: tuple[object, bytes, InputFile] = None, b"", InputFile("", 0)
 
     def fetch_or_inspect(self, path: str) -> InputFile | None:
         is_held = naming_file(path, lambda: filesystem.fetch_ahead(path, self._found[path].size))
         return None if is_held else self.inspect(path)
 
     def inspect(self, path: str, searches_all: bool = False) -> InputFile:
-        size, partitions, schema = self._found[path]
+        file = naming_file(path, lambda: self._inspect(path, searches_all))
+        return naming_file(path, lambda: with_folders(file, self._found[path].partitions))
 
-        def inspected() -> InputFile:
-            file = self._inspect(replace(self._blank, path=path, size=size), schema, searches_all)
-            return with_folders(file, partitions, self._options)
-
-        return naming_file(path, inspected)
-
-    def _inspect(self, file: InputFile, schema: Any, searches_all: bool) -> InputFile:
-        options = self._options
+    def _inspect(self, path: str, searches_all: bool) -> InputFile:
+        options, (size, _, schema) = self._options, self._found[path]
+        file = InputFile(path, size, options, roles=tuple(options.roles))
         if schema is not None:
-            file = replace(file, format="parquet")
-            return inspect_columnar(file, options, schema, self._sampled_types)
+            return inspect_columnar(replace(file, format="parquet"), schema, self._sampled_types)
         with open_stored(file) as stored:
-            compression = detect_compression(file.path, stored.read(_HEAD_BYTES))
+            file = replace(
+                file, compression=detection.compression_of(path, stored.read(_HEAD_BYTES))
+            )
             stored.seek(0)
-            text = unpack(stored, compression).read(_SAMPLE_BYTES)
-        if binary := binary_format(text[:_HEAD_BYTES], file, compression, options):
-            file = replace(file, format=binary, compression=compression)
-            if binary == "avro":
-                return inspect_avro(file, options)
-            return inspect_columnar(file, options, None, self._sampled_types)
-        encoding = detect_encoding(text[:_HEAD_BYTES], options.encoding)
-        file = replace(file, compression=compression, encoding=encoding)
-        is_whole = len(text) < _SAMPLE_BYTES and encoding == "utf-8"
+            text = unpack(stored, file.compression).read(_SAMPLE_BYTES)
+        if (binary := detection.binary_format(text[:_HEAD_BYTES], file)) == "avro":
+            return inspect_avro(replace(file, format=binary))
+        if binary:
+            return inspect_columnar(replace(file, format=binary), None, self._sampled_types)
+        file = replace(file, encoding=detection.encoding_of(text[:_HEAD_BYTES], options.encoding))
+        is_whole = len(text) < _SAMPLE_BYTES and file.encoding == "utf-8"
         with numbering_lines(file):
             text = text if is_whole else next(utf8_pieces(file), b"")
             if text.startswith(codecs.BOM_UTF8):
@@ -130,24 +116,23 @@ class _Inspector:
     def _inspect_text(
         self, file: InputFile, head: bytes, chunks: Chunks, searches_all: bool
     ) -> InputFile:
-        options, folders = self._options, list(self._found[file.path].partitions)
+        folders = list(self._found[file.path].partitions)
         # A key or a time that a folder gives is no sign that the file has columns.
-        own = (
-            it
-            for to, it in options.wanted
-            if not (to in PUBLIC_OPTIONS and matching(folders, it or ""))
+        has_columns = any(
+            name and not (option in PUBLIC_OPTIONS and matching(folders, name))
+            for option, name in file.options.wanted
         )
-        kind = text_format(head, file.path, options, any(own))
+        kind = detection.text_format(head, file, has_columns)
         if kind in ("json", "jsonl"):
-            return inspect_json(replace(file, format=kind), chunks, options, searches_all)
+            return inspect_json(replace(file, format=kind), chunks, searches_all)
         if kind == "text":
             return replace(file, survey=Survey(tuple(range(1, len(file.roles)))))
-        head, top, named = next(chunks)[1], file.data_start, named_format(file.path, options)
+        head, top, named = next(chunks)[1], file.data_start, detection.named_format(file)
         traits, header, model = self._model
         is_alike = traits == (own_traits := (named, top, file.compression, file.encoding))
         if is_alike and head.startswith(header) and is_plain_table(head, len(header), model.csv):
             return replace(model, path=file.path, size=file.size)
-        file = inspect_csv(replace(file, format="csv"), head, options, kind == "tsv", bool(named))
+        file = inspect_csv(replace(file, format="csv"), head, kind == "tsv", bool(named))
         if file.format == "csv" and is_plain_table(head, file.data_start - top, file.csv):
             self._model = own_traits, head[: file.data_start - top], file
         return file

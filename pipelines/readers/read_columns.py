@@ -10,6 +10,7 @@ import apache_beam as beam
 
 from ldp_transforms import filesystem
 from ldp_transforms.protocol.errors import BadInputError, Option, spelling_options
+from ldp_transforms.protocol.values import VALUE_TYPES
 
 from .input_file import STANDARD_INPUT
 from .inspection import inspect_inputs, natural_value_type
@@ -52,6 +53,8 @@ class ReadColumns(beam.PTransform):
             raise TypeError(f"columns must be names, got {self._names!r}")
         if not self._names or len(set(self._names)) < len(self._names):
             raise BadInputError(f"columns must name each column once, got {self._names!r}")
+        if unknown := [kind for kind in self._types.values() if kind and kind not in VALUE_TYPES]:
+            raise BadInputError(f"a type must be one of {VALUE_TYPES}, not {unknown[0]!r}")
         if unknown := sorted(set(options) - set(_KEYWORDS)):
             raise TypeError(f"{unknown[0]} is none of the options {', '.join(_KEYWORDS)}")
         if STANDARD_INPUT in self._patterns:

@@ -29,6 +29,7 @@ _MAX_NAMED_PLACES = 3
 _Range = tuple[int, int, int, int]
 
 
+@dataclass(eq=False, repr=False)
 class ReadValueBlocks(beam.PTransform):
     """Reads files as a PCollection of the Arrow tables that `read_blocks` gives with `coded`.
 
@@ -38,25 +39,40 @@ class ReadValueBlocks(beam.PTransform):
     their `spelling` here.
     """
 
-    def __init__(
-        self,
-        files: Sequence[InputFile],
-        types: Types,
-        progress: ReadProgress | None = None,
-        spelling: Spelling = as_flag,
-    ) -> None:
+    files: Sequence[InputFile]
+    types: Types
+    progress: ReadProgress | None = None
+    spelling: Spelling = as_flag
+
+    def __post_init__(self) -> None:
         super().__init__()
-        for file in files[:_TRIED_FILES]:
-            first_block(file, types)
-        self._read = _ReadRange(list(files), types, progress, spelling)
+        self._named_places = 0
+        for file in self.files[:_TRIED_FILES]:
+            first_block(file, self.types)
 
     def display_data(self) -> dict[str, Any]:
-        return {"files": len(self._read.files), "value_type": str(self._read.value_types)}
+        return {"files": len(self.files), "value_type": str(self.types)}
 
     def expand(self, begin: Any) -> Any:
-        ranges = beam.Create(_ranges(self._read.files)).with_output_types(_Range)
-        read = beam.ParDo(self._read).with_output_types(pa.Table)
+        ranges = beam.Create(_ranges(self.files)).with_output_types(_Range)
+        read = beam.FlatMap(self._read).with_output_types(pa.Table)
         return begin | "Ranges" >> ranges | "Read" >> read
+
+    def _read(self, element: _Range) -> Iterator[pa.Table]:
+        index, start, stop, more = element
+        counters: Counter[str] = Counter()
+        files, types = self.files[index : index + more + 1], self.types
+        alone = read_blocks(files[0], types, start, stop, counters, coded=True)
+        with spelling_options(self.spelling):
+            for block in read_files(files, types, counters) if more else alone:
+                counters["records_read"] += block.num_rows
+                if self.progress is not None:
+                    self.progress.add(block.num_rows)
+                yield block
+        for name, count in counters.items():
+            self._named_places += name.startswith(CUT_OFF_AT)
+            if not name.startswith(CUT_OFF_AT) or self._named_places <= _MAX_NAMED_PLACES:
+                beam.metrics.Metrics.counter("ldp_transforms", name).inc(count)
 
 
 def _ranges(files: Sequence[InputFile]) -> list[_Range]:
@@ -79,31 +95,3 @@ def _ranges(files: Sequence[InputFile]) -> list[_Range]:
             room = _MIN_RANGE_BYTES * is_small
         room -= max(file.size, _MIN_RANGE_BYTES // _MAX_JOINED_FILES, 4 * file.estimated_records)
     return ranges
-
-
-@dataclass(eq=False, repr=False)
-class _ReadRange(beam.DoFn):
-    files: list[InputFile]
-    value_types: Types
-    progress: ReadProgress | None
-    spelling: Spelling
-    named_places: int = 0
-
-    def __post_init__(self) -> None:
-        super().__init__()
-
-    def process(self, element: _Range) -> Iterator[pa.Table]:
-        index, start, stop, more = element
-        counters: Counter[str] = Counter()
-        files, types = self.files[index : index + more + 1], self.value_types
-        alone = read_blocks(files[0], types, start, stop, counters, coded=True)
-        with spelling_options(self.spelling):
-            for block in read_files(files, types, counters) if more else alone:
-                counters["records_read"] += block.num_rows
-                if self.progress is not None:
-                    self.progress.add(block.num_rows)
-                yield block
-        for name, count in counters.items():
-            self.named_places += name.startswith(CUT_OFF_AT)
-            if not name.startswith(CUT_OFF_AT) or self.named_places <= _MAX_NAMED_PLACES:
-                beam.metrics.Metrics.counter("ldp_transforms", name).inc(count)

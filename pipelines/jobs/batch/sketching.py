@@ -78,7 +78,7 @@ def read_values(
 ) -> tuple[Any, dict[str, Any]]:
     """A transform that reads raw values, and the options of one that randomises its blocks."""
     read = ReadValueBlocks(job.worker_files(files), plan.value_type, job.progress)
-    column = "one_of" if files[0].has_lists else "value"
+    column = "one_of" if files[0].options.one_of else "value"
     return read, {column: "value", "skip": skip, "user_id": job.id_column}
 
 

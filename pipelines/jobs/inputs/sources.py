@@ -106,7 +106,7 @@ def check_raw(files: Sequence[InputFile], plan: Plan | None, *, trusted: bool) -
     for file in files:
         if file.ldp_metadata:
             raise BadInputError(f"{file.path} holds reports or a sketch, not raw values")
-    doubted = [] if trusted or files[0].has_lists else files
+    doubted = [] if trusted or files[0].options.one_of else files
     for path, content in _contents(doubted, [plan] if plan else []).items():
         if content not in (Content.BLANK, Content.VALUES):
             raise BadInputError.of(

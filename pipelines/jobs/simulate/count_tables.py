@@ -137,7 +137,7 @@ def _read_table(
     counters[TOTAL_ROWS] += len(listed) - len(rows)
     values = pa.array([row.value for row in rows], pa.binary())
     try:
-        values = convert(values, value_type, file.skip_bad_records)
+        values = convert(values, value_type, file.options.skip_bad_records)
     except RecordError as fault:
         place = f"row {rows[fault.index].number:,}"
         raise BadInputError(f"{file.path}: the value in {place} ", fault.message) from None
@@ -214,7 +214,7 @@ def count_values(
             for block in read_blocks(file, value_type, counters=counters):
                 done.add(len(block))
                 # All the lists are kept, and may be more than 32-bit offsets can reach.
-                values = block["value"].cast(pa.large_list(kind) if file.has_lists else kind)
+                values = block["value"].cast(pa.large_list(kind) if file.options.one_of else kind)
                 block = numbers.added(block.set_column(0, "value", values), counters)
                 if "user" in block.column_names:
                     with_users.append(block)

@@ -17,9 +17,8 @@ from ..errors import SKIP_ADVICE, RecordError
 
 NOT_TEXT = Message.of(
     "is not UTF-8 text; give the {encoding} of a text file (such as cp1252), "
-    "or use a plan for bytes"
+    "or use a plan for bytes if it is a value"
 )
-_KEY_NOT_TEXT = Message.of("is not UTF-8 text in {key_column}; give the {encoding} of a text file")
 _NOT_INTEGER = Message(
     "is not a 64-bit integer, as the plan needs; use a plan for text; ", SKIP_ADVICE
 )
@@ -27,7 +26,7 @@ _NESTED = Message("holds a list or an object where one value should be; ", SKIP_
 _SURROGATE = re.compile("[\ud800-\udfff]")
 _INTEGER = re.compile(rb"([+-]?0*[0-9]{1,19})(?:\.0*)?")
 
-Typing = Callable[[pa.Array], pa.Array]
+Typing = Callable[[pa.Array], pa.Array] | None
 
 
 def trim(cells: pa.Array) -> pa.Array:
@@ -38,11 +37,7 @@ def trim(cells: pa.Array) -> pa.Array:
     return pc.ascii_trim(cells.view(pa.string()), " \t").view(pa.binary())
 
 
-def untyped(column: pa.Array) -> pa.Array:
-    return column
-
-
-def from_python(values: list[Any], lenient: bool = False, typed: Typing = untyped) -> pa.Array:
+def from_python(values: list[Any], lenient: bool = False, typed: Typing = None) -> pa.Array:
     """A column from decoded JSON or Avro values, which may be of mixed types.
 
     `typed` gives the values of one Python type the Arrow type that their schema states.
@@ -55,7 +50,7 @@ def from_python(values: list[Any], lenient: bool = False, typed: Typing = untype
         return from_python(flat, lenient, typed)
     if kinds == {int, float} and all(abs(v) <= 2**53 for v in values if type(v) is int):
         # Both have the same text as floats, unless a schema makes more of one of them.
-        kinds = {float} if typed is untyped else kinds
+        kinds = kinds if typed else {float}
     if len(kinds) > 1:
         column = np.full(len(values), None, object)
         for kind in kinds:
@@ -67,7 +62,7 @@ def from_python(values: list[Any], lenient: bool = False, typed: Typing = untype
         array = pa.array(values)
     except (pa.ArrowException, OverflowError, UnicodeError):
         return pa.array(map(_as_written, values), pa.binary())
-    return typed(array)
+    return typed(array) if typed else array
 
 
 def has_surrogates(text: str) -> bool:
@@ -117,21 +112,12 @@ def convert(column: pa.Array, value_type: str, lenient: bool = False) -> pa.Arra
     return converted
 
 
-def coded_text(column: pa.Array) -> pa.Array | None:
-    """The column as a dictionary of string, if it is a dictionary of valid text."""
-    if not pa.types.is_dictionary(column.type) or (entries := column.dictionary).null_count:
-        return None
-    if entries.type in (pa.string(), pa.binary()) and _is_text(entries):
-        return pa.DictionaryArray.from_arrays(column.indices, entries.view(pa.string()), safe=False)
-    return None
-
-
 def as_key(column: pa.Array) -> pa.Array:
-    """The column as string, or as a dictionary of it."""
-    try:
-        return convert(column, "str") if (coded := coded_text(column)) is None else coded
-    except RecordError as error:
-        raise RecordError(error.index, _KEY_NOT_TEXT) from None
+    """The column as string. A dictionary of valid text stays one."""
+    entries = column.dictionary if pa.types.is_dictionary(column.type) else pa.nulls(0)
+    if entries.type in (pa.string(), pa.binary()) and not entries.null_count and _is_text(entries):
+        return pa.DictionaryArray.from_arrays(column.indices, entries.view(pa.string()), safe=False)
+    return convert(column, "str")
 
 
 def text_or_null(column: pa.Array) -> pa.Array:
@@ -172,15 +158,11 @@ def _uuid_text(ids: pa.Array) -> pa.Array:
     return pa.array(text.view("S36").ravel(), pa.binary(), ids.is_null().to_numpy(False))
 
 
-def _offsets(cells: pa.Array) -> Array:
-    return np.frombuffer(cells.buffers()[1], np.int32, len(cells) + 1, 4 * cells.offset)
-
-
 def _content(cells: pa.Array) -> Array:
     """The bytes of all the cells of a binary array, end to end."""
     if not len(cells):
         return np.empty(0, np.uint8)
-    offsets = _offsets(cells)
+    offsets = np.frombuffer(cells.buffers()[1], np.int32, len(cells) + 1, 4 * cells.offset)
     return np.frombuffer(cells.buffers()[2] or b"", np.uint8)[offsets[0] : offsets[-1]]
 
 
@@ -230,15 +212,10 @@ def _time_text(column: pa.Array) -> pa.Array:
 
 def _is_text(cells: pa.Array) -> bool:
     """Columns that claim to be text are checked too: Arrow's readers take them on trust."""
-    if (codes := _content(cells)).max(initial=0) < 0x80:
-        return True
-    # Checking the whole is far quicker than cell by cell, and as good if no cell begins in the
-    # middle of a character.
-    offsets = _offsets(cells)
-    firsts = codes.take(offsets - offsets[0], mode="clip")[offsets < offsets[-1]]
     with contextlib.suppress(pa.ArrowInvalid):
-        pa.array([codes.tobytes()], pa.binary()).cast(pa.string())
-        return not ((firsts & 0xC0) == 0x80).any()
+        if _content(cells).max(initial=0) >= 0x80:
+            cells.view(pa.string()).validate(full=True)
+        return True
     return False
 
 

@@ -14,10 +14,9 @@ from ldp_transforms.protocol.errors import Message
 
 from ..errors import SKIP_ADVICE, RecordError
 from ..options import ONE_OF
-from .conversion import NOT_TEXT, Typing, from_python, has_surrogates, untyped, without_half_pairs
+from .conversion import Typing, convert, from_python, without_half_pairs
 
-_NO_LIST = Message("holds no list for ", ONE_OF, "; ", SKIP_ADVICE)
-_NO_ARRAY = Message('holds no JSON array, such as ["a", "b"], for ', ONE_OF, "; ", SKIP_ADVICE)
+_NO_LIST = Message('holds no list, such as ["a", "b"], for ', ONE_OF, "; ", SKIP_ADVICE)
 
 
 def is_list(kind: pa.DataType) -> bool:
@@ -35,7 +34,7 @@ def map_items(lists: pa.Array, change: Callable[[pa.Array], pa.Array]) -> pa.Arr
     return _listed(lengths, lists.is_null(), lambda: change(lists.flatten()))
 
 
-def lists_from_python(values: list[Any], lenient: bool, typed: Typing = untyped) -> pa.Array:
+def lists_from_python(values: list[Any], lenient: bool, typed: Typing = None) -> pa.Array:
     """A column from decoded lists, whose items are taken as `from_python` does."""
     lists = [value if isinstance(value, list) else None for value in values]
     if not lenient and lists.count(None) != values.count(None):
@@ -51,16 +50,11 @@ def as_lists(column: pa.Array, lenient: bool) -> pa.Array:
     """The column itself if it has lists, else the JSON arrays that its cells hold."""
     if is_list(column.type):
         return column
-    lists: list[Any] = []
-    for index, cell in enumerate(column.cast(pa.binary()).to_pylist()):
-        text, items = (cell or b"").decode(errors="surrogateescape"), None
-        if has_surrogates(text):
-            raise RecordError(index, NOT_TEXT)
+    lists: list[Any] = convert(column, "str").to_pylist()
+    for index, text in enumerate(lists):
         with contextlib.suppress(ValueError, RecursionError):
-            items = json.loads(text or "null")
-        if not (isinstance(items, list) or lenient or text in ("", "null")):
-            raise RecordError(index, _NO_ARRAY)
-        lists.append(items if isinstance(items, list) else None)
+            if isinstance(items := json.loads(text or "null"), list | None):
+                lists[index] = items
     return lists_from_python(without_half_pairs(lists), lenient)
 
 

@@ -12,11 +12,11 @@ from ..options import ReadOptions
 from .names import check_apart, matching
 
 
-def with_folders(file: InputFile, partitions: Partitions, options: ReadOptions) -> InputFile:
+def with_folders(file: InputFile, partitions: Partitions) -> InputFile:
     """Takes the columns that the file lacks from its folders."""
     if not (survey := file.survey) or not partitions:
         return file
-    keys = list(partitions)
+    keys, options = list(partitions), file.options
     found = {i: matching(keys, options.wanted[i][1] or "") for i in survey.missing}
     folders = {place: keys[places[-1]] for place, places in found.items() if places}
     if folders and survey.may_lack_header:

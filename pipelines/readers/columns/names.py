@@ -88,11 +88,9 @@ def check_apart(origins: Mapping[int, FieldPath | None], options: ReadOptions) -
             raise FileError(one, " and ", other, " name the same column")
 
 
-def with_fields(
-    file: InputFile, paths: Sequence[FieldPath], options: ReadOptions, hint: str | None = None
-) -> InputFile:
+def with_fields(file: InputFile, paths: Sequence[FieldPath], hint: str | None = None) -> InputFile:
     """Adds the wanted fields of a format whose fields have names and may be nested."""
-    maps = (path for path in paths if ANY_KEY in path)
+    options, maps = file.options, (path for path in paths if ANY_KEY in path)
     keyed = [found for path in maps for name in options.names if (found := _fitted(path, name))]
     named: dict[str, FieldPath] = {}
     for path in [*paths, *keyed]:
@@ -114,16 +112,12 @@ def with_fields(
 
 def check_depth(options: ReadOptions, option: Option, path: FieldPath, depth: int) -> None:
     """Refuses a column whose values are inside more or fewer lists than `option` takes."""
-    column = f"column '{printable('.'.join(path))}'"
-    if option != ONE_OF and depth:
-        has_choice = option == COLUMN and depth == 1 and not options.columns
-        advice = Message("; to count one item of each list, name it with ", ONE_OF)
-        reason = f"{column} holds lists or objects, not one value a row, for "
+    if depth != (option == ONE_OF):
+        held = ("no lists", "lists", "objects or lists of them")[min(depth, 2)]
+        reason = f"column '{printable('.'.join(path))}' holds {held}, so it is not for "
+        has_choice = option in (COLUMN, ONE_OF) and depth < 2 and not options.columns
+        advice = Message("; name it with ", ONE_OF if depth else COLUMN)
         raise FileError(reason, option, advice if has_choice else "")
-    if option == ONE_OF and not depth:
-        raise FileError(f"{column} holds no lists for ", ONE_OF, "; name it with ", COLUMN)
-    if depth > 1:
-        raise FileError(f"{column} holds lists of lists or records, not of values, for ", ONE_OF)
 
 
 def leads_to(pattern: FieldPath, name: str) -> bool:

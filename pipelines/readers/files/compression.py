@@ -4,7 +4,6 @@ import codecs
 import io
 import lzma
 import os
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import chain
@@ -21,16 +20,6 @@ from .standard_input import StandardInput
 
 PIECE_BYTES = 1 << 20
 
-_COMPRESSION_MARKS = {
-    "gzip": rb"\x1f\x8b\x08",
-    "bz2": rb"BZh[1-9](1AY&SY|\x17rE8P\x90)",
-    "xz": rb"\xfd7zXZ\x00",
-    "zstd": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",
-    "lz4": rb"\x04\x22\x4d\x18",
-}
-# The mark of UTF-32-LE begins with that of UTF-16-LE, so it comes first.
-_MARKED_ENCODINGS = ("utf-8", "utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
-
 
 @contextmanager
 def open_stored(file: InputFile) -> Iterator[IO[bytes]]:
@@ -46,15 +35,6 @@ def open_stored(file: InputFile) -> Iterator[IO[bytes]]:
         yield stored
 
 
-def detect_compression(path: str, head: bytes) -> str | None:
-    """The compression that a file's first bytes show."""
-    for name, mark in _COMPRESSION_MARKS.items():
-        if re.match(mark, head):
-            return name
-    # These two have no reliable mark. Arrow's gzip codec reads zlib streams too.
-    return {".deflate": "gzip", ".lzma": "xz"}.get(os.path.splitext(path)[1].lower())
-
-
 def unpack(stored: IO[bytes], compression: str | None) -> IO[bytes]:
     """A stream of the unpacked bytes. Unlike Beam's, it fails where the file is cut off."""
     if compression is None:
@@ -62,25 +42,6 @@ def unpack(stored: IO[bytes], compression: str | None) -> IO[bytes]:
     if compression == "xz":
         return cast(IO[bytes], lzma.LZMAFile(stored))
     return cast(IO[bytes], pa.CompressedInputStream(pa.PythonFile(stored, "r"), compression))
-
-
-def detect_encoding(head: bytes, given: str | None) -> str:
-    """The encoding that a byte-order mark shows, else the one given, else UTF-8."""
-    for encoding in _MARKED_ENCODINGS:
-        if head.startswith("\ufeff".encode(encoding)):
-            return encoding
-    if given is not None:
-        return codecs.lookup(given).name.removesuffix("-sig")
-    if b"\0" in head:
-        # In UTF-16 and UTF-32 a zero byte stands beside every line end.
-        line_ends = head[:-1].count(b"\n")
-        beside_zero = max(head.count(b"\n\0"), head.count(b"\0\n"))
-        if beside_zero * 2 > line_ends or head.count(b"\0") * 3 > len(head):
-            raise FileError.of(
-                "has many zero bytes, so it is binary or UTF-16 without a byte-order mark; "
-                "if it is text, give {encoding} (utf-16-le, utf-16-be or utf-8)"
-            )
-    return "utf-8"
 
 
 def utf8_pieces(file: InputFile, start: int = 0, stop: int | None = None) -> Iterator[bytes]:

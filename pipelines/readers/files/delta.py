@@ -4,7 +4,6 @@ import json
 import os
 import re
 import tempfile
-from collections.abc import Iterable
 from typing import Any
 from urllib.parse import unquote
 
@@ -13,8 +12,8 @@ import pyarrow.parquet as pq
 
 from ldp_transforms import filesystem
 from ldp_transforms.keys_and_windows.key_folders import partitions_of
+from ldp_transforms.keys_and_windows.key_text import key_text
 
-from ..columns.conversion import convert, from_python
 from ..errors import FileError, printable
 from ..input_file import Found
 
@@ -75,8 +74,7 @@ def _features_named(folder: str) -> set[str]:
 
 
 def _partition_text(value: Any) -> str | None:
-    text: str | None = convert(from_python([value]), "str")[0].as_py()
-    return text
+    return value if isinstance(value, str) else key_text(value)
 
 
 def _copy_log(folder: str, target: str) -> None:
@@ -85,14 +83,15 @@ def _copy_log(folder: str, target: str) -> None:
     The statistics of the files are left out, since they hold raw values.
     """
 
-    def wanted(names: Iterable[str]) -> list[str]:
-        return [name for name in names if name not in _HOLDING_VALUES]
+    def without_values(entry: dict[str, Any]) -> dict[str, Any]:
+        return {name: it for name, it in entry.items() if name not in _HOLDING_VALUES}
 
     def cleaned(column: Any) -> Any:
         if not pa.types.is_struct(column.type):
             return column
-        fields = [field for field in column.type if wanted([field.name])]
-        children = [column.field(field.name) for field in fields]
+        fields = [field for field in column.type if field.name not in _HOLDING_VALUES]
+        children = [cleaned(column.field(field.name)) for field in fields]
+        fields = [field.with_type(it.type) for field, it in zip(fields, children, strict=True)]
         return pa.StructArray.from_arrays(children, fields=fields, mask=column.is_null())
 
     paths = filesystem.list_files("[0-9]*", under=filesystem.join(folder, LOG, ""))
@@ -105,14 +104,12 @@ def _copy_log(folder: str, target: str) -> None:
         copy = os.path.join(target, LOG, name)
         with filesystem.open_file(path) as source, filesystem.create(copy) as out:
             if name.endswith(".parquet"):
-                table = pq.ParquetFile(source).read()
-                kept = wanted(table.column_names)
-                columns = {each: cleaned(table[each].combine_chunks()) for each in kept}
-                pq.write_table(pa.table(columns), out)
+                rows = pq.ParquetFile(source).read().to_struct_array().combine_chunks()
+                pq.write_table(pa.Table.from_struct_array(cleaned(rows)), out)
                 continue
             for line in filter(bytes.strip, source):
                 try:
-                    action = json.loads(line, object_hook=lambda d: {k: d[k] for k in wanted(d)})
+                    action = json.loads(line, object_hook=without_values)
                 except ValueError:
                     raise FileError("the log of its Delta table is damaged") from None
                 out.write(json.dumps(action).encode() + b"\n" if action else b"")

@@ -1,8 +1,8 @@
-"""Telling a file's format from its first bytes, its name and the options."""
+"""Telling how a file is packed, encoded and written, from its first bytes, name and options."""
 
+import codecs
 import os
 import re
-from functools import lru_cache
 
 from ldp_transforms.protocol.errors import Message, Option
 from ldp_transforms.storage.container import MAGIC
@@ -11,7 +11,7 @@ from ..errors import FileError
 from ..formats.csv_comments import leading_comments
 from ..formats.json_fields import DECODER
 from ..input_file import InputFile
-from ..options import COLUMN, INPUT_FORMATS, ReadOptions
+from ..options import COLUMN, INPUT_FORMATS
 
 _BY_SUFFIX = {".psv": "csv", ".tab": "tsv", ".json": "jsonl", ".ndjson": "jsonl"}
 _BY_SUFFIX |= {".feather": "arrow", ".arrow": "arrow", ".orc": "orc"}
@@ -24,6 +24,15 @@ _BINARY_MARKS = {
     "arrow": rb"ARROW1\0\0",
     "arrow stream": rb"(?s)\xff{4}...\0",
 }
+_COMPRESSION_MARKS = {
+    "gzip": rb"\x1f\x8b\x08",
+    "bz2": rb"BZh[1-9](1AY&SY|\x17rE8P\x90)",
+    "xz": rb"\xfd7zXZ\x00",
+    "zstd": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",
+    "lz4": rb"\x04\x22\x4d\x18",
+}
+# The mark of UTF-32-LE begins with that of UTF-16-LE, so it comes first.
+_MARKED_ENCODINGS = ("utf-8", "utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
 _UNREAD_CODECS = {".snappy": "Snappy", ".sz": "Snappy", ".lzo": "LZO", ".br": "Brotli"}
 _PACKED_SUFFIXES = re.compile(r"(\.(gz|gzip|bz2|xz|lzma|zst|zstd|lz4|deflate))?$")
 _SHARD = re.compile(r"-\d+-of-\d+$")
@@ -37,50 +46,70 @@ _FOREIGN = {
     rb"SQLite format 3\0": "an SQLite database; export a table as CSV",
     rb"%PDF-\d": "a PDF document",
 }
-_NOT_PIPED = ", which cannot be piped; name the file"
 _SAMPLE_LINES = 100
 _JSON_START = re.compile(r'\[|\{\s*("|$)|"[^"]*$')
 
 
-def named_format(path: str, options: ReadOptions) -> str | None:
+def compression_of(path: str, head: bytes) -> str | None:
+    """The compression that a file's first bytes show."""
+    for name, mark in _COMPRESSION_MARKS.items():
+        if re.match(mark, head):
+            return name
+    # These two have no reliable mark. Arrow's gzip codec reads zlib streams too.
+    return {".deflate": "gzip", ".lzma": "xz"}.get(os.path.splitext(path)[1].lower())
+
+
+def encoding_of(head: bytes, given: str | None) -> str:
+    """The encoding that a byte-order mark shows, else the one given, else UTF-8."""
+    for encoding in _MARKED_ENCODINGS:
+        if head.startswith("\ufeff".encode(encoding)):
+            return encoding
+    if given is not None:
+        return codecs.lookup(given).name.removesuffix("-sig")
+    if b"\0" in head:
+        # In UTF-16 and UTF-32 a zero byte stands beside every line end.
+        line_ends = head[:-1].count(b"\n")
+        beside_zero = max(head.count(b"\n\0"), head.count(b"\0\n"))
+        if beside_zero * 2 > line_ends or head.count(b"\0") * 3 > len(head):
+            raise FileError.of(
+                "has many zero bytes, so it is binary or UTF-16 without a byte-order mark; "
+                "if it is text, give {encoding} (utf-16-le, utf-16-be or utf-8)"
+            )
+    return "utf-8"
+
+
+def named_format(file: InputFile) -> str | None:
     """The format that the user gave, else the one that the file's name suggests."""
-    return options.input_format or _BY_SUFFIX.get(_suffix(path))
+    return file.options.input_format or _BY_SUFFIX.get(_suffix(file.path))
 
 
-@lru_cache(maxsize=1)
 def _suffix(path: str) -> str:
     name = _SHARD.sub("", _PACKED_SUFFIXES.sub("", path.lower(), count=1))
     return os.path.splitext(name)[1]
 
 
-def binary_format(
-    head: bytes, file: InputFile, compression: str | None, options: ReadOptions
-) -> str | None:
+def binary_format(head: bytes, file: InputFile) -> str | None:
     """A format that is not text, or None. `head` is unpacked."""
     name = next((name for name, mark in _BINARY_MARKS.items() if re.match(mark, head)), None)
-    if name and name != "arrow stream" and (compression or file.is_piped):
-        fault = f" inside {compression}; unpack it first" if compression else _NOT_PIPED
-        raise FileError(f"is {_title(name)}{fault}")
+    if name and name != "arrow stream" and (file.compression or file.is_piped):
+        fault = "is piped; name the file" if file.is_piped else "is packed; unpack it first"
+        raise FileError(f"is in {name} format, which cannot be read if it {fault}")
     if name:
         return name
     codec = _UNREAD_CODECS.get(os.path.splitext(file.path)[1].lower())
     if codec and re.search(rb"[\0-\x08]", head):
         raise FileError(f"cannot be read, as it is packed with {codec}; unpack it")
     for mark, kind in _FOREIGN.items():
-        if re.match(mark, head) and options.input_format is None:
+        if re.match(mark, head) and file.options.input_format is None:
             raise FileError(f"cannot be read, as it is {kind}")
-    if (named := named_format(file.path, options)) in _BINARY_MARKS:
-        raise FileError(f"is empty, damaged or not {_title(str(named))}")
+    if (named := named_format(file)) in _BINARY_MARKS:
+        raise FileError(f"is empty, damaged or not in {named} format")
     return None
 
 
-def _title(name: str) -> str:
-    return "ORC" if name == "orc" else name.title()
-
-
-def text_format(head: bytes, path: str, options: ReadOptions, has_columns: bool) -> str:
+def text_format(head: bytes, file: InputFile, has_columns: bool) -> str:
     """One of text, csv, tsv, jsonl and json. `head` is UTF-8, and may end anywhere."""
-    named = named_format(path, options)
+    options, named = file.options, named_format(file)
     if named == "text" and has_columns:
         raise FileError.of("is read as text, which has no columns; drop {input_format:text}")
     if named not in (None, "jsonl"):
@@ -99,7 +128,7 @@ def text_format(head: bytes, path: str, options: ReadOptions, has_columns: bool)
     if has_columns:
         return json_format or "csv"
     # Commas are common in values, so a name ending in .txt is believed; tabs are not.
-    marks = [b"\t", b"\x01", b"\x1f", *([] if _suffix(path) == ".txt" else [b",", b";", b"|"])]
+    marks = b"\t\x01\x1f" if _suffix(file.path) == ".txt" else b"\t\x01\x1f,;|"
     comments, end = leading_comments(head)
     rows = [line for line in head[end:][: 1 << 16].splitlines()[:_SAMPLE_LINES] if line.strip()]
     widths = {len(row.split()) for row in rows[:-1]} if len(set(rows)) > 2 else set()
@@ -145,7 +174,7 @@ def _is_object(line: bytes) -> bool:
     return text.startswith("{") and _value_end(text) == len(text)
 
 
-def _cuts_evenly(lines: list[bytes], mark: bytes) -> bool:
+def _cuts_evenly(lines: list[bytes], mark: int) -> bool:
     if mark not in lines[0].strip():
         return False
     # The sample may end in the middle of its last line.

@@ -7,6 +7,8 @@ import struct
 from collections.abc import Iterator
 from typing import Any
 
+from ldp_transforms.storage.container import Block
+
 from ..errors import FileError
 from ..input_file import FieldPath, Fields
 from .avro_schema import MAX_DEPTH, TOO_DEEP, Node
@@ -27,24 +29,26 @@ class RecordDecoder:
         self._data, self._at = b"", 0
         self._values, self._record_limit, self._file_limit = 0, 0, _SPARE_VALUES
 
-    def runs(self, data: bytes, count: int, offset: int) -> Iterator[list[Any]]:
-        """The records of the block at `offset`, in lists of a bounded size."""
-        self._data, self._at = data, 0
-        self._file_limit += _VALUES_A_BYTE * len(data)
+    def runs(self, blocks: list[tuple[Block, bytes]]) -> Iterator[list[Any]]:
+        """The records of unpacked blocks, in lists of a bounded size."""
         run, full = [], self._values + _RUN_BYTES
-        try:
-            for _ in range(count):
-                self._record_limit = self._values + _MAX_RECORD_VALUES
-                self._spend(1)
-                run.append(self._value(self._root, self._wanted, 0))
-                if self._values + self._at > full:
-                    yield run
-                    run, full = [], self._values + self._at + _RUN_BYTES
-            if self._at != len(data):  # A wrong count, and so lost records.
-                raise IndexError
-        except (IndexError, struct.error, FileError) as error:
-            reason = error.message if isinstance(error, FileError) else "is damaged"
-            raise FileError(f"the block at byte {offset:,} ", reason) from None
+        for block, data in blocks:
+            self._data, self._at = data, 0
+            self._file_limit += _VALUES_A_BYTE * len(data)
+            try:
+                for _ in range(block.records):
+                    self._record_limit = self._values + _MAX_RECORD_VALUES
+                    self._spend(1)
+                    run.append(self._value(self._root, self._wanted, 0))
+                    if self._values + self._at > full:
+                        yield run
+                        run, full = [], self._values + self._at + _RUN_BYTES
+                if self._at != len(data):  # A wrong count, and so lost records.
+                    raise IndexError
+            except (IndexError, struct.error, FileError) as error:
+                reason = error.message if isinstance(error, FileError) else "is damaged"
+                raise FileError(f"the block at byte {block.offset:,} ", reason) from None
+            full -= len(data)
         yield run
 
     def _spend(self, values: int) -> None:

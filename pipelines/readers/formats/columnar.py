@@ -15,21 +15,17 @@ from ..assembly import Assembler
 from ..columns.conversion import natural_type
 from ..columns.lists import is_list, items_of
 from ..columns.names import ANY_KEY, check_depth, pattern_of, with_fields, with_unseen
-from ..errors import FileError, RecordError, printable
+from ..errors import FileError, printable
 from ..files.compression import open_stored, unpack
 from ..input_file import FieldPath, Fields, InputFile
-from ..options import ReadOptions
 from .parquet import Parquet
 
 _SLICE_ROWS, _SAMPLE_ROWS = 1 << 17, 1 << 14
 _MAX_PART_ROWS = 1 << 28
 
-# The rows before it in the file, if that is known, and a batch with the wanted fields.
-_Batches = Iterator[tuple[int | None, pa.RecordBatch]]
-
 
 def inspect_columnar(
-    file: InputFile, options: ReadOptions, table: Any, sampled: dict[object, tuple[str, ...]]
+    file: InputFile, table: Any, sampled: dict[object, tuple[str, ...]]
 ) -> InputFile:
     """Adds the wanted fields, their types and the number of rows.
 
@@ -38,21 +34,20 @@ def inspect_columnar(
     with open_stored(file) as stored:
         reader = _reader_of(file, stored)
         leaves = dict(_leaves(pa.struct(reader.schema if table is None else table)))
-        file, types = with_fields(file, list(leaves), options), []
-        for (option, _), path in zip(options.wanted, file.fields, strict=True):
+        file, types = with_fields(file, list(leaves)), []
+        for (option, _), path in zip(file.options.wanted, file.fields, strict=True):
             types.append(kind := leaves[pattern_of(path, leaves)] if path else pa.null())
             if path and kind != pa.null():
                 item = kind.value_type if is_list(kind) else kind
-                check_depth(options, option, path, is_list(kind) + 2 * pa.types.is_nested(item))
+                depth = is_list(kind) + 2 * pa.types.is_nested(item)
+                check_depth(file.options, option, path, depth)
         if table is not None:
             fields = tuple(path and _stored_path(reader.schema, path) for path in file.fields)
             file = replace(file, fields=fields, stated_types=tuple(types))
         elif isinstance(reader, Parquet) and "fixed_size_binary[16]" in str(types):
-            pairs = zip(file.fields, types, strict=True)
-            uuids = (_as_uuids(it) if at and reader.holds_uuids(at) else None for at, it in pairs)
-            file = replace(file, stated_types=tuple(uuids))
+            file = replace(file, stated_types=tuple(map(reader.uuid_type, file.fields, types)))
         samples, rows = [pa.nulls(0, kind) for kind in types], reader.rows
-        batches = (it for _, it in reader.batches(file.fields, 0, file.size, _SAMPLE_ROWS))
+        batches = reader.batches(file.fields, 0, file.size, _SAMPLE_ROWS)
         has_maps = any(path and path not in leaves for path in file.fields)
         kinds = sampled.get(tuple(types)) if rows and not has_maps else None
         if not kinds and (batch := next(filter(len, batches), None)):
@@ -67,20 +62,12 @@ def inspect_columnar(
 
 def read_columnar(assembler: Assembler, start: int, stop: int) -> Iterator[pa.Table]:
     """Blocks of the row groups, stripes or batches that belong to a range of bytes."""
-    file, row = assembler.file, 0
+    file = assembler.file
     most_rows = _SAMPLE_ROWS if assembler.is_sample else _SLICE_ROWS
     with open_stored(file) as stored:
-        reader = _reader_of(file, stored)
-        for before, batch in reader.batches(file.fields, start, stop, most_rows):
-            origin = f" from about byte {start:,}" if start and before is None else ""
-            row = row if before is None else before
+        for batch in _reader_of(file, stored).batches(file.fields, start, stop, most_rows):
             for first in range(0, len(batch), most_rows):
-                try:
-                    yield assembler.block(_columns(batch.slice(first, most_rows), file))
-                except RecordError as error:
-                    place = f"row {row + first + error.index + 1:,}{origin} "
-                    raise FileError(place, error.message) from None
-            row += len(batch)
+                yield assembler.block(_columns(batch.slice(first, most_rows), file))
 
 
 def _leaves(kind: pa.DataType, path: FieldPath = ()) -> Iterator[tuple[FieldPath, pa.DataType]]:
@@ -91,10 +78,6 @@ def _leaves(kind: pa.DataType, path: FieldPath = ()) -> Iterator[tuple[FieldPath
         yield from _leaves(values, (*path, ANY_KEY))
     else:
         yield path, kind
-
-
-def _as_uuids(kind: pa.DataType) -> pa.DataType:
-    return pa.list_(pa.uuid()) if is_list(kind) else pa.uuid()
 
 
 def _stored_path(schema: pa.Schema, path: FieldPath) -> FieldPath | None:
@@ -143,7 +126,7 @@ class _Whole:
             self._opened = pa.ipc.open_stream(unpack(stored, file.compression))
         self.schema = self._opened.schema
 
-    def batches(self, fields: Fields, start: int, stop: int, _: int) -> _Batches:
+    def batches(self, fields: Fields, start: int, stop: int, _: int) -> Iterator[pa.RecordBatch]:
         """Those that begin in a range of bytes, if all were of one size."""
         names, parts = list(dict.fromkeys(path[0] for path in fields if path)), self.parts
         mine = (index for index in range(parts) if start <= index * self._file.size // parts < stop)
@@ -164,7 +147,7 @@ class _Whole:
                 if name in names:
                     (it.view(pa.binary()) if it.type == pa.string() else it).validate(full=True)
                     _check_rows(len(it.values) if is_list(it.type) else 0)
-            yield None, batch
+            yield batch
 
 
 def _check_rows(rows: int) -> None:

@@ -30,7 +30,8 @@ _HIVE_DELIMITER, _HIVE_NULL = b"\x01", b"\\N"
 
 def read_csv(assembler: Assembler, start: int, stop: int) -> Iterator[pa.Table]:
     """Blocks of the rows that belong to a range of bytes."""
-    file, guard, rest = assembler.file, Guard(assembler.file), b""
+    file, rest = assembler.file, b""
+    guard = Guard(file) if file.guarded_cells else None
     chunks = chain(line_chunks(file, start, stop, next_row_start), [(-1, b"")])
     for (chunk_offset, chunk), (_, following) in pairwise(chunks):
         offset = chunk_offset - len(rest)
@@ -60,8 +61,8 @@ def join_csv(assembler: Assembler, texts: list[bytes]) -> pa.Table | None:
         if text.count(layout.quote) % 2 or _totals_start(text, layout) is not None:
             return None
     data = without_comments(b"".join(texts), layout, 0)
-    regular, guard = _parse_regular(data, layout), Guard(assembler.file)
-    if regular is None or (guard and not guard.clears(data, 0, regular[0])):
+    regular, file = _parse_regular(data, layout), assembler.file
+    if regular is None or (file.guarded_cells and not Guard(file).clears(data, 0, regular[0])):
         return None
     _check_quotes_are_meant(data, layout, 0, len(regular[0][0]))
     return _block(assembler, regular[0])
@@ -70,7 +71,9 @@ def join_csv(assembler: Assembler, texts: list[bytes]) -> pa.Table | None:
 def _block(assembler: Assembler, columns: list[pa.Array]) -> pa.Table:
     if assembler.file.csv.delimiter == _HIVE_DELIMITER:
         columns = [pc.if_else(pc.equal(cells, _HIVE_NULL), None, cells) for cells in columns]
-    return assembler.block(columns if assembler.file.keep_spaces else list(map(trim, columns)))
+    return assembler.block(
+        columns if assembler.file.options.keep_spaces else list(map(trim, columns))
+    )
 
 
 def _parse_regular(data: bytes, layout: CsvLayout) -> tuple[list[pa.Array], int] | None:
@@ -104,19 +107,16 @@ def _parse_regular(data: bytes, layout: CsvLayout) -> tuple[list[pa.Array], int]
         empty_row = b"\n" + layout.delimiter * (width - 1) + b"\n"
         if shortest == 0 and width > 1 and empty_row in b"\n%s\n" % data.replace(b"\r", b"\n"):
             return None
-        if _may_hold_a_header(columns[0], shortest or 0, data, layout.header):
+        if layout.header and _may_hold_a_header(columns[0], data, layout.header):
             return None
         pairs = zip(layout.positions, columns, strict=True)
         return [pa.nulls(len(it), pa.binary()) if at is None else it for at, it in pairs], used
     return None
 
 
-def _may_hold_a_header(
-    cells: pa.Array, shortest: int, data: bytes, header: tuple[bytes, ...]
-) -> bool:
+def _may_hold_a_header(cells: pa.Array, data: bytes, header: tuple[bytes, ...]) -> bool:
     """Files that were joined repeat their header. The cheapest test comes first."""
-    if not header or shortest > (longest := max(map(len, header)) + _MAX_PADDING):
-        return False
+    longest = max(map(len, header)) + _MAX_PADDING
     names = [*header, *(codecs.BOM_UTF8 + name for name in header)]
     short = cells.filter(pc.less_equal(pc.binary_length(cells), longest))
     is_named = pc.any(pc.is_in(trim(short), pa.array(names, pa.binary()))).as_py()
@@ -149,7 +149,7 @@ class _Rows:
     """The offsets and cells of the records in a text of any kind. A broken one has no cells."""
 
     assembler: Assembler
-    guard: Guard
+    guard: Guard | None
     data: bytes
     offset: int
     following: bytes
@@ -175,7 +175,7 @@ class _Rows:
         return [pa.array(column, pa.binary()) for column in columns], self._used
 
     def __iter__(self) -> Iterator[tuple[int, list[bytes]]]:
-        layout, guard = self._layout, self.guard or None
+        layout, guard = self._layout, self.guard
         parser = RowParser(self.data, layout, self.offset, self._broken, not self.following)
         longest_name = max(layout.header, key=len, default=None)
         may_hold_header = longest_name is not None and longest_name in self.data
@@ -205,11 +205,12 @@ class _Rows:
         self._used = parser.end
 
     def _may_be_uneven(self, cells: list[bytes]) -> bool:
-        layout = self._layout
+        layout, file = self._layout, self.assembler.file
         is_short = len(cells) < layout.least_width and any(map(bytes.strip, cells))
-        if self.guard and (is_short or any(self.assembler.file.guarded_cells.values())):
+        if self.guard and (is_short or any(file.guarded_cells.values())):
             return False
-        return layout.ragged_rows or not (is_short or any(map(bytes.strip, cells[layout.width :])))
+        is_long = any(map(bytes.strip, cells[layout.width :]))
+        return file.options.ragged_rows or not (is_short or is_long)
 
     def _uneven(self, offset: int, count: int) -> list[bytes]:
         width = self._layout.width

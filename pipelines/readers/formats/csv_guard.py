@@ -17,7 +17,6 @@ class Guard:
 
     def __init__(self, file: InputFile) -> None:
         self._layout = layout = file.csv
-        self._is_needed = bool(file.guarded_cells)
         self._cells = {i: at for i, at in file.guarded_cells.items() if "more0" not in file.roles}
         self._held_cells, self._doubt_ends, self._searched = 0, 0, 0
         marks = {b"q": layout.quote, b"d": re.escape(layout.delimiter)}
@@ -28,9 +27,6 @@ class Guard:
             rb"(?s)(?:(?<![^%(d)s\r\n]) *%(q)s(?:(?:[^%(q)s\\]|\\[^\n])*|(?:[^%(q)s]|%(q)s%(q)s)*)"
             rb"%(q)s|(%(q)s))(?= *(?![^%(d)s\r\n]))" % marks
         )
-
-    def __bool__(self) -> bool:
-        return self._is_needed
 
     def clears(self, data: bytes, offset: int, columns: list[pa.Array]) -> bool:
         """Whether regular text needs no look at each row."""

@@ -14,7 +14,7 @@ from ..input_file import CsvLayout, InputFile, Survey
 from ..options import COLUMN, NO_HEADER, ReadOptions
 from .csv_comments import Comment, blanked, leading_comments
 from .csv_syntax import NO_QUOTES_ADVICE, RowParser
-from .lines import count_line_ends, line_offset
+from .lines import count_line_ends
 
 _SAMPLE_ROWS, _MAX_CELLS = 200, 1 << 17
 _MAX_BLANK_BYTES = 1 << 16
@@ -64,20 +64,19 @@ class _Reading:
         return width, widths[width] / max(1, len(self.rows))
 
 
-def inspect_csv(
-    file: InputFile, head: bytes, options: ReadOptions, is_tsv: bool, is_named: bool
-) -> InputFile:
+def inspect_csv(file: InputFile, head: bytes, is_tsv: bool, is_named: bool) -> InputFile:
     """Adds the layout. `head` begins at `file.data_start`. `is_named` if it is known to be CSV."""
     delimiters = [b"\t", b",", b";", b"|"] if is_tsv else [b",", b"\t", b";", b"|"]
     delimiters += [mark for mark in _CONTROL_MARKS if mark in head]
-    top = 0
+    options, top = file.options, 0
     if hint := _EXCEL_HINT.match(head):
         delimiters, top = [hint[1]], hint.end()
     if options.delimiter is not None:
         delimiters = [options.delimiter.encode()]
     if options.header_line is not None:
-        top = line_offset(head, options.header_line - 1)
-        if not head[top : top + line_offset(head[top:], 1)].strip():
+        lines = head.splitlines(keepends=True)
+        top = sum(map(len, lines[: options.header_line - 1]))
+        if options.header_line > len(lines) or not lines[options.header_line - 1].strip():
             stated = Option("header_line", options.header_line)
             raise FileError(stated, " is blank or past the first lines")
     comments, end = leading_comments(head[top:])
@@ -211,7 +210,7 @@ def _decoded(cells: list[bytes]) -> list[str]:
 def _read(text: bytes, offset: int, delimiter: bytes, options: ReadOptions) -> _Reading:
     """With single quotes if they enclose a cell in every line; or whatever evens out the rows."""
     quotes = bool(options.quotes) if delimiter in _CONTROL_MARKS else options.quotes
-    layout = CsvLayout(delimiter, quotes, width=0, ragged_rows=options.ragged_rows)
+    layout = CsvLayout(delimiter, quotes, width=0)
     usual = _read_as(text, offset, layout, options)
     cells = [row.cells for row in usual.rows]
     # One row with a gap may lack its key, which a word of its value would then become.

@@ -14,7 +14,7 @@ import numpy as np
 
 from ldp_transforms.protocol.errors import Message
 
-from ..files.compression import open_stored
+from ..files.compression import utf8_pieces
 from ..input_file import CsvLayout, InputFile
 from .lines import LINE, MAX_LINE_BYTES, next_line_start
 
@@ -144,9 +144,7 @@ def next_row_start(file: InputFile, offset: int) -> int:
     start = next_line_start(file, offset)
     if file.csv.quotes is False or file.csv.quote != b'"':
         return start
-    with open_stored(file) as stored:
-        stored.seek(start)
-        window = stored.read(2 * LOOKAHEAD_BYTES)
+    window = b"".join(utf8_pieces(file, start, start + 2 * LOOKAHEAD_BYTES))
     if (foothold := _foothold(window[:LOOKAHEAD_BYTES], file.csv.delimiter)) is None:
         return start
     rest = window[foothold:] if foothold >= 0 else b'"' + window

@@ -90,17 +90,18 @@ class _Scanner:
         while True:
             try:
                 value, end = self._plain.raw_decode(self._text, self._place)
-                # A number may go on in the next piece.
-                if len(self._text) - end > _LONGEST_TOKEN or not self._refill():
-                    self._place = end
-                    return value
-                continue
             except json.JSONDecodeError as error:
                 if len(self._text) - error.pos > _LONGEST_TOKEN and "Unterminated" not in error.msg:
                     raise _Broken(f"{self.line(error.pos)} is not valid JSON") from None
             except (ValueError, RecursionError) as error:
                 reason = TOO_DEEP if isinstance(error, RecursionError) else "is not valid JSON"
                 raise _Broken(f"{self.line()} {reason}") from None
+            else:
+                # A number may go on in the next piece.
+                if len(self._text) - end > _LONGEST_TOKEN or not self._refill():
+                    self._place = end
+                    return value
+                continue
             if len(self._text) - self._place > MAX_LINE_BYTES:
                 raise FileError(
                     f"{self.line()} begins a record of over {MAX_LINE_BYTES >> 20} MiB; "
@@ -150,7 +151,7 @@ def document_records(
         lists += 1
         for _ in scanner.members("[", "]"):
             record = scanner.run(of_array) or scanner.value()
-            if lists > 1 and not file.records and not isinstance(record, dict | Columns):
+            if lists > 1 and not file.options.records and not isinstance(record, dict | Columns):
                 raise FileError(f"{scanner.line()} is a row as a list; write records as objects")
             yield record
 
@@ -173,14 +174,14 @@ def document_records(
             scanner.value()
 
     while mark := scanner.peek():
-        is_list = mark == "[" or file.records is not None
+        is_list = mark == "[" or file.options.records is not None
         try:
-            for record in inside(file.records) if is_list else [scanner.value()]:
+            for record in inside(file.options.records) if is_list else [scanner.value()]:
                 count += len(record[0]) if type(record) is Columns else 1
                 yield record, scanner.has_bad_bytes
         except _Broken as error:
             # In a list, nothing shows where the next record begins.
-            if is_list or not file.skip_bad_records:
+            if is_list or not file.options.skip_bad_records:
                 raise FileError(f"{error}; ", "mend it" if is_list else SKIP_ADVICE) from None
             assembler.count(BAD_RECORDS)
             scanner.skip_record()
@@ -194,5 +195,5 @@ def document_records(
             assembler.cut_off(f"record {count + 1:,}")
             yield None, scanner.has_bad_bytes
             return
-    if file.records is not None and not lists:
-        raise FileError(f"has no list {file.records!r} for ", Option("records"))
+    if file.options.records is not None and not lists:
+        raise FileError(f"has no list {file.options.records!r} for ", Option("records"))

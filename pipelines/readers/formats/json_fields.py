@@ -7,7 +7,7 @@ decoder, which is slower, takes more (NaN, lists of pairs), and shows which reco
 import contextlib
 import json
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from itertools import repeat
 from types import GenericAlias
 from typing import Any
@@ -77,21 +77,21 @@ class FieldDecoder:
     def of_bodies(self, bodies: Sequence[bytes]) -> Columns | None:
         return self._decoded(lambda: list(map(self._one.decode, bodies)))
 
-    def broken(self, records: list[Any]) -> Iterator[tuple[int, str]]:
+    def broken(self, records: list[Any]) -> list[tuple[int, str]]:
         """Which of the records from `plain` cannot be used, and why."""
-        for index, record in enumerate(records if self._paths[0] != () else ()):
-            if not isinstance(record, dict | None):
-                yield index, NOT_AN_OBJECT
+        listed = enumerate(records if self._paths[0] != () else ())
+        reasons = {index: NOT_AN_OBJECT for index, it in listed if not isinstance(it, dict | None)}
         for path in self._guarded:
             for depth, name in enumerate(path):
                 for index, parent in enumerate(pick(records, path[:depth])):
                     if type(parent) is _Repeating and name in parent.repeated:
-                        yield index, REPEATED_FIELD
+                        reasons[index] = REPEATED_FIELD
+        return sorted(reasons.items())
 
     def picked(self, records: list[Any], has_bad_bytes: bool) -> Columns:
         """The columns of the records from `plain`. Raises RecordError unless told to skip."""
-        for index, reason in sorted(dict(self.broken(records)).items()):
-            if not self._assembler.file.skip_bad_records:
+        for index, reason in self.broken(records):
+            if not self._assembler.file.options.skip_bad_records:
                 raise RecordError(index, f"{reason}; ", SKIP_ADVICE)
             self._assembler.count(BAD_RECORDS)
             records[index] = None
@@ -100,9 +100,9 @@ class FieldDecoder:
 
     def block(self, columns: Columns) -> pa.Table:
         file = self._assembler.file
-        lenient, arrays = file.skip_bad_records, []
+        lenient, arrays = file.options.skip_bad_records, []
         for place, values in enumerate(columns):
-            is_listed = file.has_lists and place == 0
+            is_listed = place == 0 and file.options.one_of
             arrays.append((lists_from_python if is_listed else from_python)(values, lenient))
         return self._assembler.block(arrays)
 

@@ -29,17 +29,16 @@ SAMPLE_RECORDS = 200
 _SEARCHED_CHUNKS = 8
 _SEARCHED_RECORDS = 50_000
 _BLOCK_RECORDS = 1 << 12
-_NAMING_RECORDS = 20
+_NAMING_RECORDS, _AGREEING_RECORDS = 20, 3
 _MAX_DEPTH = 100
 # Between the objects of one line, or after its last.
 _GAP = re.compile(r"[ \t,]*(?=\{|$)")
 
 
-def inspect_json(
-    file: InputFile, chunks: Chunks, options: ReadOptions, searches_all: bool
-) -> InputFile:
+def inspect_json(file: InputFile, chunks: Chunks, searches_all: bool) -> InputFile:
     """Adds the wanted fields. They are sought in the first megabytes, or if need be in all."""
-    sample = sampled(_first_records(file, chunks, options.names, searches_all), options.names)
+    options = file.options
+    sample = sampled(_first_records(file, chunks, searches_all), options.names)
     seen = Counter(path for leaves in sample for path in leaves)
     if not sample or not (seen or options.names):
         paths = [tuple(name.split(".")) if name else () for _, name in options.wanted]
@@ -52,7 +51,7 @@ def inspect_json(
     is_document = file.format == "json" or re.search(r"\.json(\.\w+)?$", file.path)
     is_wrapper = len(sample) == 1 and is_document and not options.input_format
     is_found = options.value_column and not _unmatched(options.names, seen)
-    if len(lists) == 1 and not file.records and (is_wrapper or not is_found):
+    if len(lists) == 1 and not file.options.records and (is_wrapper or not is_found):
         (path,) = lists
         advice = Option("records", ".".join(path) if path in names else None)
         raise FileError("holds its records in a list inside an object; give ", advice)
@@ -60,7 +59,11 @@ def inspect_json(
     if names and len(sample) >= _NAMING_RECORDS:
         hint = listing([".".join(path) for path in names])
     parents = {path[:depth] for path in seen for depth in range(1, len(path))}
-    file = with_fields(file, list(seen), options, hint)
+    known = list(seen)
+    for name, usual in usual_paths(options.names, sample).items():
+        closest = [known[at] for at in matching([".".join(path) for path in known], name)]
+        known = known if usual in closest else [path for path in known if path not in closest]
+    file = with_fields(file, known, hint)
     for (option, _), chosen in zip(options.wanted, file.fields, strict=True):
         depths = {int(isinstance(value, list)) for path, value in pairs if path == chosen}
         if chosen in parents and not depths:
@@ -73,32 +76,41 @@ def inspect_json(
 def sampled(records: Iterable[Any], wanted: Sequence[str]) -> list[dict[FieldPath, Any]]:
     """The fields of the first records, and of later ones that first show a wanted name."""
     sample: list[dict[FieldPath, Any]] = []
-    unmatched, unfilled = list(wanted), set(wanted)
+    unmatched, exact = list(wanted), Counter[str]()
     for leaves in (dict(_leaves(record)) for record in records):
         rest = _unmatched(unmatched, leaves)
         if len(sample) < SAMPLE_RECORDS or rest != unmatched:
             sample.append(leaves)
         unmatched = rest
-        # Once each name has a value under its exact spelling, more records would change nothing.
-        unfilled -= {".".join(p) for p, v in leaves.items() if not isinstance(v, list | None)}
-        if not unmatched and len(sample) >= (SAMPLE_RECORDS if unfilled or not wanted else 2):
+        # A few records are enough if most have a value under each name's exact spelling.
+        exact.update(".".join(p) for p, v in leaves.items() if not isinstance(v, list | None))
+        is_agreed = wanted and all(2 * exact[name] > len(sample) for name in wanted)
+        if not unmatched and len(sample) >= (_AGREEING_RECORDS if is_agreed else SAMPLE_RECORDS):
             break
     return sample
 
 
-def _first_records(
-    file: InputFile, chunks: Chunks, wanted: Sequence[str], searches_all: bool
-) -> Iterator[Any]:
+def usual_paths(names: Sequence[str], sample: list[dict[FieldPath, Any]]) -> dict[str, FieldPath]:
+    """How most records spell each name, so that an odd one cannot decide for the others."""
+    seen, usual = Counter(path for leaves in sample for path in leaves), {}
+    for name in names:
+        # The exact spelling of one name is never taken for another, and wins a tie.
+        own = [p for p in seen if _is_named(p, name) and ".".join(p) not in {*names} - {name}]
+        own.sort(key=lambda path: (-seen[path], ".".join(path) != name, len(path)))
+        usual |= {name: own[0]} if own else {}
+    return usual
+
+
+def _first_records(file: InputFile, chunks: Chunks, searches_all: bool) -> Iterator[Any]:
     assembler, count = Assembler(file, {}, Counter()), 0
     if file.format == "json":
         most = None if searches_all else _SEARCHED_RECORDS
         yield from (each for each, _ in islice(document_records(assembler, DECODER), most))
         return
     # Past the sample, only a line that ends a wanted name somewhere is worth decoding.
-    ends = [
-        _folded(it.rpartition(".")[2].encode()) + b'"' if it.isascii() else b"" for it in wanted
-    ]
-    lenient = replace(assembler, file=replace(file, skip_bad_records=True))
+    names = (name.rpartition(".")[2] if name.isascii() else None for name in file.options.names)
+    ends = [b"" if name is None else _folded(name.encode()) + b'"' for name in names]
+    lenient = Assembler(replace(file, options=ReadOptions(skip_bad_records=True)), {})
     for offset, chunk in islice(chunks, None if searches_all else _SEARCHED_CHUNKS):
         for _, record in islice(_lines(assembler, DECODER, chunk, offset), SAMPLE_RECORDS - count):
             count += 1
@@ -142,18 +154,13 @@ def _are_records(value: Any, options: ReadOptions) -> bool:
 
 def read_json_document(assembler: Assembler, start: int, stop: int) -> Iterator[pa.Table]:
     """Blocks of all records, for the range that holds offset 0."""
-    decoder, done = FieldDecoder(assembler), 0
+    decoder = FieldDecoder(assembler)
     records = document_records(assembler, decoder.plain, decoder.of_array)
     runs = groupby(records, lambda it: type(it[0]) is Columns)
     for is_run, group in runs if start == 0 < stop else ():
         while run := list(islice(group, 1 if is_run else _BLOCK_RECORDS)):
             singles = [record for record, _ in run]
-            try:
-                block = decoder.block(singles[0] if is_run else decoder.picked(singles, run[-1][1]))
-            except RecordError as error:
-                raise FileError(f"record {done + error.index + 1:,} ", error.message) from None
-            done += len(block)
-            yield block
+            yield decoder.block(singles[0] if is_run else decoder.picked(singles, run[-1][1]))
 
 
 def read_json_lines(assembler: Assembler, start: int, stop: int) -> Iterator[pa.Table]:
@@ -195,7 +202,7 @@ def _lines(
                 is_begun, record, place = text[0] in '{"', None, len(text)
                 if is_begun and not line.endswith((b"\n", b"\r")):
                     assembler.cut_off(offset)
-                elif _is_utf8(line) or assembler.file.skip_bad_records:
+                elif _is_utf8(line) or assembler.file.options.skip_bad_records:
                     assembler.broken(offset, reason)
                 else:
                     raise LineError(offset, NOT_TEXT)

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..errors import FileError, LineError
-from ..files.compression import open_stored, utf8_pieces
+from ..files.compression import utf8_pieces
 from ..input_file import InputFile
 
 MAX_LINE_BYTES = 16 << 20
@@ -20,10 +20,8 @@ UNSPLIT_ADVICE = "gzip the file to have it read in one piece"
 
 _TOO_LONG = f"is longer than the limit of {MAX_LINE_BYTES >> 20} MiB"
 _SEARCH_BYTES = 1 << 16
-_PART_BYTES = 1 << 16
-_SHORT_LINE_BYTES = 16
-# Counting lines means reading from the top again, which must not hold up the error for long.
-_MAX_COUNTED_BYTES = 1 << 30
+# Counting records means reading from the top again, which must not hold up the error for long.
+MAX_COUNTED_BYTES = 1 << 30
 
 # Runs of whole lines, with their offsets.
 Chunks = Iterator[tuple[int, bytes]]
@@ -31,15 +29,13 @@ Chunks = Iterator[tuple[int, bytes]]
 
 def next_line_start(file: InputFile, offset: int) -> int:
     """The first offset from `offset` on at which a line begins, or the file's size."""
-    with open_stored(file) as stored:
-        for position in range(offset - 1, file.size, _SEARCH_BYTES):
-            if position - offset > MAX_LINE_BYTES:
-                raise LineError(offset, _TOO_LONG)
-            stored.seek(position)
-            # One byte more shows whether a CR at the end has its LF.
-            end = LINE_END.search(stored.read(_SEARCH_BYTES + 1))
-            if end and end.start() < _SEARCH_BYTES:
-                return min(position + end.end(), file.size)
+    for position in range(offset - 1, file.size, _SEARCH_BYTES):
+        if position - offset > MAX_LINE_BYTES:
+            raise LineError(offset, _TOO_LONG)
+        # One byte more shows whether a CR at the end has its LF.
+        end = LINE_END.search(b"".join(utf8_pieces(file, position, position + _SEARCH_BYTES + 1)))
+        if end and end.start() < _SEARCH_BYTES:
+            return min(position + end.end(), file.size)
     return file.size
 
 
@@ -90,22 +86,10 @@ def split_lines(chunk: bytes) -> pa.Array:
     """The lines of `chunk` without their ends, as a binary array."""
     chunk = chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in chunk else chunk
     chunk += b"" if chunk.endswith(b"\n") else b"\n"
-    if chunk.count(b"\n", 0, _PART_BYTES) * _SHORT_LINE_BYTES < min(len(chunk), _PART_BYTES):
-        return pc.split_pattern(pa.array([chunk], pa.binary()), b"\n").values[:-1]
-    # Short lines are quicker to move up, each by the line ends before it. That goes in parts,
-    # since `compress` makes an index eight times the size of its input.
-    codes = np.frombuffer(chunk, np.uint8)
-    ends = np.flatnonzero(codes == ord("\n")).astype(np.int32)
-    offsets = np.append(np.int32(0), ends - np.arange(len(ends), dtype=np.int32))
-    parts = np.split(codes, range(_PART_BYTES, len(codes), _PART_BYTES))
-    text = np.concatenate([part.compress(part != ord("\n")) for part in parts])
-    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(text)]
-    return pa.Array.from_buffers(pa.binary(), len(ends), buffers)
-
-
-def line_offset(chunk: bytes, index: int) -> int:
-    """Where line `index` of `chunk` begins."""
-    return sum(map(len, chunk.splitlines(keepends=True)[:index]))
+    ends = np.flatnonzero(np.frombuffer(chunk, np.uint8) == ord("\n"))
+    offsets = np.append(0, ends + 1).astype(np.int32)
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(chunk)]
+    return pc.binary_slice(pa.Array.from_buffers(pa.binary(), len(ends), buffers), 0, -1)
 
 
 def count_line_ends(text: bytes) -> int:
@@ -120,7 +104,7 @@ def numbering_lines(file: InputFile) -> Iterator[None]:
     try:
         yield
     except LineError as error:
-        place = line_place(file, error.offset, _MAX_COUNTED_BYTES)
+        place = line_place(file, error.offset, MAX_COUNTED_BYTES)
         raise FileError(f"{place} ", error.message) from None
 
 
@@ -128,15 +112,10 @@ def line_place(file: InputFile, offset: int, max_counted_bytes: int) -> str:
     """The line's number, or else its offset."""
     if offset <= max_counted_bytes:
         with suppress(io.UnsupportedOperation):  # Standard input has moved on.
-            return f"line {_line_number(file, offset):,}"
+            line, last, left, pieces = 1, b"", offset, utf8_pieces(file)
+            while left > 0 and (piece := next(pieces, b"")[:left]):
+                line += count_line_ends(piece) - (last + piece[:1] == b"\r\n")
+                left, last = left - len(piece), piece[-1:]
+            return f"line {line:,}"
     is_as_stored = file.compression is None and file.encoding == "utf-8"
     return f"the line at byte {offset:,}" + ("" if is_as_stored else " of its UTF-8 text")
-
-
-def _line_number(file: InputFile, offset: int) -> int:
-    line, last = 1, b""
-    pieces = utf8_pieces(file)
-    while offset > 0 and (piece := next(pieces, b"")[:offset]):
-        line += count_line_ends(piece) - (last + piece[:1] == b"\r\n")
-        offset, last = offset - len(piece), piece[-1:]
-    return line

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from ..columns.lists import items_of
+from ..columns.lists import is_list, items_of
 from ..errors import FileError
 from ..files.compression import PIECE_BYTES
 from ..input_file import FieldPath, Fields
@@ -44,11 +44,8 @@ class Parquet:
 
     def batches(
         self, fields: Fields, start: int, stop: int, most_rows: int
-    ) -> Iterator[tuple[int, pa.RecordBatch]]:
-        """Each with the number of rows before it.
-
-        A group belongs to the range where its middle would lie if all rows were of one size.
-        """
+    ) -> Iterator[pa.RecordBatch]:
+        """A group is in the range where its middle would lie if all rows were of one size."""
         bounds = accumulate((group.num_rows for group in self._groups), initial=0)
         for index, (row, end) in enumerate(pairwise(bounds)):
             if row < end and start <= (row + end) * self._size // (2 * self.rows) < stop:
@@ -56,7 +53,7 @@ class Parquet:
                 if row_bytes > _MAX_ROW_BYTES:
                     raise FileError(f"has rows over the limit of {_MAX_ROW_BYTES >> 20} MiB")
                 for batch in self._group(index, fields, min(most_rows, _rows_of(row_bytes))):
-                    yield row, batch
+                    yield batch
                     row += len(batch)
                 if row != end:
                     raise FileError(f"is damaged: row group {index + 1} has too few or many rows")
@@ -94,11 +91,12 @@ class Parquet:
                 yield batch[done:]
                 done = max(0, done - len(batch))
 
-    def holds_uuids(self, path: FieldPath) -> bool:
-        """Older versions of Arrow give those as plain bytes."""
-        name = _stored_name(pa.struct(self.schema), path)
+    def uuid_type(self, path: FieldPath | None, kind: pa.DataType) -> pa.DataType | None:
+        """The type of a field that holds UUIDs, which older versions of Arrow give as bytes."""
+        name = _stored_name(pa.struct(self.schema), path or ())
         own = (leaf for leaf in self._plain.schema if f"{leaf.path}.".startswith(f"{name}."))
-        return any(leaf.logical_type.type == "UUID" for leaf in own)
+        uuids = pa.list_(pa.uuid()) if is_list(kind) else pa.uuid()
+        return uuids if any(leaf.logical_type.type == "UUID" for leaf in own) else None
 
 
 def _rows_of(row_bytes: int) -> int:

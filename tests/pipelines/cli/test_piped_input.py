@@ -77,4 +77,4 @@ def test_what_a_pipe_cannot_do_is_refused(run, pipe, plan, no_pipeline):
     run("simulate - --hints - --epsilon 4").refuses("can be read only once")
     pq.write_table(pa.table({"w": ["a"]}), "a.parquet")
     pipe(Path("a.parquet").read_bytes())
-    run("find - --plan plan.json").refuses("Parquet, which cannot be piped")
+    run("find - --plan plan.json").refuses("parquet format, which cannot be read if it is piped")

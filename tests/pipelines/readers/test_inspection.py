@@ -96,8 +96,8 @@ def test_words_that_begin_like_a_binary_format_are_text(tmp_path):
     [
         ("a.xlsx", b"PK\x03\x04rest", {}, "save it as CSV"),
         ("a.bin", bytes(100), {}, "binary"),
-        ("a.parquet", b"", {}, "not Parquet"),
-        ("a.txt", b"word\n", {"input_format": "avro"}, "not Avro"),
+        ("a.parquet", b"", {}, "not in parquet format"),
+        ("a.txt", b"word\n", {"input_format": "avro"}, "not in avro format"),
         ("a.gz", gzip.compress(b"Obj\x01", mtime=0), {}, "unpack it first"),
         ("a.txt", b"word\n", {"input_format": "text", "column": "word"}, "has no columns"),
     ],

@@ -46,8 +46,8 @@ def test_a_list_of_parquet_beyond_any_need_names_the_limit(tmp_path):
     assert "the limit of" in refusal(tmp_path / "a", one_of="v")
 
 
-@pytest.mark.parametrize(("text", "is_advised"), [("a\nb\n", False), ("a\n7\n", True)])
-def test_skipping_is_not_advised_where_it_would_leave_nothing(tmp_path, text, is_advised):
+@pytest.mark.parametrize("text", ["a\nb\n", "a\n7\n"])
+def test_skipping_is_advised_only_for_a_few_records(tmp_path, text):
     with pytest.raises(BadInputError, match="line 1 is not a 64-bit integer") as caught:
         first_block(inspect(write(tmp_path, "a.txt", text)), "int")
-    assert ("skip_bad_records" in str(caught.value)) == is_advised
+    assert "if such records are few, give skip_bad_records" in str(caught.value)

@@ -93,7 +93,7 @@ def test_no_piece_of_a_value_is_public_in_json_that_was_not_escaped(tmp_path):
         lines = [json.dumps({"v": "tea", "k": "fr"})] * 5
         rare = draw.choice(['{"v":"%s","k":"fr"}', '{"k":"fr","v":"%s"}']) % value
         lines.insert(draw.choice([0, 3]), rare)
-        keys = read_messages([line.encode() for line in lines], options, "str").block["key0"]
+        keys = read_messages([line.encode() for line in lines], options, "str")[0]["key0"]
         assert {*keys.to_pylist()} - {None} == {"fr"}, rare
         for name, between in (("a.jsonl", "\n"), ("a.json", "")):
             path = write(tmp_path, name, between.join(lines) + "\n")

@@ -3,6 +3,7 @@ import io
 import json
 import uuid
 import zlib
+from unittest import mock
 
 import fastavro
 import pyarrow as pa
@@ -217,6 +218,6 @@ def test_a_small_file_that_stands_for_much_is_refused(
 def test_a_large_block_is_decoded_in_runs_without_the_other_fields():
     root = avro_schema.parse_schema(json.dumps(record(v="string", x="bytes")))
     data = (TEA + encoded("bytes", bytes(1000))) * 1000
-    runs = list(avro_records.RecordDecoder(root, [("v",)]).runs(data, 1000, 0))
+    runs = list(avro_records.RecordDecoder(root, [("v",)]).runs([(mock.Mock(records=1000), data)]))
     assert [each for run in runs for each in run] == [{"v": "tea"}] * 1000
     assert max(map(len, runs)) < 300

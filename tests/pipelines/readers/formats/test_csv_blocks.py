@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from ldp_pipelines.readers.formats import csv_blocks, csv_syntax
 from ldp_pipelines.readers.input_file import CsvLayout, InputFile
+from ldp_pipelines.readers.options import ReadOptions
 from tests.pipelines.readers.read_back import (
     SECRET,
     cut_lists,
@@ -33,8 +34,8 @@ def two_columns(path):
     return InputFile(
         str(path),
         path.stat().st_size,
+        ReadOptions(keep_spaces=True),
         "csv",
-        keep_spaces=True,
         csv=CsvLayout(width=2, least_width=2, positions=(1,)),
     )
 
@@ -73,7 +74,7 @@ def test_arrows_parser_and_ours_agree(rows, tail):
 def test_ranges_give_the_same_rows_as_the_whole_or_fail(text, cuts, piece_bytes, lookahead):
     with scratch_file("a.csv", text) as path:
         file = two_columns(path)
-        file = replace(file, csv=replace(file.csv, ragged_rows=True))
+        file = replace(file, options=replace(file.options, ragged_rows=True))
         whole = outcome(lambda: read_in_ranges(file))
         with mock.patch.object(csv_syntax, "LOOKAHEAD_BYTES", lookahead):
             assert outcome(lambda: read_in_ranges(file, "str", cuts, piece_bytes)) in (whole, None)

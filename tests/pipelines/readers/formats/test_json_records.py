@@ -99,3 +99,14 @@ def test_a_key_may_first_appear_anywhere(tmp_path, monkeypatch, name):
     path = write(tmp_path, name, json.dumps(records) if name == "a.json" else json_lines(records))
     assert read(path, column="page.url") == [None] * 400 + ["late"]
     assert "has no column 'other'" in refusal(path, column="other")
+
+
+@pytest.mark.parametrize("name", ["a.jsonl", "a.json"])
+@pytest.mark.parametrize("odd", [0, 1, 5])
+def test_most_records_decide_how_a_name_is_spelled(tmp_path, name, odd):
+    records = [{"URL": "a"}] * 9
+    records.insert(odd, {"url": "odd"})
+    path = write(tmp_path, name, json.dumps(records) if name == "a.json" else json_lines(records))
+    assert read(path, column="url") == [each.get("URL") for each in records]
+    keys = read(path, of="key0", column="URL", key_columns=("url",))
+    assert keys == [each.get("url") for each in records]

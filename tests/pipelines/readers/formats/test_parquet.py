@@ -79,7 +79,7 @@ def test_nested_fields_are_reached_by_dots(tmp_path):
 def test_a_bad_value_is_placed_by_row(tmp_path):
     cells = pa.array([b"a"] * 25 + [SECRET.encode() + b"\xff"]).view(pa.string())
     path = write(tmp_path, "a", parquet({"v": cells}, row_group_size=10))
-    assert "row 26 is not UTF-8" in refusal(path)
+    assert "record 26 is not UTF-8" in refusal(path)
 
 
 def test_a_long_value_that_repeats_does_not_fill_memory(tmp_path):

@@ -3,6 +3,7 @@ import gzip
 import lzma
 import zlib
 from functools import partial
+from unittest import mock
 
 import pyarrow as pa
 import pytest
@@ -117,8 +118,19 @@ def test_a_bad_byte_in_another_encoding_is_placed(tmp_path):
 
 
 def test_a_fault_too_deep_to_count_to_is_placed_by_byte(tmp_path, monkeypatch):
-    monkeypatch.setattr(lines, "_MAX_COUNTED_BYTES", 3)
-    assert "the line at byte 4 " in refusal(write(tmp_path, "a.txt", b"a\nb\n\xff\n"))
+    monkeypatch.setattr(lines, "MAX_COUNTED_BYTES", 3)
+    assert "the line at byte 4 " in refusal(write(tmp_path, "a.csv", b"a\nb\n\xff\n"))
+
+
+def test_a_record_of_a_later_range_is_numbered_from_the_top_unless_that_is_far(tmp_path):
+    file = inspect(write(tmp_path, "a.txt", b"a\nb\nc\n\xff\n"))
+    with pytest.raises(ValueError, match="line 4 is not UTF-8"):
+        list(read_blocks(file, "str", 4))
+    with (
+        mock.patch("ldp_pipelines.readers.blocks.MAX_COUNTED_BYTES", 3),
+        pytest.raises(ValueError, match="line 2 from about byte 4 is not UTF-8"),
+    ):
+        list(read_blocks(file, "str", 4))
 
 
 def test_the_longest_line_is_read_and_one_byte_more_is_refused(tmp_path):

@@ -103,7 +103,7 @@ def test_avro_records_are_what_fastavro_reads():
     schema = json.loads(fastavro.reader(io.BytesIO(data)).metadata["avro.schema"])
     decoder = RecordDecoder(parse_schema(json.dumps(schema)), [()])
     for block in fastavro.block_reader(io.BytesIO(data)):
-        (ours,) = decoder.runs(block.bytes_.getvalue(), block.num_records, 0)
+        (ours,) = decoder.runs([(mock.Mock(records=block.num_records), block.bytes_.getvalue())])
         stored = {"day": date(2026, 3, 1).toordinal() - 719163, "price": b"\x00\x96"}
         assert repr(ours) == repr([record | stored for record in block])
 
