@@ -5,7 +5,7 @@ from collections import Counter
 from ldp_transforms.protocol.errors import Option, as_flag
 
 from ..output.text import counted
-from ..readers.metrics import BAD_RECORDS, CUT_OFF, CUT_OFF_AT, TOTAL_ROWS
+from ..readers.assembly import BAD_RECORDS, CUT_OFF, CUT_OFF_AT, TOTAL_ROWS
 
 # Counted where records are put into windows.
 NO_TIME, CLOCKS_WITHOUT_ZONE = "records_without_time", "blocks_without_zone"

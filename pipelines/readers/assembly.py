@@ -16,8 +16,13 @@ from .columns.times import time_column
 from .errors import SKIP_ADVICE, FileError, LineError, printable
 from .formats.lines import line_place
 from .input_file import InputFile
-from .metrics import BAD_RECORDS, CUT_OFF, CUT_OFF_AT
 
+# What is passed over, by the names that count it in a Counter and in Beam's metrics.
+BAD_RECORDS = "bad_records"
+TOTAL_ROWS = "rows_of_totals"
+CUT_OFF = "cut_off_records"
+# Followed by a file and a place: a metric is the only way back from the workers of any runner.
+CUT_OFF_AT = "cut off at "
 # Numbering a line means reading up to it again, which a mere note is not worth for long.
 _MAX_NUMBERED_BYTES = 1 << 25
 

@@ -12,9 +12,9 @@ from ldp_transforms import filesystem
 from ldp_transforms.protocol.errors import BadInputError, Option, spelling_options
 from ldp_transforms.protocol.values import VALUE_TYPES
 
+from .columns.missing import missing_column_notes
 from .input_file import STANDARD_INPUT
 from .inspection import inspect_inputs, natural_value_type
-from .metrics import missing_column_notes
 from .options import ReadOptions
 from .transform import ReadValueBlocks
 

@@ -11,10 +11,9 @@ import pyarrow as pa
 
 from ldp_transforms.protocol.errors import Spelling, as_flag, spelling_options
 
-from .assembly import Types
+from .assembly import CUT_OFF_AT, Types
 from .blocks import first_block, read_blocks, read_files
 from .input_file import InputFile
-from .metrics import CUT_OFF_AT
 from .progress import ReadProgress
 
 _WANTED_RANGES = 64

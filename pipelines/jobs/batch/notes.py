@@ -16,7 +16,8 @@ from ldp_transforms.sketch import counted_reports
 from ...output.console import say
 from ...output.summary import flood_note
 from ...output.text import counted
-from ...readers.metrics import BAD_RECORDS, missing_column_notes
+from ...readers.assembly import BAD_RECORDS
+from ...readers.columns.missing import missing_column_notes
 from ..grouping import Grouping, Part
 from ..inputs.sources import COLUMN_ADVICE, Inputs, Sources
 from ..reader_notes import NO_TIME, bad_report_counts, job_notes

@@ -11,8 +11,8 @@ from ldp_transforms.stored_files import inspect_files
 from ...output.console import say
 from ...output.destination import check_folder, check_output
 from ...output.text import counted
+from ...readers.columns.missing import missing_column_notes
 from ...readers.inspection import inspect_inputs
-from ...readers.metrics import missing_column_notes
 from ..inputs.sources import check_raw
 from ..inputs.value_lists import ValueList
 from ..plans import load_plan

@@ -16,13 +16,14 @@ from ldp_transforms.kernels.counters import MAX_TOTAL
 from ldp_transforms.kernels.grouping import rows_of_each
 from ldp_transforms.protocol.errors import BadInputError
 
+from ...readers.assembly import TOTAL_ROWS
 from ...readers.blocks import read_blocks
 from ...readers.columns.conversion import convert
 from ...readers.errors import RecordError
 from ...readers.files.finding import find_files
+from ...readers.formats.csv_blocks import TOTALS_LABEL
 from ...readers.input_file import InputFile
 from ...readers.inspection import inspect_inputs
-from ...readers.metrics import TOTAL_ROWS, TOTALS_LABEL
 from ...readers.options import ReadOptions
 from ...readers.progress import ReadProgress
 from ..grouping import Grouping, Part

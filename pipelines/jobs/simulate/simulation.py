@@ -15,8 +15,8 @@ from ...output.console import say
 from ...output.destination import ResultSettings, check_result_output, write_answers
 from ...output.result import Answer
 from ...output.text import counted
+from ...readers.columns.missing import missing_column_notes
 from ...readers.inspection import inspect_inputs
-from ...readers.metrics import missing_column_notes
 from ...readers.progress import ReadProgress
 from ...runners.workers import usable_cores
 from ..batch.searching import compared, estimate_parts, search_parts

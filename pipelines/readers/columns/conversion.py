@@ -19,9 +19,7 @@ NOT_TEXT = Message.of(
     "is not UTF-8 text; give the {encoding} of a text file (such as cp1252), "
     "or use a plan for bytes if it is a value"
 )
-_NOT_INTEGER = Message(
-    "is not a 64-bit integer, as the plan needs; use a plan for text; ", SKIP_ADVICE
-)
+_NOT_INTEGER = Message("is not a 64-bit integer; use a plan for text; ", SKIP_ADVICE)
 _NESTED = Message("holds a list or an object where one value should be; ", SKIP_ADVICE)
 _SURROGATE = re.compile("[\ud800-\udfff]")
 _INTEGER = re.compile(rb"([+-]?0*[0-9]{1,19})(?:\.0*)?")

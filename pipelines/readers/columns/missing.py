@@ -57,3 +57,14 @@ def settle_columns(files: Sequence[InputFile], options: ReadOptions) -> list[Inp
             types = tuple("" if i == place else kind for i, kind in enumerate(file.value_types))
             files[index] = replace(file, value_types=types) if is_missing else file
     return [replace(file, survey=None) for file in files]
+
+
+def missing_column_notes(files: Sequence[InputFile]) -> list[str]:
+    notes = []
+    for name in dict.fromkeys(name for file in files for name in file.missing_columns):
+        paths = [file.path for file in files if name in file.missing_columns]
+        others = f" and {len(paths) - 1:,} more" if paths[1:] else ""
+        notes.append(
+            f'Found no column {name!r} in {paths[0]}{others}; a record without it has "no value".'
+        )
+    return notes

@@ -53,14 +53,13 @@ def live_files(folder: str) -> dict[str, Found]:
         raise FileError("the log of its Delta table is damaged, or too new for `deltalake`")
     schema = pa.schema([it for it in fields if it.name not in metadata.partition_columns])
     around = partitions_of(f"{folder}/")
-    return {
-        filesystem.real_path(filesystem.join(folder, unquote(action["path"]))): Found(
-            action["size_bytes"],
-            around | {k: _partition_text(v) for k, v in (action.get("partition") or {}).items()},
-            schema,
-        )
-        for action in actions
-    }
+    live = {}
+    for action in actions:
+        typed = (action.get("partition") or {}).items()
+        own = {name: it if isinstance(it, str) else key_text(it) for name, it in typed}
+        path = filesystem.real_path(filesystem.join(folder, unquote(action["path"])))
+        live[path] = Found(action["size_bytes"], around | own, schema)
+    return live
 
 
 def _features_named(folder: str) -> set[str]:
@@ -71,10 +70,6 @@ def _features_named(folder: str) -> set[str]:
             lists = b"".join(re.findall(rb'"readerFeatures"\s*:\s*\[(.*?)\]', log.read()))
         named |= set(re.findall(r"[\w-]+", lists.decode(errors="replace")))
     return named
-
-
-def _partition_text(value: Any) -> str | None:
-    return value if isinstance(value, str) else key_text(value)
 
 
 def _copy_log(folder: str, target: str) -> None:

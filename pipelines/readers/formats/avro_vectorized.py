@@ -101,8 +101,6 @@ class _Walker:
             branches, at = self._numbers(at)
             is_filled = branches == filled[0]
             column = self.column(node.parts[filled[0]], path, at[is_filled])
-            if len(column) == len(at):
-                return column
             return column.take(pa.array(np.cumsum(is_filled) - 1, mask=~is_filled))
         if not path:
             return self._values(node.kind, node, at)

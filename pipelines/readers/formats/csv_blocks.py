@@ -12,16 +12,20 @@ import pyarrow.csv as arrow_csv
 
 from ldp_transforms.protocol.errors import Message
 
-from ..assembly import Assembler
+from ..assembly import TOTAL_ROWS, Assembler
 from ..columns.conversion import trim
 from ..errors import LineError, RecordError
 from ..input_file import CsvLayout
-from ..metrics import TOTAL_ROWS, TOTALS_LABEL
 from .csv_comments import OTHER_HEADER, lines_beginning, without_comments
 from .csv_guard import Guard, has_stray_returns
 from .csv_syntax import LOOKAHEAD_BYTES, RowParser, next_row_start, regular_end
 from .lines import LINE_END, MAX_LINE_BYTES, UNSPLIT_ADVICE, count_line_ends, line_chunks
 
+# With a capital, as reports write it; "total" is as likely to be a value.
+TOTALS_LABEL = re.compile(
+    r"\s*(?=[A-Z])(?i:(grand |sub-?)?total(s|e|t| g[eé]n[eé]ral)?|(gesamt)?summe?|sum|totaal"
+    r"|gesamt(ergebnis)?)\s*:?\s*"
+)
 _NUMBER = re.compile(rb"[^A-Za-z]*")
 _MAX_PADDING = 8
 _MAY_LEAK = ", so its key, time or id may be a piece of a value"

@@ -9,13 +9,12 @@ from typing import Any
 from ldp_transforms.beam.records.nesting import splits
 from ldp_transforms.protocol.errors import Option
 
-from ..assembly import Assembler
+from ..assembly import BAD_RECORDS, Assembler
 from ..columns.conversion import has_surrogates
 from ..columns.names import matching
 from ..errors import SKIP_ADVICE, FileError
 from ..files.compression import utf8_pieces
 from ..input_file import InputFile
-from ..metrics import BAD_RECORDS
 from .json_fields import TOO_DEEP, Columns
 from .lines import MAX_LINE_BYTES
 

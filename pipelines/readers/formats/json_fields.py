@@ -15,13 +15,12 @@ from typing import Any
 import msgspec
 import pyarrow as pa
 
-from ..assembly import Assembler
+from ..assembly import BAD_RECORDS, Assembler
 from ..columns.conversion import from_python, without_half_pairs
 from ..columns.lists import lists_from_python
 from ..columns.names import pick
 from ..errors import SKIP_ADVICE, RecordError
 from ..input_file import FieldPath
-from ..metrics import BAD_RECORDS
 
 DECODER = json.JSONDecoder()
 TOO_DEEP = "is nested deeper than the limit of about 1,000 levels"

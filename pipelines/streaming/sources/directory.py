@@ -21,10 +21,10 @@ from ...jobs.inputs.report_logs import inspect_logs, with_null_keys
 from ...jobs.inputs.sources import Sources, sort_sources
 from ...jobs.plans import Plans
 from ...output.console import described
+from ...readers.assembly import CUT_OFF
 from ...readers.blocks import read_blocks
 from ...readers.files.finding import NOT_DATA, is_side_file
 from ...readers.inspection import inspect_inputs
-from ...readers.metrics import CUT_OFF
 from ...readers.options import ReadOptions
 from ..settings import StreamSettings
 from ..state.ledger import Offset, Offsets

@@ -22,7 +22,7 @@ from ldp_transforms.sketch import sketch_of_cells
 from ...jobs.grouping import MAX_KEYS, MAX_PARTS, Grouping, Part
 from ...jobs.reader_notes import NO_TIME, job_notes
 from ...output.text import counted
-from ...readers.metrics import BAD_RECORDS, CUT_OFF
+from ...readers.assembly import BAD_RECORDS, CUT_OFF
 from ..settings import StreamJob
 from ..state.folder import OutputFolder, load_skip_list
 from ..state.health import Health

@@ -11,8 +11,8 @@ import pytest
 from pyarrow import feather, orc
 
 from ldp_pipelines.readers.blocks import read_blocks
+from ldp_pipelines.readers.columns.missing import missing_column_notes
 from ldp_pipelines.readers.inspection import inspect_inputs, natural_value_type
-from ldp_pipelines.readers.metrics import missing_column_notes
 from ldp_pipelines.readers.options import ReadOptions
 from ldp_transforms import Plan, Sketch
 from ldp_transforms.protocol.errors import BadInputError
