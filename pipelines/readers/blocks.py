@@ -10,8 +10,7 @@ import pyarrow as pa
 from .assembly import Assembler, Types
 from .columns.conversion import trim
 from .errors import DAMAGE, FileError, RecordError, naming_file
-from .files.compression import utf8_pieces
-from .files.standard_input import begin_last_pass
+from .files.compression import begin_last_pass, utf8_pieces
 from .formats.avro import read_avro
 from .formats.columnar import read_columnar
 from .formats.csv_blocks import join_csv, read_csv

@@ -1,13 +1,15 @@
-"""A file's bytes: opened on any file system, unpacked, and converted to UTF-8."""
+"""A file's bytes: opened on any file system or piped in, unpacked, and converted to UTF-8."""
 
 import codecs
 import io
 import lzma
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from itertools import chain
-from typing import IO, cast
+from typing import IO, Any, cast
 
 import pyarrow as pa
 
@@ -16,7 +18,6 @@ from ldp_transforms.protocol.errors import Message
 
 from ..errors import FileError, LineError
 from ..input_file import InputFile
-from .standard_input import StandardInput
 
 PIECE_BYTES = 1 << 20
 
@@ -25,7 +26,7 @@ PIECE_BYTES = 1 << 20
 def open_stored(file: InputFile) -> Iterator[IO[bytes]]:
     """The bytes as they are stored."""
     if file.is_piped:
-        yield io.BufferedReader(StandardInput())
+        yield io.BufferedReader(_StandardInput())
         return
     with filesystem.open_file(file.path) as stored:
         stored.seek(0, os.SEEK_END)
@@ -71,12 +72,57 @@ def _transcode(pieces: Iterator[bytes], encoding: str) -> Iterator[bytes]:
     for piece in chain(pieces, [b""]):
         try:
             text = decoder.decode(piece, final=not piece).encode()
-        except UnicodeDecodeError as error:
+        except UnicodeError as error:
             # The text before the error is passed on, so that its lines can be counted.
-            text = error.object[: error.start].decode(encoding, "ignore").encode(errors="ignore")
+            before = error.object[: error.start] if isinstance(error, UnicodeDecodeError) else b""
+            text = before.decode(encoding, "ignore").encode(errors="ignore")
             yield text
             raise LineError(offset + len(text), reason) from None
-        except UnicodeError:
-            raise LineError(offset, reason) from None
         offset += len(text)
         yield text
+
+
+class _Recording:
+    """What the inspection has taken from a stream. The last pass adds nothing to it."""
+
+    def __init__(self, stream: Any) -> None:
+        if stream is None or stream.isatty():
+            raise FileError("nothing is piped in; put a command and | before this one")
+        self.stream, self.head, self.taken, self.is_last_pass = stream.buffer, bytearray(), 0, False
+
+
+_recording_of = lru_cache(maxsize=1)(_Recording)
+
+
+class _StandardInput(io.RawIOBase):
+    """Standard input as a file whose beginning can be read again. It is held in memory only."""
+
+    def __init__(self) -> None:
+        self._recording, self._place = _recording_of(sys.stdin), 0
+
+    def readable(self) -> bool:
+        return True
+
+    seekable = readable
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        self._place = offset + (self._place if whence == os.SEEK_CUR else 0)
+        return self._place
+
+    def readinto(self, buffer: Any) -> int:
+        recording = self._recording
+        if not (data := recording.head[self._place : self._place + len(buffer)]):
+            if self._place != recording.taken:
+                raise io.UnsupportedOperation
+            data = recording.stream.read(len(buffer))
+            recording.taken += len(data)
+            recording.head += b"" if recording.is_last_pass else data
+        memoryview(buffer).cast("B")[: len(data)] = data
+        self._place += len(data)
+        return len(data)
+
+
+def begin_last_pass() -> None:
+    if (recording := _recording_of(sys.stdin)).is_last_pass:
+        raise FileError("standard input can be read only once")
+    recording.is_last_pass = True

@@ -11,7 +11,7 @@ from ldp_transforms.protocol.errors import Message, Option
 from ..columns.names import choose_columns, listing, matching
 from ..errors import FileError, LineError
 from ..input_file import CsvLayout, InputFile, Survey
-from ..options import COLUMN, NO_HEADER, ReadOptions
+from ..options import NO_HEADER, ReadOptions
 from .csv_comments import Comment, blanked, leading_comments
 from .csv_syntax import NO_QUOTES_ADVICE, RowParser
 from .lines import count_line_ends
@@ -324,11 +324,10 @@ def _positions(
         # Nothing in a row proves it a header, so it is shown only to a user who asks.
         hint = listing(names)
     elif not options.no_header:
-        stated = Option("header_line", line)
-        asking = Message("if not, ", stated, " without ", COLUMN, " lists them; ")
+        asking = Message.of("if not, {} without {column} lists them; ", Option("header_line", line))
+        unsure = f"{count}, not shown as line {line} may be data ("
         advice = Message.of("if so, give {no_header} and a column's number)")
-        asking = advice if options.columns else Message(asking, advice)
-        hint = Message(f"{count}, not shown as line {line} may be data (", asking)
+        hint = Message(unsure, "" if options.columns else asking, advice)
     if any("\ufffd" in name for name in names):
         advice = Message.of("; the header is not UTF-8, so give its {encoding}, such as cp1252")
         hint = Message(hint, advice)

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from ldp_pipelines.readers.files import standard_input
+from ldp_pipelines.readers.files import compression
 from ldp_transforms import Sketch
 from tests.pipelines.cli.invoking import COUNTS, SURE, TOTAL, about, log_lines, values_of
 
@@ -67,7 +67,7 @@ def test_reports_and_values_can_be_piped_to_the_other_commands(run, pipe, plan, 
 def test_only_the_beginning_is_held_and_a_late_fault_is_placed(run, pipe, plan):
     pipe(b"some words\n" * 1_000_000 + b"\xff\n")
     run("find - --plan plan.json").refuses("-: the line at byte 11,000,000 is not UTF-8")
-    assert len(standard_input._recording_of(sys.stdin).head) < 3 << 20
+    assert len(compression._recording_of(sys.stdin).head) < 3 << 20
 
 
 def test_what_a_pipe_cannot_do_is_refused(run, pipe, plan, no_pipeline):
