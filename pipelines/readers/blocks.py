@@ -9,13 +9,13 @@ import pyarrow as pa
 
 from .assembly import Assembler, Types
 from .columns.conversion import trim
-from .errors import DAMAGE, FileError, RecordError, naming_file
+from .errors import DAMAGE, FileError, LineError, RecordError, naming_file
 from .files.compression import begin_last_pass, utf8_pieces
 from .formats.avro import read_avro
 from .formats.columnar import read_columnar
 from .formats.csv_blocks import join_csv, read_csv
 from .formats.json_records import join_json_lines, read_json_document, read_json_lines
-from .formats.lines import MAX_COUNTED_BYTES, line_chunks, numbering_lines, split_lines
+from .formats.lines import MAX_COUNTED_BYTES, line_chunks, numbered, split_lines
 from .input_file import InputFile
 
 _JOINED_FILES, _SAMPLE_RECORDS = 64, 2_000
@@ -125,10 +125,11 @@ def _placing_errors(assembler: Assembler, start: int, stop: int) -> Iterator[pa.
     if file.ldp_metadata:
         raise FileError("holds reports or a sketch, not raw values")
     try:
-        with numbering_lines(file):
-            for table in _READERS[file.format](assembler, start, stop):
-                done += len(table)
-                yield table
+        for table in _READERS[file.format](assembler, start, stop):
+            done += len(table)
+            yield table
+    except LineError as error:
+        raise numbered(file, error) from None
     except RecordError as error:
         origin = f" from about byte {start:,}" if start > MAX_COUNTED_BYTES else ""
         if start and not origin:

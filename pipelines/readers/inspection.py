@@ -11,7 +11,7 @@ from ldp_transforms.protocol.errors import BadInputError
 
 from .columns.missing import settle_columns, with_folders
 from .columns.names import matching
-from .errors import naming_file
+from .errors import LineError, naming_file
 from .files import detection
 from .files.compression import PIECE_BYTES, open_stored, unpack, utf8_pieces
 from .files.finding import find_files
@@ -19,7 +19,7 @@ from .formats.avro import inspect_avro
 from .formats.columnar import inspect_columnar
 from .formats.csv_layout import inspect_csv, is_plain_table
 from .formats.json_records import inspect_json
-from .formats.lines import Chunks, count_line_ends, line_chunks, numbering_lines
+from .formats.lines import Chunks, count_line_ends, line_chunks, numbered
 from .input_file import Found, InputFile, Survey
 from .options import PUBLIC_OPTIONS, ReadOptions
 
@@ -100,7 +100,7 @@ class _Inspector:
             return inspect_columnar(replace(file, format=binary), None, self._sampled_types)
         file = replace(file, encoding=detection.encoding_of(text[:_HEAD_BYTES], options.encoding))
         is_whole = len(text) < _SAMPLE_BYTES and file.encoding == "utf-8"
-        with numbering_lines(file):
+        try:
             text = text if is_whole else next(utf8_pieces(file), b"")
             if text.startswith(codecs.BOM_UTF8):
                 file = replace(file, data_start=len(codecs.BOM_UTF8))
@@ -108,6 +108,8 @@ class _Inspector:
             whole = iter([(file.data_start, head)])
             chunks = whole if is_whole else line_chunks(file, 0, file.size)
             file = self._inspect_text(file, head, chunks, searches_all) if head else file
+        except LineError as error:
+            raise numbered(file, error) from None
         count = _count_objects if file.format == "json" and any(file.fields) else count_line_ends
         body = text[file.data_start :]
         records = count(body) + (body[-1:] not in b"\r\n") if is_whole else _estimate(file, count)

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from .assembly import Assembler
 from .formats.json_fields import DECODER, NOT_AN_OBJECT, REPEATED_FIELD, Columns, FieldDecoder
-from .formats.json_records import sampled, usual_paths
+from .formats.json_records import sampled, usual_path
 from .input_file import InputFile
 from .options import ReadOptions
 
@@ -28,10 +28,9 @@ def read_messages(
     """
     spread = bodies[:: len(bodies) // _SAMPLED_BODIES + 1]
     sample = sampled((_parsed(DECODER, body) for body in spread), ())
-    if not usual_paths([options.time_column or ""], sample):
+    if not usual_path(options.time_column or "", sample):
         options = replace(options, joins_times=True)
-    usual = usual_paths(options.names, sample)
-    paths = [usual.get(name, tuple(name.split("."))) for name in options.names]
+    paths = [usual_path(name, sample) or tuple(name.split(".")) for name in options.names]
     # A name that is matched loosely must not make the value or the id public.
     private = paths[: 1 + bool(options.user_column)]
     fields = tuple(None if it in private[:place] else it for place, it in enumerate(paths))

@@ -110,12 +110,13 @@ def with_fields(file: InputFile, paths: Sequence[FieldPath], hint: str | None = 
     return replace(file, fields=fields, survey=survey)
 
 
-def check_depth(options: ReadOptions, option: Option, path: FieldPath, depth: int) -> None:
-    """Refuses a column whose values are inside more or fewer lists than `option` takes."""
-    if depth != (option == ONE_OF):
+def check_depth(file: InputFile, place: int, depths: Collection[int]) -> None:
+    """Refuses a wanted column unless it may have its values inside as many lists as is asked."""
+    option, path, depth = file.options.wanted[place][0], file.fields[place], min(depths, default=0)
+    if path and depths and int(option == ONE_OF) not in depths:
         held = ("no lists", "lists", "objects or lists of them")[min(depth, 2)]
         reason = f"column '{printable('.'.join(path))}' holds {held}, so it is not for "
-        has_choice = option in (COLUMN, ONE_OF) and depth < 2 and not options.columns
+        has_choice = option in (COLUMN, ONE_OF) and depth < 2 and not file.options.columns
         advice = Message("; name it with ", ONE_OF if depth else COLUMN)
         raise FileError(reason, option, advice if has_choice else "")
 

@@ -15,7 +15,6 @@ from ..columns.lists import items_of, lists_from_python
 from ..columns.names import check_depth, pattern_of, pick, with_fields, with_unseen
 from ..files.compression import open_stored
 from ..input_file import FieldPath, InputFile
-from ..options import ONE_OF
 from .avro_records import RecordDecoder
 from .avro_schema import Node, leaves_of, parse_schema, typed
 from .avro_vectorized import decode_columns
@@ -37,12 +36,8 @@ def inspect_avro(file: InputFile) -> InputFile:
         leaves = leaves_of(root, file.options.names)
         file = with_fields(file, list(leaves))
         types = _types(file, leaves)
-        for (option, _), path, own in zip(file.options.wanted, file.fields, types, strict=True):
-            # Of a union, the branch counts that suits the option best.
-            depths = {_depth(node) for node in own if node.kind != "null"}
-            if path and depths:
-                depth = 1 if option == ONE_OF and 1 in depths else min(depths)
-                check_depth(file.options, option, path, depth)
+        for place, own in enumerate(types):
+            check_depth(file, place, {_depth(node) for node in own if node.kind != "null"})
         container.check_end(stored)
         blocks = next(_batches(stored, container, 0, file.size, _SAMPLE_BYTES), [])
     records = next(RecordDecoder(root, file.fields).runs(blocks))

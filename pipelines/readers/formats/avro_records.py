@@ -17,6 +17,7 @@ _MAX_RECORD_VALUES = 1 << 22
 # Nulls and empty records take no bytes, so a few bytes could stand for any number of them.
 _SPARE_VALUES, _VALUES_A_BYTE = 1 << 20, 16
 _RUN_BYTES = 1 << 18
+_STRING = Node("string")
 _FLOATS = {"float": struct.Struct("<f"), "double": struct.Struct("<d")}
 
 # What to keep of a value: all (True), nothing (None), or what the dict says for each field.
@@ -116,9 +117,6 @@ class RecordDecoder:
                 raise IndexError
         self._at = at + 1
         return (zigzag & 0xFFFF_FFFF_FFFF_FFFF) >> 1 ^ -(zigzag & 1)
-
-
-_STRING = Node("string")
 
 
 def _tree(paths: list[FieldPath]) -> _Wanted:

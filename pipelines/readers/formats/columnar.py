@@ -34,13 +34,11 @@ def inspect_columnar(
     with open_stored(file) as stored:
         reader = _reader_of(file, stored)
         leaves = dict(_leaves(pa.struct(reader.schema if table is None else table)))
-        file, types = with_fields(file, list(leaves)), []
-        for (option, _), path in zip(file.options.wanted, file.fields, strict=True):
-            types.append(kind := leaves[pattern_of(path, leaves)] if path else pa.null())
-            if path and kind != pa.null():
-                item = kind.value_type if is_list(kind) else kind
-                depth = is_list(kind) + 2 * pa.types.is_nested(item)
-                check_depth(file.options, option, path, depth)
+        file = with_fields(file, list(leaves))
+        types = [leaves[pattern_of(path, leaves)] if path else pa.null() for path in file.fields]
+        for place, kind in enumerate(types):
+            is_nested = pa.types.is_nested(kind.value_type if is_list(kind) else kind)
+            check_depth(file, place, [] if kind == pa.null() else [is_list(kind) + 2 * is_nested])
         if table is not None:
             fields = tuple(path and _stored_path(reader.schema, path) for path in file.fields)
             file = replace(file, fields=fields, stated_types=tuple(types))

@@ -60,16 +60,18 @@ def inspect_json(file: InputFile, chunks: Chunks, searches_all: bool) -> InputFi
         hint = listing([".".join(path) for path in names])
     parents = {path[:depth] for path in seen for depth in range(1, len(path))}
     known = list(seen)
-    for name, usual in usual_paths(options.names, sample).items():
-        closest = [known[at] for at in matching([".".join(path) for path in known], name)]
-        known = known if usual in closest else [path for path in known if path not in closest]
+    for name in (it for it in options.names if sum(_is_named(path, it) for path in seen) > 1):
+        # A closer spelling gives way to the usual one, unless that is another wanted name.
+        closest, usual = _closest(known, name), ".".join(usual_path(name, sample) or ())
+        if usual not in [*options.names, *map(".".join, closest)]:
+            known = [path for path in known if path not in closest]
     file = with_fields(file, known, hint)
-    for (option, _), chosen in zip(options.wanted, file.fields, strict=True):
+    for place, chosen in enumerate(file.fields):
         depths = {int(isinstance(value, list)) for path, value in pairs if path == chosen}
         if chosen in parents and not depths:
+            option = options.wanted[place][0]
             raise FileError("holds objects, not one value a record, for ", option, f"; {hint}")
-        if chosen and len(depths) == 1:
-            check_depth(options, option, chosen, *depths)
+        check_depth(file, place, depths)
     return file
 
 
@@ -90,15 +92,16 @@ def sampled(records: Iterable[Any], wanted: Sequence[str]) -> list[dict[FieldPat
     return sample
 
 
-def usual_paths(names: Sequence[str], sample: list[dict[FieldPath, Any]]) -> dict[str, FieldPath]:
-    """How most records spell each name, so that an odd one cannot decide for the others."""
-    seen, usual = Counter(path for leaves in sample for path in leaves), {}
-    for name in names:
-        # The exact spelling of one name is never taken for another, and wins a tie.
-        own = [p for p in seen if _is_named(p, name) and ".".join(p) not in {*names} - {name}]
-        own.sort(key=lambda path: (-seen[path], ".".join(path) != name, len(path)))
-        usual |= {name: own[0]} if own else {}
-    return usual
+def usual_path(name: str, sample: list[dict[FieldPath, Any]]) -> FieldPath | None:
+    """How most records spell the name, so that an odd one cannot decide for the others."""
+    shapes = Counter(map(tuple, sample))
+    votes = Counter(it for paths, n in shapes.items() for it in _closest(paths, name)[:1] * n)
+    return max(votes, key=lambda path: (votes[path], ".".join(path) == name), default=None)
+
+
+def _closest(paths: Iterable[FieldPath], name: str) -> list[FieldPath]:
+    own = sorted((path for path in paths if _is_named(path, name)), key=len)
+    return [own[place] for place in matching([".".join(path) for path in own], name)]
 
 
 def _first_records(file: InputFile, chunks: Chunks, searches_all: bool) -> Iterator[Any]:

@@ -3,7 +3,7 @@
 import io
 import re
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 
 import numpy as np
 import pyarrow as pa
@@ -98,14 +98,8 @@ def count_line_ends(text: bytes) -> int:
     return text.count(b"\n") + returns
 
 
-@contextmanager
-def numbering_lines(file: InputFile) -> Iterator[None]:
-    """Gives an error that is known by its offset the number of its line."""
-    try:
-        yield
-    except LineError as error:
-        place = line_place(file, error.offset, MAX_COUNTED_BYTES)
-        raise FileError(f"{place} ", error.message) from None
+def numbered(file: InputFile, error: LineError) -> FileError:
+    return FileError(f"{line_place(file, error.offset, MAX_COUNTED_BYTES)} ", error.message)
 
 
 def line_place(file: InputFile, offset: int, max_counted_bytes: int) -> str:

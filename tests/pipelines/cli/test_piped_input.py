@@ -66,7 +66,7 @@ def test_reports_and_values_can_be_piped_to_the_other_commands(run, pipe, plan, 
 
 def test_only_the_beginning_is_held_and_a_late_fault_is_placed(run, pipe, plan):
     pipe(b"some words\n" * 1_000_000 + b"\xff\n")
-    run("find - --plan plan.json").refuses("-: the line at byte 11,000,000 is not UTF-8")
+    run("find - --plan plan.json").refuses("-: line 1,000,001 is not UTF-8")
     assert len(compression._recording_of(sys.stdin).head) < 3 << 20
 
 

@@ -48,3 +48,9 @@ def test_a_broken_body_costs_only_its_own_row(body, reason):
 def test_no_bodies_give_an_empty_block():
     block, _ = read_messages([], ReadOptions(one_of="tags", time_column="at"), "str")
     assert block.to_pydict() == {"value": [], "time": []}
+
+
+def test_a_key_that_most_bodies_hold_as_the_value_stays_null():
+    bodies = [b'{"url": "odd"}', *[json.dumps({"URL": SECRET}).encode()] * 3]
+    block, _ = read_messages(bodies, ReadOptions(column="url", key_columns=("URL",)), "str")
+    assert block.to_pydict() == {"value": [None, *[SECRET] * 3], "key0": [None] * 4}

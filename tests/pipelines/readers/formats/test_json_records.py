@@ -110,3 +110,8 @@ def test_most_records_decide_how_a_name_is_spelled(tmp_path, name, odd):
     assert read(path, column="url") == [each.get("URL") for each in records]
     keys = read(path, of="key0", column="URL", key_columns=("url",))
     assert keys == [each.get("url") for each in records]
+
+
+def test_a_looser_spelling_beside_the_exact_one_is_another_field(tmp_path):
+    path = write(tmp_path, "a.jsonl", json_lines([{"URL": "x"}, *[{"URL": "x", "url": "a"}] * 3]))
+    assert read(path, column="url") == [None, "a", "a", "a"]
