@@ -7,7 +7,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
-from typing import NoReturn, cast
+from typing import Any, NoReturn, cast
 
 from ldp_transforms.protocol.errors import BadInputError, Option, as_flag, renamed
 
@@ -15,8 +15,6 @@ from ..output.console import say
 
 _NUMBER = re.compile(r"(\d{1,3}(?:,\d{3})+|\d[\d_]*(?:\.\d+)?(?:e\+?\d\d?)?)([kmb]?)")
 _SCALES = {"": 1, "k": 10**3, "m": 10**6, "b": 10**9}
-_UNIT_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400}
-_LONGEST_DAYS = 366
 # What -h shows, besides what is required.
 _EVERYDAY = """
     -h --help --plan --epsilon --users --share --max-bytes --column --user-column --key-column
@@ -50,6 +48,13 @@ class Parser(argparse.ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         raise BadInputError(f"{message.removeprefix('argument ')} (see {self.prog} --help)")
+
+
+def add_option(group: Any, usage: str, text: str, kind: Any = None, **settings: Any) -> None:
+    """`usage` is as the help shows it, such as "--top-k K". `kind` converts the value."""
+    name, _, metavar = usage.partition(" ")
+    given = {"metavar": metavar, "type": kind, "help": text}
+    group.add_argument(name, **{key: each for key, each in given.items() if each}, **settings)
 
 
 def parse(parser: Parser, words: Sequence[str]) -> argparse.Namespace:
@@ -139,14 +144,3 @@ def share(text: str) -> float:
     if not 0 < number <= 1:
         raise argparse.ArgumentTypeError(f"expected a share such as 0.001 or 0.1%, got {text!r}")
     return number
-
-
-def duration(text: str) -> int:
-    """In seconds."""
-    match = re.fullmatch(r"([0-9]{1,9}) ?([smhd])", text.strip())
-    seconds = int(match[1]) * _UNIT_SECONDS[match[2]] if match else 0
-    if not 0 < seconds <= _LONGEST_DAYS * _UNIT_SECONDS["d"]:
-        raise argparse.ArgumentTypeError(
-            f"expected a time from 1s to {_LONGEST_DAYS}d, such as 30s, 10m or 1h, got {text!r}"
-        )
-    return seconds

@@ -12,7 +12,7 @@ from ldp_transforms.protocol.errors import BadInputError
 
 from ..flags.inputs import add_input_arguments, job_settings
 from ..flags.planning import add_plan_file_argument
-from ..parser import path
+from ..parser import add_option, path
 
 EXAMPLES = """
 ldp-transforms aggregate 'reports/monday-*.avro' --output sketches/monday.avro
@@ -25,9 +25,7 @@ ldp-transforms aggregate log.csv --plan plan.json --column report --key-column c
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--output", metavar="FILE", type=path, required=True, help="the sketch, or a folder"
-    )
+    add_option(parser, "--output FILE", "the sketch, or a folder", path, required=True)
     add_plan_file_argument(parser)
     add_input_arguments(parser, "reports or sketches")
 

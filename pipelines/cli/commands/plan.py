@@ -7,6 +7,7 @@ A plan is public: every device and job needs the same file.
 
 import argparse
 import math
+from functools import partial
 
 from ldp_transforms.protocol.errors import BadInputError
 from ldp_transforms.protocol.forecast import SHORT_BYTES
@@ -15,7 +16,7 @@ from ldp_transforms.protocol.shuffling import DEFAULT_DELTA
 from ...jobs.make_plan import Goal, make_plan
 from ...output.destination import ResultSettings
 from ..flags.planning import add_plan_arguments, plan_settings
-from ..parser import path, positive_number, real_number, share
+from ..parser import add_option, path, positive_number, real_number, share
 
 EXAMPLES = """
 ldp-transforms plan --epsilon 4 --users 10M --output plan.json
@@ -27,31 +28,17 @@ ldp-transforms plan --plan plan.json --users 3M   # if fewer report?
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("--output", metavar="FILE", type=path, help="where to save the plan")
-    add("--share", metavar="S", type=share, help="the share of users whose value must be found")
-    add(
-        "--value-bytes",
-        metavar="N",
-        type=positive_number,
-        help=f"the length of that value (default: {SHORT_BYTES})",
-    )
-    add("--format", choices=("table", "jsonl"), default="table", help="of the forecast")
+    add = partial(add_option, parser)
+    add("--output FILE", "where to save the plan", path)
+    add("--share S", "the share of users whose value must be found", share)
+    add("--value-bytes N", f"the length of that value (default: {SHORT_BYTES})", positive_number)
+    add("--format", "of the forecast", choices=("table", "jsonl"), default="table")
     add_plan_arguments(parser, "how many reports one sketch will hold")
-    add = parser.add_argument_group("the privacy of the sum of all reports").add_argument
-    add(
-        "--shuffled-epsilon",
-        metavar="E",
-        type=_positive_real,
-        help="take the largest epsilon that meets this, up to --epsilon (default: 8)",
-    )
-    add(
-        "--delta",
-        metavar="D",
-        type=_positive_real,
-        default=DEFAULT_DELTA,
-        help="the chance that it allows for more (default: %(default)g)",
-    )
+    add = partial(add_option, parser.add_argument_group("the privacy of the sum of all reports"))
+    target = "take the largest epsilon that meets this, up to --epsilon (default: 8)"
+    add("--shuffled-epsilon E", target, _positive_real)
+    chance = "the chance that it allows for more (default: %(default)g)"
+    add("--delta D", chance, _positive_real, default=DEFAULT_DELTA)
 
 
 def _positive_real(text: str) -> float:

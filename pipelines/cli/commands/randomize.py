@@ -9,7 +9,7 @@ import argparse
 from ..flags.inputs import add_raw_argument, add_runner_arguments, job_settings
 from ..flags.planning import add_plan_file_argument
 from ..flags.readers import add_read_arguments
-from ..parser import path
+from ..parser import add_option, path
 
 EXAMPLES = """
 ldp-transforms randomize words.txt --plan plan.json --output reports/monday
@@ -18,11 +18,9 @@ ldp-transforms randomize visits.parquet --column url --plan plan.json --output r
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("inputs", metavar="INPUT", nargs="+", help="files, folders, globs or -")
+    add_option(parser, "inputs INPUT", "files, folders, globs or -", nargs="+")
     add_plan_file_argument(parser, required=True)
-    parser.add_argument(
-        "--output", metavar="PREFIX", type=path, required=True, help="how the files' names begin"
-    )
+    add_option(parser, "--output PREFIX", "how the files' names begin", path, required=True)
     add_raw_argument(parser)
     add_read_arguments(parser)
     add_runner_arguments(parser)

@@ -6,6 +6,7 @@ that were found, missed and invented. Use it on public or made-up data.
 
 import argparse
 from dataclasses import replace
+from functools import partial
 
 from ldp_transforms.protocol.errors import BadInputError
 
@@ -14,7 +15,7 @@ from ..flags.grouping import add_key_arguments, add_window_arguments, grouping_o
 from ..flags.inputs import add_raw_argument, add_result_arguments, result_settings
 from ..flags.planning import add_plan_arguments, plan_settings
 from ..flags.readers import add_list_arguments, add_read_arguments, list_settings, read_options
-from ..parser import positive_number, whole_number
+from ..parser import add_option, positive_number, whole_number
 
 EXAMPLES = """
 ldp-transforms simulate words.txt --epsilon 4 --seed 1
@@ -25,23 +26,13 @@ ldp-transforms simulate typed.parquet --one-of words --epsilon 4 --users 1M --ro
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("inputs", metavar="INPUT", nargs="*", help="files, folders, globs or - of raw values")
-    add(
-        "--counts",
-        metavar="FILE",
-        nargs="?",
-        const="",
-        help="a table of value<TAB>count in place of INPUT; with no FILE, INPUT is such a table",
-    )
-    add("--count-column", metavar="NAME", help="the counts in a table with named columns")
-    add("--seed", metavar="S", type=whole_number, help="makes the run repeatable")
-    add(
-        "--rounds",
-        metavar="N",
-        type=positive_number,
-        help="rounds of new users, who skip what earlier rounds found; beside not skipping",
-    )
+    add = partial(add_option, parser)
+    add("inputs INPUT", "files, folders, globs or - of raw values", nargs="*")
+    table = "a table of value<TAB>count in place of INPUT; with no FILE, INPUT is such a table"
+    add("--counts FILE", table, nargs="?", const="")
+    add("--count-column NAME", "the counts in a table with named columns")
+    add("--seed S", "makes the run repeatable", whole_number)
+    add("--rounds N", "rounds of new users, who skip what earlier ones found", positive_number)
     add_raw_argument(parser)
     add_list_arguments(parser, "hints")
     add_result_arguments(parser)

@@ -3,12 +3,13 @@
 import argparse
 from dataclasses import replace
 from datetime import timezone, tzinfo
+from functools import partial
 from typing import TYPE_CHECKING
 from zoneinfo import available_timezones
 
 from ldp_transforms.protocol.errors import BadInputError
 
-from ..parser import close_match, whole_number
+from ..parser import add_option, close_match, whole_number
 
 if TYPE_CHECKING:
     from ldp_transforms.keys_and_windows.windows import Windows
@@ -17,40 +18,18 @@ if TYPE_CHECKING:
 
 
 def add_window_arguments(group: argparse._ActionsContainer, *, required: bool = False) -> None:
-    group.add_argument(
-        "--window",
-        metavar="TIME",
-        type=_windows,
-        required=required,
-        help="a window's length, such as 1h, 1d, 1w (from Monday) or 1mo",
-    )
-    group.add_argument(
-        "--time-zone",
-        metavar="ZONE",
-        type=_zone,
-        help="such as Europe/Paris or +08:00 (default: UTC)",
-    )
+    text = "a window's length, such as 1h, 1d, 1w (from Monday) or 1mo"
+    add_option(group, "--window TIME", text, _windows, required=required)
+    add_option(group, "--time-zone ZONE", "such as Europe/Paris or +08:00 (default: UTC)", _zone)
 
 
 def add_key_arguments(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
     group = parser.add_argument_group("keys and times, which are public")
-    add = group.add_argument
-    add(
-        "--key-column",
-        metavar="NAME",
-        dest="key_columns",
-        action="append",
-        default=[],
-        help="give each key in this column a result; may be repeated",
-    )
-    add("--time-column", metavar="NAME", help="put each record in the window of its time")
-    add(
-        "--min-reports",
-        metavar="N",
-        type=whole_number,
-        default=0,
-        help="withhold a key or window with fewer reports",
-    )
+    add = partial(add_option, group)
+    text = "give each key in this column a result; may be repeated"
+    add("--key-column NAME", text, dest="key_columns", action="append", default=[])
+    add("--time-column NAME", "put each record in the window of its time")
+    add("--min-reports N", "withhold a key or window with fewer reports", whole_number, default=0)
     return group
 
 
@@ -64,6 +43,11 @@ def grouping_of(args: argparse.Namespace) -> "Grouping":
         raise BadInputError("--key-column names the same column twice")
     windows = args.window and replace(args.window, zone=args.time_zone or timezone.utc)
     return Grouping(tuple(args.key_columns), windows, args.time_column, args.skip_bad_records)
+
+
+def duration(text: str) -> int:
+    """In seconds."""
+    return _windows(text).seconds
 
 
 def _windows(length: str) -> "Windows":

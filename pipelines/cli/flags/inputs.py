@@ -2,38 +2,39 @@
 
 import argparse
 from dataclasses import replace
+from functools import partial
 
 from ldp_transforms.protocol.errors import BadInputError, renamed, spelling_options
 
 from ...jobs.running import warm_up
 from ...jobs.settings import JobSettings, RunnerSettings
 from ...output.destination import FORMATS, ResultSettings
-from ..parser import path, positive_number, whole_number
+from ..parser import add_option, path, positive_number, whole_number
 from .grouping import add_key_arguments, add_window_arguments, grouping_of
 from .planning import plan_settings
 from .readers import add_read_arguments, list_settings, read_options
 
 
 def add_input_arguments(parser: argparse.ArgumentParser, text: str) -> None:
-    parser.add_argument(
-        "inputs", metavar="INPUT", nargs="+", help=f"files, folders, globs or - for a pipe: {text}"
-    )
-    group = parser.add_argument_group("what the input holds (detected unless given)")
-    add = group.add_mutually_exclusive_group().add_argument
-    add("--raw", dest="holds", action="store_const", const="raw", help="raw values")
-    add("--reports", dest="holds", action="store_const", const="reports", help="base64 reports")
-    group.add_argument(
-        "--id-column", metavar="NAME", help="a log's column of report ids: count each id once"
-    )
+    add_option(parser, "inputs INPUT", f"files, folders, globs or - for a pipe: {text}", nargs="+")
+    group = add_holds_arguments(parser, "what the input holds (detected unless given)")
+    add_option(group, "--id-column NAME", "a log's column of report ids: count each id once")
     add_window_arguments(add_key_arguments(parser))
     add_read_arguments(parser)
     add_runner_arguments(parser)
 
 
+def add_holds_arguments(parser: argparse.ArgumentParser, title: str) -> argparse._ArgumentGroup:
+    either = (group := parser.add_argument_group(title)).add_mutually_exclusive_group()
+    for holds, text in {"raw": "raw values", "reports": "devices' reports"}.items():
+        add_option(either, f"--{holds}", text, dest="holds", action="store_const", const=holds)
+    return group
+
+
 def add_raw_argument(parser: argparse.ArgumentParser) -> None:
     """For the commands that take nothing but raw values."""
     text = "accept values that look like reports"
-    parser.add_argument("--raw", dest="holds", action="store_const", const="raw", help=text)
+    add_option(parser, "--raw", text, dest="holds", action="store_const", const="raw")
 
 
 def job_settings(args: argparse.Namespace, sizing: str = "--plan or --users") -> JobSettings:
@@ -65,22 +66,12 @@ def job_settings(args: argparse.Namespace, sizing: str = "--plan or --users") ->
 
 
 def add_runner_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group(
-        "the runner", "Beam's own options pass through, such as --temp_location."
-    ).add_argument
-    add(
-        "--runner-config",
-        metavar="NAME_OR_FILE",
-        default="direct",
-        help="direct (the default), prism, flink, flink-cluster, spark, dataflow or a YAML file",
-    )
-    add(
-        "--workers",
-        metavar="N",
-        type=positive_number,
-        help="processes, for the direct runner (default: the cores, for a large input)",
-    )
-    add("--verbose", action="store_true", help="show the log of Beam and its workers")
+    about = "Beam's own options pass through, such as --temp_location."
+    add = partial(add_option, parser.add_argument_group("the runner", about))
+    configs = "direct (the default), prism, flink, flink-cluster, spark, dataflow or a YAML file"
+    add("--runner-config NAME_OR_FILE", configs, default="direct")
+    add("--workers N", "the direct runner's processes (default: by size)", positive_number)
+    add("--verbose", "show the log of Beam and its workers", action="store_true")
 
 
 def runner_settings(args: argparse.Namespace) -> RunnerSettings:
@@ -88,12 +79,16 @@ def runner_settings(args: argparse.Namespace) -> RunnerSettings:
 
 
 def add_result_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("the result").add_argument
-    add("--format", choices=FORMATS, help="default: by the ending of --output, else table")
-    add("--output", metavar="FILE", type=path, help="default: standard output")
-    add("--top-k", metavar="K", type=positive_number, help="show at most this many values")
-    add("--min-count", metavar="N", type=whole_number, help="leave out smaller estimates")
+    add = partial(add_option, group := parser.add_argument_group("the result"))
+    add("--format", "default: by the ending of --output, else table", choices=FORMATS)
+    add("--output FILE", "default: standard output", path)
+    add_selection_arguments(group)
+
+
+def add_selection_arguments(group: argparse._ArgumentGroup) -> None:
+    add_option(group, "--top-k K", "show at most this many values", positive_number)
+    add_option(group, "--min-count N", "leave out smaller estimates", whole_number, default=0)
 
 
 def result_settings(args: argparse.Namespace) -> ResultSettings:
-    return ResultSettings(args.output, args.format, args.top_k, args.min_count or 0)
+    return ResultSettings(args.output, args.format, args.top_k, args.min_count)
