@@ -39,7 +39,7 @@ def test_a_fault_in_a_worker_process_is_one_line():
     Path("late.txt").write_bytes(b"fine\n" * 600_000 + b"secret\xff\n")
     outcome = run_process("find late.txt --plan plan.json --workers 2")
     outcome.refuses("late.txt: line 600,001 is not UTF-8")
-    assert outcome.err.endswith("bytes\n")
+    assert outcome.err.endswith("if it is a value\n")
 
 
 @pytest.mark.slow

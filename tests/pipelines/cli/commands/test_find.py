@@ -136,6 +136,6 @@ def test_a_fault_deep_in_a_file_is_bad_input_too(run, plan):
     Path("old.csv").write_text("old")
     outcome = run("find late.txt --plan plan.json --output old.csv")
     outcome.refuses("late.txt: line 600,001 is not UTF-8")
-    assert outcome.err.endswith("bytes\n")
+    assert outcome.err.endswith("if it is a value\n")
     assert "secret" not in outcome.err
     assert Path("old.csv").read_text() == "old"
