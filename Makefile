@@ -2,6 +2,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# Tests start many processes, which would each compile all that they import.
+unexport PYTHONDONTWRITEBYTECODE
+PYTEST := scripts/engines/loopback-only.sh $(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 
 .PHONY: demo quick reference test lint lint-js test-js test-java test-runners test-cluster test-oldest test-engines speed
 
@@ -15,10 +18,10 @@ demo: $(VENV)/installed
 
 # The tests that take under a second each. They touch every folder.
 quick: $(VENV)/installed
-	scripts/engines/loopback-only.sh $(BIN)/python -m pytest --numprocesses 2 -m "not slow"
+	$(PYTEST) -m "not slow"
 
 test: $(VENV)/installed
-	scripts/engines/loopback-only.sh $(BIN)/python -m pytest --numprocesses 2
+	$(PYTEST)
 
 clients/js/node_modules/.package-lock.json: clients/js/package-lock.json
 	cd clients/js && npm ci --no-audit --no-fund
@@ -50,13 +53,15 @@ test-oldest: $(VENV)/installed
 
 # The three above, side by side.
 test-engines: $(VENV)/installed
-	scripts/engines/test.sh $(BIN)/python engines oldest cluster cloud prism
+	scripts/engines/test.sh $(BIN)/python cloud cluster engines oldest prism
 
 # The tables of docs/speed.md. It needs the real data, and a machine that does nothing else.
 speed: $(VENV)/installed
 	$(BIN)/python -m pip install --quiet --editable ".[benchmarks]"
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.plans_and_keys
 	$(BIN)/python -m benchmarks.windows
+	LDP_TEST_KAFKA=$$(scripts/engines/fetch.sh kafka) $(BIN)/python -m benchmarks.streams
 
 reference: $(VENV)/installed
 	$(BIN)/python scripts/reference.py

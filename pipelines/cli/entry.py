@@ -27,8 +27,6 @@ examples:
 _FAILED, _BAD_INPUT = 1, 2
 # What a shell reports for a process that SIGINT or SIGPIPE ended.
 _INTERRUPTED, _BROKEN_PIPE = 130, 141
-# At Python's 700, a good part of importing Beam goes into looking for garbage.
-_OBJECTS_A_COLLECTION = 100_000
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -37,10 +35,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:
         # As for Ctrl-C, so that unfinished files are removed.
         signal.signal(signal.SIGTERM, signal.default_int_handler)
-        gc.set_threshold(_OBJECTS_A_COLLECTION)
-        import_module("..runners.without_pandas", __package__)
-        # Our matrices are small, and BLAS's idle threads would spin on the other workers' cores.
-        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        import_module("..runners.own_process", __package__)
     with library_logs("--verbose" in words):
         status = exit_status(lambda: _run(words))
     if argv is None:

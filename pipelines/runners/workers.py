@@ -14,8 +14,8 @@ from ldp_transforms import filesystem
 
 from .beam_internals import SDK_WORKER, serving_on_loopback, worker_processes
 
-WITHOUT_PANDAS = "ldp_pipelines.runners.without_pandas"
-_PRELOADED = [WITHOUT_PANDAS, SDK_WORKER, "ldp_pipelines.jobs.batch.sketching"]
+OWN_PROCESS = "ldp_pipelines.runners.own_process"
+_PRELOADED = [OWN_PROCESS, SDK_WORKER, "ldp_pipelines.jobs.batch.sketching"]
 _is_preloaded = False
 _OWN_GROUPS = Path("/proc/self/cgroup")
 _GROUPS = Path("/sys/fs/cgroup")

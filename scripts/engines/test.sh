@@ -6,6 +6,7 @@
 #   prism    tests/beam, on Prism
 #   cloud    buckets, Pub/Sub and Dataflow's dry run
 #   cluster  a Flink cluster of three machines
+#   fetch    no test: it fills the cache for all the others
 set -euo pipefail
 cd "$(dirname "$0")/../.."
 python=$1
@@ -26,6 +27,8 @@ fetch() {
 }
 
 pytest() { $scripts/loopback-only.sh "$1" -m pytest --quiet -p no:cacheprovider "${@:2}"; }
+
+part_fetch() { PYTHON=$python fetch flink spark kafka java prism s3 gcs pubsub cluster boot; }
 
 part_oldest() {
   local oldest own

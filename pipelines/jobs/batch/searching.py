@@ -19,7 +19,7 @@ from ldp_transforms.sketch import counted_reports
 
 from ...output.page.contents import wanted_estimates
 from ...output.result import Answer, Period, ValueId, id_of, uncut
-from ...runners.workers import WITHOUT_PANDAS, context
+from ...runners.workers import OWN_PROCESS, context
 from ..grouping import Part
 from ..running import progress_bar
 from .collecting import Hitters, Sketches, stored_sum
@@ -67,7 +67,7 @@ def _estimate(plan: Plan, task: tuple[SerializedSketch, Sequence[ValueId]]) -> l
 
 def _prepare() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    import_module(WITHOUT_PANDAS)
+    import_module(OWN_PROCESS)
 
 
 @contextlib.contextmanager
