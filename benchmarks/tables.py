@@ -18,9 +18,14 @@ def ratio_row(work: str, beside: str, unit: str, ours: float, theirs: float) -> 
     def shown(number: float) -> str:
         return f"{float(f'{number:.3g}'):,g}"
 
-    measured = f"{shown(ours)} and {shown(theirs)} {unit}"
-    return {"work": work, "beside": beside, "measured": measured, "ratio": shown(ours / theirs)}
+    return {
+        "work": work,
+        "measured": f"{shown(ours)} {unit}",
+        "beside": beside,
+        "which measured": f"{shown(theirs)} {unit}",
+        "ratio": shown(ours / theirs),
+    }
 
 
 def rate_row(work: str, beside: str, ours: float, theirs: float) -> dict[str, Any]:
-    return ratio_row(work, beside, "million a second", ours / 1e6, theirs / 1e6)
+    return ratio_row(work, beside, "M/s", ours / 1e6, theirs / 1e6)
