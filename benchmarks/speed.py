@@ -99,6 +99,8 @@ def formats(files: Files) -> Rows:
         folder, ours, theirs = files.visits(kind, 50), [], []
         # In turns, so that a slow spell of the machine falls on both.
         for _ in range(_REPEATS):
+            for path in folder.iterdir():
+                path.read_bytes()  # Else whichever goes first would fetch the files for both.
             ours.append(find_urls(folder))
             if kind != "avro":
                 theirs.append(python_cost("-c", _DUCKDB, folder / f"*.{kind}").seconds)

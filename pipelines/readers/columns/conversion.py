@@ -57,7 +57,7 @@ def from_python(values: list[Any], lenient: bool = False, typed: Typing = None) 
             column[places] = convert(alike, "bytes").to_pylist()
         return pa.array(column, pa.binary())
     try:
-        array = pa.array(values)
+        array = pa.array(values, pa.string() if kinds == {str} else None)
     except (pa.ArrowException, OverflowError, UnicodeError):
         return pa.array(map(_as_written, values), pa.binary())
     return typed(array) if typed else array

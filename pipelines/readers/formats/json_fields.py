@@ -21,6 +21,7 @@ from ..columns.lists import lists_from_python
 from ..columns.names import pick
 from ..errors import SKIP_ADVICE, RecordError
 from ..input_file import FieldPath
+from .lines import count_line_ends
 
 DECODER = json.JSONDecoder()
 TOO_DEEP = "is nested deeper than the limit of about 1,000 levels"
@@ -66,7 +67,7 @@ class FieldDecoder:
         if columns := self._decoded(lambda: self._one.decode_lines(chunk)):
             # msgspec takes a line end for any space.
             count = len(columns[0])
-            if count == chunk.count(b"\n") or count == sum(map(bool, chunk.splitlines())):
+            if count == count_line_ends(chunk) or count == sum(map(bool, chunk.splitlines())):
                 return columns
         return None
 

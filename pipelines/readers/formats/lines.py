@@ -95,7 +95,7 @@ def split_lines(chunk: bytes) -> pa.Array:
 def count_line_ends(text: bytes) -> int:
     """How many line ends of any kind `text` has."""
     returns = text.count(b"\r") - text.count(b"\r\n") if b"\r" in text else 0
-    return text.count(b"\n") + returns
+    return int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n"))) + returns
 
 
 def numbered(file: InputFile, error: LineError) -> FileError:
