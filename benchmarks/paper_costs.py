@@ -8,10 +8,11 @@ import numpy as np
 
 from benchmarks.costs import cpu_seconds
 from benchmarks.data import Population
+from benchmarks.on_the_fly import query
 from benchmarks.paper_report import Row
 from ldp_transforms import Plan, Sketch
-from ldp_transforms.decoding.hadaheavy import median_counts, median_counts_on_the_fly
-from ldp_transforms.decoding.oracle.tables import Tables
+from ldp_transforms.decoding.hadaheavy import median_counts
+from ldp_transforms.decoding.oracle.tables import Tables, buckets_of
 from ldp_transforms.kernels.randomize import BlockRandomizer
 from ldp_transforms.protocol.plan import parameters_of
 
@@ -33,23 +34,17 @@ def _one_run(plan: Plan, population: Population, seed: int) -> Row:
     decoding = cpu_seconds(sketch.heavy_hitters)
 
     counters = sketch._counters
-    tables, values = (
-        Tables(parameters_of(plan), counters),
-        list(map(parameters_of(plan).codec.encode, population.values)),
-    )
-    by_fwht = min(cpu_seconds(lambda: median_counts(tables, values)) for _ in range(5)) / len(
-        values
-    )
-    on_the_fly = (
-        cpu_seconds(lambda: median_counts_on_the_fly(parameters_of(plan), counters, values[:20]))
-        / 20
-    )
-    if not np.allclose(
-        median_counts(tables, values[:20]).counts,
-        median_counts_on_the_fly(parameters_of(plan), counters, values[:20]).counts,
-        rtol=1e-4,
-        atol=1e-3 * math.sqrt(plan.expected_users),
-    ):
+    parameters = parameters_of(plan)
+    tables = Tables(parameters, counters)
+    values = list(map(parameters.codec.encode, population.values))
+    by_fwht = min(cpu_seconds(lambda: median_counts(tables, values)) for _ in range(5))
+    groups = np.arange(parameters.roles.first_whole_group(plan.max_bytes), plan.group_count)
+    by_group = counters.dense().reshape(plan.group_count, -1)[groups]
+    buckets, start = buckets_of(parameters, values[:20])[:, groups], time.process_time()
+    direct = [query(tables.oracle, by_group, each) for each in buckets]
+    on_the_fly = (time.process_time() - start) / len(buckets)
+    slack = 1e-3 * math.sqrt(plan.expected_users) / plan.group_count
+    if not np.allclose(direct, tables.cells[groups, buckets], rtol=1e-4, atol=slack):
         raise AssertionError("the two kinds of query disagree")
 
     tracemalloc.start()
@@ -62,7 +57,7 @@ def _one_run(plan: Plan, population: Population, seed: int) -> Row:
         "FWHT and search, ms": 1e3 * decoding,
         "sketch, MiB": counters.dense().nbytes / 2**20,
         "decoder's peak, MiB": peak / 2**20,
-        "query after FWHT, µs": 1e6 * by_fwht,
+        "query after FWHT, µs": 1e6 * by_fwht / len(values),
         "query on the fly, µs": 1e6 * on_the_fly,
     }
 

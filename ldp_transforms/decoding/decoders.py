@@ -2,7 +2,8 @@
 
 import math
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from ..protocol.errors import BadInputError
 from ..protocol.parameters import Parameters
 from ..protocol.roles import Tree
 from ..protocol.values import NO_VALUE, Encoded
-from .hadaheavy import median_counts, median_counts_on_the_fly, search_tree
+from .hadaheavy import median_counts, search_tree
 from .oracle.siblings import Mates
 from .oracle.tables import Tables
 from .results import RESULT_TYPES, HeavyHitter
@@ -22,9 +23,6 @@ from .stats.child_tables import ChildTables
 from .stats.counts import CountEstimator
 from .stats.intervals import Bounds, Estimates, plain_bounds
 from .stats.small_sketch import SmallSketch, is_small
-
-# Up to this many queries cost less on the fly than one FWHT of every group.
-_QUERIES_ON_THE_FLY = 2
 
 # What a sketch can confirm has ten times the needed share in one with so many times its reports.
 _FAR_LARGER = 100
@@ -103,31 +101,19 @@ class Estimator:
 
     def __init__(self, plan: Parameters, counters: Counters) -> None:
         _warn_of_limits(plan)
-        self._plan, self._counters = plan, counters
-        self._queries = 0
-        self._tables: Tables | None = None
-        self._estimator: CountEstimator | SmallSketch | None = None
-        if is_small(plan, counters):
-            self._estimator = SmallSketch.of(ChildTables(plan), 0, counters)
+        small = is_small(plan, counters) and SmallSketch.of(ChildTables(plan), 0, counters)
+        self._plan = plan
+        self._count: Callable[[Sequence[Encoded]], Estimates]
+        if plan.method == "paper":
+            self._count = partial(median_counts, Tables(plan, counters))
+        else:
+            self._count = (small or CountEstimator(Tables(plan, counters))).count
 
     def __call__(self, values: Iterable[Any]) -> list[HeavyHitter]:
         values = list(values)
         encoded = encode_queries(self._plan, values)
         plain = list(map(_PLAIN_TYPES[self._plan.value_type], values))
         return _results(self._plan, plain, encoded, plain_bounds(self._count(encoded)))
-
-    def _count(self, values: Sequence[Encoded]) -> Estimates:
-        if self._estimator:
-            return self._estimator.count(values)
-        self._queries += len(values)
-        is_paper = self._plan.method == "paper"
-        if is_paper and self._queries <= _QUERIES_ON_THE_FLY:
-            return median_counts_on_the_fly(self._plan, self._counters, values)
-        self._tables = self._tables or Tables(self._plan, self._counters)
-        if is_paper:
-            return median_counts(self._tables, values)
-        self._estimator = CountEstimator(self._tables)
-        return self._estimator.count(values)
 
 
 def encode_queries(plan: Parameters, values: Sequence[Any]) -> list[Encoded]:

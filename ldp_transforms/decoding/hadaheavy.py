@@ -1,13 +1,12 @@
 """The paper's decoders: HadaOracle's median of k groups, and HadaHeavy's search by 2λ′."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..kernels.arrays import Array, Indices, passes
-from ..kernels.counters import Counters
+from ..kernels.arrays import Array, passes
 from ..kernels.hashing import derived_keys, digests
 from ..kernels.randomize import addresses
 from ..kernels.values import PADDING, ValueBlock
@@ -16,8 +15,6 @@ from ..protocol.hashing import DIGEST_DOMAIN
 from ..protocol.paper import MEDIAN_VARIANCE, rare_count_variance
 from ..protocol.parameters import Parameters
 from ..protocol.values import Encoded
-from .oracle.base_oracle import BaseOracle
-from .oracle.repeats import repeat_factor
 from .oracle.siblings import Mates
 from .oracle.tables import Tables
 from .stats.intervals import Bounds, Estimates, selected_bounds, variance_slope
@@ -27,28 +24,8 @@ _MOST_CHILDREN = 2**24
 
 
 def median_counts(tables: Tables, values: Sequence[Encoded]) -> Estimates:
-    counts = _medians(tables.plan, values, lambda groups, buckets: tables.cells[groups, buckets])
-    return _with_variance(tables.plan, tables.report_count, tables.repeats, counts)
-
-
-def median_counts_on_the_fly(
-    plan: Parameters, counters: Counters, values: Sequence[Encoded]
-) -> Estimates:
-    """The same as `median_counts` with no FWHT, which is quicker for a few values."""
-    dense, oracle = counters.dense(), BaseOracle(plan.response)
-
-    def query(groups: Indices, buckets: Indices) -> Array:
-        by_group = dense.reshape(plan.group_count, -1)[groups[0] :]
-        return np.apply_along_axis(lambda row: oracle.query(by_group, row), -1, buckets)
-
-    counts = _medians(plan, values, query)
-    return _with_variance(plan, counters.total, repeat_factor(plan, counters), counts)
-
-
-def _medians(
-    plan: Parameters, values: Sequence[Encoded], query: Callable[[Indices, Indices], Array]
-) -> Array:
-    """HadaOracle's counts. `query` gives the estimates of buckets, a group along the last axis."""
+    """HadaOracle's counts."""
+    plan, repeats = tables.plan, tables.repeats
     mates, where = Mates(plan), addresses(plan)
     groups = np.arange(plan.roles.first_whole_group(plan.max_bytes), plan.group_count)
     counts = np.zeros(len(values))
@@ -58,20 +35,16 @@ def _medians(
         # Each value's own digit, then its mates'.
         digits = (digits[:, None] ^ np.arange(mates.count) * mates.stride)[:, :, None]
         slots = where.hashes.first_slots(parents[:, None, None], groups) + digits
-        cells = query(groups, where.hashes.buckets(slots, groups))
+        cells = tables.cells[groups, where.hashes.buckets(slots, groups)]
         counts[part] = np.median(mates.solve(cells[:, 0], cells.sum(axis=1)), axis=1)
-    return counts * plan.group_count
-
-
-def _with_variance(plan: Parameters, report_count: int, repeats: float, counts: Array) -> Estimates:
-    response = plan.response
+    counts *= plan.group_count
     share = 1 - plan.roles.first_whole_group(plan.max_bytes) / plan.group_count
-    base = np.full(len(counts), rare_count_variance(plan, report_count))
+    base = np.full(len(counts), rare_count_variance(plan, tables.report_count))
     # Dividing by the expected group size, not the real one, leaves all the sampling noise in.
-    slope = MEDIAN_VARIANCE * variance_slope(response, share, np.zeros(len(counts)))
+    slope = MEDIAN_VARIANCE * variance_slope(plan.response, share, np.zeros(len(counts)))
     # A mean would cancel the holders' uneven split among the groups that it reads; a median not.
     slope += MEDIAN_VARIANCE - 1
-    return Estimates(counts, base * repeats * Mates(plan).variance(1), slope * repeats)
+    return Estimates(counts, base * repeats * mates.variance(1), slope * repeats)
 
 
 def search_tree(tables: Tables, tree: roles.Tree) -> tuple[list[Encoded], Bounds]:

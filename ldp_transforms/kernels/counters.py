@@ -152,11 +152,7 @@ class Counters:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Counters):
             return NotImplemented
-        if (self.size, self.total) != (other.size, other.total):
-            return False
-        if self.total <= self.size:
-            return np.array_equal(self.cells(), other.cells())
-        return np.array_equal(self.dense(), other.dense())
+        return self.to_bytes() == other.to_bytes()
 
     def _cells(self) -> Cells:
         return np.concatenate(self._pieces) if self._pieces else np.empty(0, np.uint32)

@@ -17,7 +17,7 @@ from .parameters import FAILURE_PROBABILITIES, METHODS, Parameters, Settings
 from .planner import Design, tuned_design
 from .response import Response
 from .roles import LengthClasses, Tree
-from .values import INT_BYTES, ValueCodec
+from .values import INT_BYTES
 
 
 @dataclass(frozen=True, repr=False)
@@ -229,10 +229,6 @@ def parameters_of(plan: Plan) -> Parameters:
     if not isinstance(plan, Plan):
         raise TypeError(f"plan must be a Plan, got {type(plan).__name__}")
     return plan._parameters
-
-
-def codec_of(plan: Plan) -> ValueCodec:
-    return parameters_of(plan).codec
 
 
 def as_plan(parameters: Parameters) -> Plan:

@@ -18,6 +18,7 @@ from apache_beam.metrics import MetricsFilter
 from apache_beam.options.pipeline_options import DebugOptions, GoogleCloudOptions
 
 from ldp_transforms import filesystem
+from ldp_transforms.beam.records.one_per_id import SPILL_EXPERIMENT
 from ldp_transforms.protocol.errors import BadInputError, Option, as_flag
 from ldp_transforms.stored_files import StoredFile
 
@@ -33,8 +34,6 @@ _File = TypeVar("_File", InputFile, StoredFile)
 _BAD_INPUT = re.compile(r"\bBadInputError: (.+?)(?: \[while running .*|\\n.*)?$", re.MULTILINE)
 _ANY_ERROR = re.compile(r"^[\w.]*(?:Error|Exception)\b.*", re.MULTILINE)
 _MAX_CAUSE_LETTERS = 300
-# The library's `Spill` looks for it.
-_SPILL_EXPERIMENT = "ldp_spill_folder"
 _FILE_SIZE = {"min_batch_size": 2**24, "max_batch_size": 2**24}  # In bytes.
 
 # A name that no other element of its PCollection has, facts that are fit for JSON, and bytes.
@@ -99,7 +98,7 @@ class Job:
         with contextlib.ExitStack() as stack:
             if self.id_column and self.may_spill and runner_name(self.options) == "FnApiRunner":
                 folder = stack.enter_context(_temporary_folder())
-                self.options.view_as(DebugOptions).add_experiment(f"{_SPILL_EXPERIMENT}={folder}")
+                self.options.view_as(DebugOptions).add_experiment(f"{SPILL_EXPERIMENT}={folder}")
             build(pipeline := beam.Pipeline(options=self.options))
             pa.default_memory_pool().release_unused()  # What the threads of the inspection left.
             result = None

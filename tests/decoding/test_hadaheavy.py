@@ -85,12 +85,9 @@ def test_the_literal_constants_work_where_they_fit():
     assert estimate.low <= 6000 <= estimate.high < estimate.low + 2000
 
 
-def test_a_query_on_the_fly_gives_what_the_fwht_gives():
+def test_a_count_is_the_same_whatever_else_is_asked():
     sketch = sketched({"a": 30_000} | rare(50_000), method="paper", discovery=False)
-    on_the_fly = sketch.estimate(["a", "absent"])
-    assert sketch._estimator[1]._tables is None
-    assert sketch.estimate(["a", "absent", "b"])[:2] == on_the_fly
-    assert sketch._estimator[1]._tables is not None
+    assert sketch.estimate(["a", "absent", "b"])[:1] == sketch.estimate(["a"])
 
 
 def test_reports_that_were_all_delivered_many_times_invent_nothing():

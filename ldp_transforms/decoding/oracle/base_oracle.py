@@ -4,7 +4,6 @@ import numpy as np
 
 from ...kernels.arrays import Array, Indices
 from ...kernels.fwht import fwht
-from ...kernels.response import true_symbols
 from ...protocol.response import Response, times_alpha
 
 
@@ -31,17 +30,6 @@ class BaseOracle:
         tables = fwht(spectrum, axis=1).reshape(len(counters), -1)
         scale = np.float32(self.unit / self._mixed)
         return tables[:, : 1 << self.response.bucket_bits] * scale
-
-    def query(self, counters: Array, buckets: Indices) -> Array:
-        """The estimate of one bucket in each group, on the fly: a sum over rows, with no FWHT."""
-        rows = np.arange(self._rows)
-        symbols = true_symbols(self.response)(
-            np.repeat(buckets, self._rows), np.tile(rows, len(buckets))
-        )
-        cells = symbols.reshape(len(buckets), -1) * self._rows + rows
-        support = np.take_along_axis(counters, cells, axis=1).sum(axis=1)
-        estimates: Array = (support - counters.sum(axis=1) / self._symbols) * self.unit
-        return estimates
 
     def remove(self, tables: Array, indices: Indices, loads: Array) -> None:
         """Takes out of `tables` what `loads` users at those flat `indices` add on average.

@@ -8,7 +8,7 @@ from typing import Any
 from ldp_transforms import Plan, Sketch
 from ldp_transforms.batch_search import merged
 from ldp_transforms.protocol.errors import BadInputError, Message
-from ldp_transforms.protocol.plan import codec_of
+from ldp_transforms.protocol.plan import parameters_of
 from ldp_transforms.protocol.values import NO_VALUE, Encoded, Value
 from ldp_transforms.storage.header import SKETCH
 from ldp_transforms.stored_files import inspect_files
@@ -103,7 +103,7 @@ def _inspect(path: str, options: ReadOptions) -> InputFile:
 def read_list(files: Sequence[InputFile], plan: Plan) -> list[ValueId]:
     """The values in order, without empty ones and those that the plan takes for an earlier one."""
     keys: dict[Encoded, ValueId] = {}
-    codec = codec_of(plan)
+    codec = parameters_of(plan).codec
     for file in files:
         if file.ldp_metadata:
             raise BadInputError(f"{file.path} holds reports or a sketch, not a list of values")

@@ -12,7 +12,7 @@ from ldp_transforms import HeavyHitter, Plan, Sketch
 from ldp_transforms.batch_search import ReportCounts, SerializedSketch
 from ldp_transforms.kernels.arrays import Indices
 from ldp_transforms.protocol.errors import BadInputError
-from ldp_transforms.protocol.plan import codec_of
+from ldp_transforms.protocol.plan import parameters_of
 from ldp_transforms.protocol.values import Value
 from ldp_transforms.simulation import simulated_sketch
 from ldp_transforms.sketch import Selection
@@ -71,7 +71,7 @@ class Trial:
 
         skip = skipped.skip_set(plan)
         sketch, truth = simulated_sketch(plan, values, blocks(counts), skip, generator)
-        codec = codec_of(plan)
+        codec = parameters_of(plan).codec
         decoded = ((codec.decode(key), key.truncated, n) for key, n in truth.items())
         known = Counter({(value, cut): n for value, cut, n in decoded if value is not None})
         return cls(plan, SerializedSketch.of(sketch), known)

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from benchmarks.on_the_fly import query
 from ldp_transforms.decoding.oracle.base_oracle import BaseOracle
 from ldp_transforms.protocol.response import Response
 
@@ -51,6 +52,6 @@ def test_a_query_on_the_fly_equals_the_fwht(response, level):
     oracle = BaseOracle(response)
     tables = oracle.tables(counters)
     for bucket in range(2**response.bucket_bits):
-        assert oracle.query(counters, np.full(3, bucket)) == pytest.approx(
+        assert query(oracle, counters, np.full(3, bucket)) == pytest.approx(
             tables[:, bucket], abs=0.1
         )

@@ -129,13 +129,11 @@ def test_the_paper_method_finds_a_value_beside_its_mate(changes, counts):
     assert {each.value for each in hitters} == set(counts)
 
 
-def test_the_paper_method_counts_mates_on_the_fly_and_by_the_fwht():
+def test_the_paper_method_counts_mates():
     counts = {301: 9000, 429: 1000}
     sketch = drawn(counts, 0, **PAPER | {"discovery": False})
     assert parameters_of(sketch.plan).response.row_bits < 8
-    on_the_fly = sketch.estimate(counts)
-    assert on_the_fly == sketch.estimate(counts)
-    assert np.abs(in_deviations(on_the_fly, counts)).max() < 3
+    assert np.abs(in_deviations(sketch.estimate(counts), counts)).max() < 3
 
 
 def test_a_plan_whose_siblings_fill_a_column_warns_and_still_finds_most(tmp_path, capfd):
