@@ -16,7 +16,7 @@ $(VENV)/installed: setup.py
 demo: $(VENV)/installed
 	$(BIN)/python -m ldp_pipelines.demo
 
-# The tests that take under a second each. They touch every folder.
+# The tests that are not marked slow. They touch every folder.
 quick: $(VENV)/installed
 	$(PYTEST) -m "not slow"
 

@@ -18,6 +18,7 @@ from ldp_transforms import Plan
 from tests.shared_data import shared_file
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "rows"),
     [
@@ -49,6 +50,7 @@ def test_the_formats_of_the_speed_benchmark_hold_the_same_rows(tmp_path):
     assert (len(table), len(table["user"].unique())) == (6000, 1800)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("epsilon", [1, 5, 10])
 def test_sketches_drawn_from_the_law_are_like_those_of_the_randomiser(epsilon):
     """Seeded. The mean counters agree cell by cell, and so do the mean and spread of counts."""

@@ -140,6 +140,7 @@ print(allowed)
 """
 
 
+@pytest.mark.slow
 def test_processes_at_once_spend_exactly_the_budget(path):
     link = path.parent.with_name("link")
     link.symlink_to(path)

@@ -65,6 +65,7 @@ def assert_same_reports(plan, values, seed):
     assert single.cells(values).tolist() == block.tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", PLAN_KINDS)
 @settings(derandomize=True, deadline=None, max_examples=25)
 @given(st.lists(st.none() | st.text() | st.text("ab/", min_size=7, max_size=80)), st.integers(0))
@@ -80,6 +81,7 @@ def test_the_same_draws_give_the_same_reports_of_bytes_and_integers(kind, blobs,
     assert_same_reports(plan_of(kind, value_type="int"), numbers * 4, seed)
 
 
+@pytest.mark.slow
 @both
 @pytest.mark.parametrize(
     ("kind", "value"), [("short and folded", "too long"), ("hadaoracle", None)]
@@ -128,6 +130,7 @@ def sample(randomizer):
     return randomizer.cells(["same"] * 50).tobytes()
 
 
+@pytest.mark.slow
 @both
 @pytest.mark.parametrize("partitioning", ["independent", "permutation"])
 def test_noise_differs_across_calls_copies_and_forks_whatever_is_seeded(make, partitioning):

@@ -78,6 +78,7 @@ def test_estimates_keep_the_order_and_follow_new_reports():
     assert sketch.estimate(["a"])[0].count == pytest.approx(2 * before[1].count, rel=0.02)
 
 
+@pytest.mark.slow
 def test_top_k_and_min_count_cut_the_list():
     sketch = sketched({"a": 9000, "b": 6000, "c": 3000})
     assert [each.value for each in sketch.heavy_hitters(top_k=1)] == ["a"]

@@ -24,6 +24,7 @@ SKETCHES = {
 }
 
 
+@pytest.mark.slow
 def test_a_small_key_borrows_and_a_key_without_those_values_shows_none(job):
     hitters = job.collect(job.create(SKETCHES.items()) | ExtractHeavyHitters.PerKey())
     job.run()
@@ -33,6 +34,7 @@ def test_a_small_key_borrows_and_a_key_without_those_values_shows_none(job):
     assert (sorted(found["large"]), found["other"]) == (sorted(SHARED), ["own"])
 
 
+@pytest.mark.slow
 def test_windows_borrow_too_but_not_from_what_is_withheld(job):
     timed = [(0, SKETCHES["large"]), (10, SKETCHES["small"])]
     windows = job.timed(timed, FixedWindows(10))
@@ -44,6 +46,7 @@ def test_windows_borrow_too_but_not_from_what_is_withheld(job):
     assert job.metrics() == {"withheld_sketches": 1}
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("in_process_only")
 def test_a_sketch_and_its_copies_are_never_in_their_own_lender(job, monkeypatch):
     lenders, lend = [], batch_search.lend
@@ -75,6 +78,7 @@ def test_only_bounded_sketches_that_share_no_report_borrow(job):
     assert not borrows((stream | beam.Map(tuple).with_outputs("odd", main="even")).even)
 
 
+@pytest.mark.slow
 def test_a_sketch_is_a_hint_in_a_list_or_a_pcollection_and_results_are_warned_of(job, caplog):
     small = job.create(make_reports(PLAN, SMALL, 2)) | BuildSketch(PLAN)
     earlier = job.create([SKETCHES["large"]])

@@ -85,6 +85,7 @@ class TestThisReleaseOfBeam:
         assert len(reports) == 2
 
 
+@pytest.mark.slow
 def test_a_job_still_runs_where_every_function_falls_back(job, monkeypatch):
     guarded = [each for each in vars(internals).values() if hasattr(each, "__wrapped__")]
     assert len(guarded) >= 6

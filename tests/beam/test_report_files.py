@@ -26,6 +26,7 @@ CELLS = random_cells(500)
 REPORTS = report_list(parameters_of(PLAN), CELLS)
 
 
+@pytest.mark.slow
 def test_a_new_run_replaces_all_files_of_the_last_and_no_others(new_pipeline, folder):
     others = ["day-2-00000-of-00001.avro", "day-best-of-all.avro"]
     for name in others:
@@ -75,6 +76,7 @@ def test_publishing_that_stops_midway_mixes_no_runs_and_can_be_tried_again(folde
     assert counts() == [9, 9, 9]
 
 
+@pytest.mark.slow
 def test_of_a_repeated_bundle_only_one_attempt_is_kept(in_process_only, folder):
     # The runner does every bundle three times, and takes the output of the last.
     with beam.Pipeline(FnApiRunner(bundle_repeat=2)) as pipeline:

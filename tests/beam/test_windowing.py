@@ -39,6 +39,7 @@ def sketch(*parts):
     return sketch_of(WIDE_PLAN, [report for part in parts for _, report in part])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stream", [False, True], ids=["batch", "stream"])
 @pytest.mark.parametrize("kind", WINDOWS)
 def test_every_kind_of_window(new_job, kind, stream):
@@ -144,6 +145,7 @@ def test_heavy_hitters_come_in_their_windows(job):
     assert_found(hitters.by_window()[10, 20], {"café": 1500})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("combiner", "expected"),
     [(TimestampCombiner.OUTPUT_AT_EARLIEST, 2), (TimestampCombiner.OUTPUT_AT_LATEST, 8)],

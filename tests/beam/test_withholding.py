@@ -1,9 +1,12 @@
 """One device in a retry loop does not make a small sketch large."""
 
+import pytest
+
 from ldp_transforms import BuildSketch, EstimateCounts
 from tests.beam.samples import PLAN, make_reports, sketch_of
 
 
+@pytest.mark.slow
 def test_min_reports_goes_by_the_reports_that_count_and_a_metric_has_the_others(job):
     flood = make_reports(PLAN, ["milk"]) * 5000
     reports = {

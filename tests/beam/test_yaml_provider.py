@@ -55,6 +55,7 @@ def with_errors(job, rows, name, config):
     return job.collect(outputs["rows"]), job.collect(outputs["errors"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("key", "last"),
     [
@@ -115,6 +116,7 @@ def test_a_failed_row_is_set_aside_in_beams_form_and_still_reports(job):
     assert "Traceback" in stack
 
 
+@pytest.mark.slow
 def test_a_folder_of_plans_and_the_errors_of_reports(job, tmp_path):
     plans = {"drinks": PLAN, "snacks": make_plan(seed=2)}
     (tmp_path / "plans").mkdir()
@@ -131,6 +133,7 @@ def test_a_folder_of_plans_and_the_errors_of_reports(job, tmp_path):
     assert [tuple(row) for row in errors.values] == [(b"oops", "wrong_length", "")]
 
 
+@pytest.mark.slow
 def test_lists_skipping_and_a_least_number_of_reports(job):
     lists = [["water", drink] for drink in spread(COUNTS)] + [["milk"]] * 900
     countries = ["nz"] * sum(COUNTS.values()) + ["va"] * 900

@@ -25,6 +25,7 @@ def counts(reports, values):
     return [each.count for each in sketch.estimate(values)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "reports",
     [
@@ -39,6 +40,7 @@ def test_a_vote_is_shared_evenly_among_the_distinct_values_that_are_not_skipped(
     assert found == pytest.approx([2000, 2000, 2000, 0], abs=450)
 
 
+@pytest.mark.slow
 def test_the_other_clients_share_a_vote_evenly_too(ask):
     request = {"plan": PLAN.to_json(), "values": LIST, "skip": SKIP, "count": 6000}
     found = counts(map(base64.b64decode, ask("reports", [request])), ["tea", "milk", "rum", "the"])

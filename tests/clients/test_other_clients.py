@@ -241,6 +241,7 @@ def test_java_processes_at_once_spend_exactly_what_python_left_in_the_file(java,
         client.report("a")
 
 
+@pytest.mark.slow
 def test_reports_without_a_secret_have_the_promised_distribution(ask):
     """Each cell's count is within 7.5 standard deviations: by chance, under 1e-9 in all."""
     whole = [{"max_length": 4, "prefix_groups": []}]

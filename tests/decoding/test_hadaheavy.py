@@ -53,6 +53,7 @@ def test_every_type_of_value_comes_back_whole(value_type, counts, expected):
     assert {(each.value, each.truncated) for each in sketch.heavy_hitters()} == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("oracle", ["hrr", "hadamard", "direct"])
 def test_lambda_allows_for_the_noise_of_a_common_value(oracle):
     options = {"method": "paper", "max_bytes": 4, "paper_options": {"oracle": oracle}}

@@ -39,6 +39,7 @@ def test_text_blocks_match_the_client(values, max_bytes, fold_case):
     assert_same(ValueCodec("str", max_bytes, fold_case), values, pa.string(), pa.large_string())
 
 
+@pytest.mark.slow
 @settings(derandomize=True, deadline=None)
 @given(st.lists(TRICKY, max_size=3), st.integers(1, 12), st.booleans())
 def test_a_few_rows_beyond_ascii_match_the_client(few, max_bytes, fold_case):

@@ -59,6 +59,7 @@ def from_git(source):
     return f"git+{source.as_uri()}"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("requirement", [from_wheel, from_git])
 def test_find_runs_once_installed(tmp_path, source, requirement):
     home = tmp_path / "environment"

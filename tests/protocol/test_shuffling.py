@@ -66,6 +66,7 @@ def with_report(sums, cells):
     return after
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("shape", "reports"),
     [
@@ -128,6 +129,7 @@ def blanket_delta(plan, reports, epsilon):
     return total / reports
 
 
+@pytest.mark.slow
 @every_plan
 @pytest.mark.parametrize("delta", [1e-3, 1e-9, 1e-14])
 def test_it_is_never_below_the_blanket_bound_and_within_five_percent_of_it(plan, delta):
@@ -181,6 +183,7 @@ def test_the_largest_sums_follow_the_normal_law(name):
     assert delta(epsilon) < 1e-9 < delta(epsilon / 1.02)
 
 
+@pytest.mark.slow
 @every_plan
 def test_more_reports_never_hide_less(plan):
     sizes = [*range(12), *(round(2.7**power) for power in range(3, 30)), 2**63 - 1]
@@ -203,6 +206,7 @@ def test_bad_arguments_are_refused(reports, delta, name):
         PLANS["tuned"].shuffled_epsilon(reports, delta)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("users", "target", "settings"),
     [

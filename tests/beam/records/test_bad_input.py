@@ -56,6 +56,7 @@ def test_bad_options(create, message):
         create()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("hint", "transform", "message"),
     [
@@ -87,6 +88,7 @@ def test_a_hint_that_may_be_right_passes(job, hint):
     assert (job.create([], hint) | Randomize(PLAN)).element_type is bytes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("element", "transform", "message"),
     [
@@ -112,6 +114,7 @@ def test_a_mistake_at_run_time_never_shows_the_record(job, caplog, element, tran
     assert SECRET not in "".join(traceback.format_exception(caught.value)) + caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("transform", [Randomize, FindHeavyHitters])
 def test_a_runner_may_not_sample_raw_values(new_job, transform):
     job = new_job("--experiments=enable_always_on_exception_sampling")
@@ -122,6 +125,7 @@ def test_a_runner_may_not_sample_raw_values(new_job, transform):
         new_job("--experiments=enable_data_sampling").create([SECRET]) | transform(PLAN)
 
 
+@pytest.mark.slow
 def test_unusable_reports_are_warned_of_once_and_not_shown(job, in_process_only, caplog):
     job.create([SECRET, SECRET]) | BuildSketch(make_plan(seed=2))
     job.run()
@@ -152,6 +156,7 @@ def test_an_error_with_the_likely_cause_is_logged_only_if_every_report_is_bad(jo
     assert SECRET not in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("in_process_only")
 @pytest.mark.parametrize(("count", "errors"), [(99, 0), (150, 1)])
 def test_a_stream_is_judged_by_its_first_reports(new_job, caplog, count, errors):

@@ -17,6 +17,7 @@ from tests.beam.samples import COUNTS, PLAN, assert_found, make_plan, sketch_of,
 SECRET = "hunter2"
 
 
+@pytest.mark.slow
 def test_a_wrong_value_is_given_out_in_beams_form(job):
     outputs = (
         job.create([*spread(COUNTS), {"a": 7}], Any)
@@ -33,6 +34,7 @@ def test_a_wrong_value_is_given_out_in_beams_form(job):
     assert stack[0].startswith("Traceback")
 
 
+@pytest.mark.slow
 def test_a_failed_record_keeps_its_key_and_id_and_none_of_its_value(job):
     records = [{"in": "nz", "user": n, "drinks": ["tea", 7]} for n in range(900)]
     records += [
@@ -87,6 +89,7 @@ def test_an_error_handler_takes_the_users_own_exception(job):
     assert (len(reports), record, kind, "'x'" in text) == (2, "x", ValueError, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "message"),
     [({"exc_class": ValueError}, "raised KeyError at"), ({"threshold": 0.5}, "exceeded threshold")],

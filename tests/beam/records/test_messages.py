@@ -110,6 +110,7 @@ def test_a_key_may_not_be_a_piece_of_the_value():
         fields.pick(MESSAGE)
 
 
+@pytest.mark.slow
 def test_the_transforms_read_pubsub_messages(job):
     reports = make_reports(PLAN, ["tea"] * 3)
     bodies = [json.dumps({"report": base64.b64encode(r).decode(), "in": "nz"}) for r in reports]

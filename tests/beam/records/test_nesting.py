@@ -87,6 +87,7 @@ def test_the_transforms_take_dotted_names_and_check_them_early(job):
         visits | FindHeavyHitters(PLAN, value="order.drnk")
 
 
+@pytest.mark.slow
 def test_a_plan_for_integers_takes_a_field_of_whole_floats(job):
     rows = job.create([Response(404.0)] * 2000 + [Response(None)] * 100, Response)
     found = job.collect(rows | FindHeavyHitters(make_plan(value_type="int"), value="status"))

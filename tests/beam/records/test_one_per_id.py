@@ -51,6 +51,7 @@ def digests(ids):
     return [row.tobytes() for row in rows["id"]]
 
 
+@pytest.mark.slow
 def test_a_loud_user_counts_once(job):
     quiet = [{"user": n, "drink": "tea"} for n in range(1500)]
     loud = pa.table({"user": ["loud"] * 5000, "drink": ["spam"] * 5000})

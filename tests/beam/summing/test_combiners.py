@@ -19,6 +19,7 @@ def counters(cells):
     return Counters.of(SIZE, np.array(cells, np.uint32))
 
 
+@pytest.mark.slow
 @settings(derandomize=True, deadline=None)
 @given(st.lists(st.lists(BLOCKS, max_size=4), min_size=1, max_size=6), st.randoms())
 def test_any_split_and_merge_order_gives_the_same_counters(bundles, random):

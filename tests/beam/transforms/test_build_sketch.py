@@ -25,6 +25,7 @@ BAD = [
 ]
 
 
+@pytest.mark.slow
 def test_every_form_of_report_gives_the_same_sketch(job):
     forms = [
         REPORTS,
@@ -60,6 +61,7 @@ def test_full_bands_add_up_exactly_in_more_windows_than_the_buffer_holds(job):
         assert np.array_equal(sketch._counters.dense(), expected)
 
 
+@pytest.mark.slow
 def test_empty_input_gives_one_empty_sketch_in_the_global_window_only(job):
     whole = job.collect(job.create([]) | BuildSketch(PLAN))
     windowed = job.collect(job.timed([], FixedWindows(5)) | BuildSketch(PLAN))

@@ -39,6 +39,7 @@ class Text(str):
     pass
 
 
+@pytest.mark.slow
 def test_one_step_and_three_steps_find_the_common_values(job):
     values = job.create(VALUES + [f"rare{n}" for n in range(200)])
     one = job.collect(values | FindHeavyHitters(PLAN))
@@ -67,6 +68,7 @@ def test_records_are_read_by_field_name_or_function(job):
         assert_counted(*sketches.values, COUNTS)
 
 
+@pytest.mark.slow
 def test_arrow_blocks_of_every_kind_count_row_by_row(job):
     column = pa.array(VALUES)
     table = pa.table({"n": range(len(VALUES)), "drink": column})
@@ -111,6 +113,7 @@ def test_top_k_and_min_count_shorten_the_result(job):
     assert [hitter.value for hitter in top.values + large.values] == ["tea", "tea"]
 
 
+@pytest.mark.slow
 def test_no_input_or_one_record_gives_no_result(job):
     found = [job.collect(job.create(values) | FindHeavyHitters(PLAN)) for values in ([], ["tea"])]
     job.run()
@@ -150,6 +153,7 @@ def test_it_passes_beams_run_time_type_checks(new_job):
     assert_found(three.values, COUNTS)
 
 
+@pytest.mark.slow
 def test_repeated_use_numbers_the_labels_alike_in_every_pipeline(new_job):
     find = FindHeavyHitters(PLAN)
     for job in (new_job(), new_job()):

@@ -37,6 +37,7 @@ REPORTS = report_list(parameters_of(PLAN), CELLS)
 DAY = 86_400
 
 
+@pytest.mark.slow
 def test_reports_come_back_and_bad_ones_go_aside(new_pipeline, job, folder):
     name = f"{folder}/day-00000-of-00001.avro"
     lines = [base64.b64encode(report).decode() for report in REPORTS[:9]]
@@ -109,6 +110,7 @@ def test_wrong_arguments_are_refused(new_pipeline, tmp_path):
         )
 
 
+@pytest.mark.slow
 def test_daily_sketches_add_up_to_the_month(new_pipeline, job, folder):
     timed = [TimestampedValue(report, number % 30 * DAY) for number, report in enumerate(REPORTS)]
     with new_pipeline() as pipeline:

@@ -23,6 +23,7 @@ LISTS = [["tea", "tea", "tea", "café"]] * 6000 + [[], None] * 500
 SKETCH = sketch_of(PLAN, make_reports(PLAN, spread(COUNTS)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("as_table", [False, True])
 def test_a_record_gives_one_vote_shared_among_its_distinct_values(job, as_table):
     records = [pa.table({"drinks": LISTS})] if as_table else [{"drinks": each} for each in LISTS]
@@ -37,6 +38,7 @@ def test_a_record_gives_one_vote_shared_among_its_distinct_values(job, as_table)
     )
 
 
+@pytest.mark.slow
 def test_a_skipped_value_is_not_reported_and_leaves_no_trace(job):
     values = job.create(spread({"tea": 4000, "café": 4000}))
     sketches = job.collect(values | Randomize(PLAN, skip=["tea"]) | BuildSketch(PLAN))
@@ -56,6 +58,7 @@ def test_value_and_one_of_exclude_each_other():
         Randomize.PerKey(PLAN, key="a", one_of="a")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wrap", [lambda each: each, beam.pvalue.AsList, beam.pvalue.AsIter])
 def test_the_values_to_estimate_can_come_from_the_pipeline(job, wrap):
     wanted = wrap(job.create(list(COUNTS)))
@@ -64,6 +67,7 @@ def test_the_values_to_estimate_can_come_from_the_pipeline(job, wrap):
     assert_found(estimates.values, COUNTS)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("in_process_only")
 def test_each_window_gets_its_own_hints(job, monkeypatch):
     calls, search = [], searching.batch_search.search
@@ -78,6 +82,7 @@ def test_each_window_gets_its_own_hints(job, monkeypatch):
     assert_found(hitters.by_window()[10, 20], COUNTS)
 
 
+@pytest.mark.slow
 def test_min_reports_withholds_a_small_key_everywhere(job):
     pairs = job.create([("large", "tea")] * 1000 + [("small", "tea")] * 999)
     reports = pairs | Randomize.PerKey(PLAN)

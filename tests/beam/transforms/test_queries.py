@@ -24,6 +24,7 @@ REPORTS = make_reports(PLAN, spread(COUNTS))
 SKETCH = sketch_of(PLAN, REPORTS)
 
 
+@pytest.mark.slow
 def test_the_transforms_answer_as_the_sketch_does(job):
     sketches, pairs = job.create([SKETCH]), job.create([("nz", SKETCH)])
     hitters = job.collect(sketches | ExtractHeavyHitters())
@@ -39,6 +40,7 @@ def test_the_transforms_answer_as_the_sketch_does(job):
     assert by_key(keyed_counts.values) == {"nz": SKETCH.estimate(["milk"])}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("value", ["tea", b"tea", 7])
 def test_the_schema_has_the_plans_value_type(job, value):
     plan = make_plan(value_type=type(value))
@@ -63,6 +65,7 @@ def test_results_survive_select_and_a_shuffle_where_the_plan_is_not_known(job):
     assert isinstance(shuffled.values[0], HeavyHitter)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("plan_is_known", [True, False])
 def test_results_go_into_beams_writers(job, tmp_path, plan_is_known):
     sketches = job.create(REPORTS) | BuildSketch(PLAN) if plan_is_known else job.create([SKETCH])
@@ -88,6 +91,7 @@ def test_results_go_into_beams_writers(job, tmp_path, plan_is_known):
     assert pq.read_table(list(tmp_path.glob("parquet-*"))).to_pylist() == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("value", [b"\0\xff", -(2**63)])
 def test_bytes_and_integers_keep_their_type_in_parquet(job, tmp_path, value):
     sketches = job.create([]) | BuildSketch(make_plan(value_type=type(value)))
@@ -97,6 +101,7 @@ def test_bytes_and_integers_keep_their_type_in_parquet(job, tmp_path, value):
     assert written.to_pylist() == [{"value": value, "count": 0}]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "transform", "message"),
     [

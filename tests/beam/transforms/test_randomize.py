@@ -72,6 +72,7 @@ def test_a_report_keeps_its_records_key_timestamp_window_and_pane(job):
     assert {out.value[0]: out[1:] for out in after} == {out.value[0]: out[1:] for out in before}
 
 
+@pytest.mark.slow
 def test_each_report_stays_with_its_record(job, small_buffers):
     values = spread({"tea": 1500, "café": 1500})
     reports = job.timed(list(enumerate(values))) | Randomize(PLAN)
@@ -130,6 +131,7 @@ HARMLESS = {
 SPENDS = "spends epsilon that many times"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("steps", SPLITTING | HARMLESS)
 def test_the_graph_warns_of_just_the_steps_that_make_a_report_for_each_window(
     job, in_process_only, caplog, steps
@@ -142,6 +144,7 @@ def test_the_graph_warns_of_just_the_steps_that_make_a_report_for_each_window(
     assert (len(set(reports.values)) > 40) == (steps in SPLITTING)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "transform",
     [FindHeavyHitters(PLAN), Randomize(PLAN, user_id=len), Randomize.PerKey(PLAN, key=len)],
@@ -224,6 +227,7 @@ def test_several_processes_draw_their_own_noise_and_agree_on_the_sum(new_job, in
     assert {type(hitter) for hitter in hitters.values} == {HeavyHitter}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("user_id", [None, "user"])
 def test_no_raw_value_or_id_crosses_a_shuffle(job, in_process_only, monkeypatch, user_id):
     shuffled, append = [], GroupingBuffer.append

@@ -19,6 +19,7 @@ def sizes(outputs):
     return {key: sketch.report_count for key, sketch in outputs.values}
 
 
+@pytest.mark.slow
 def test_sketches_come_back_by_key(new_job, folder):
     keys = ["fr", "FR", "../x", "", None, "y" * 400]
     job = new_job()
@@ -34,6 +35,7 @@ def test_sketches_come_back_by_key(new_job, folder):
     assert sizes(by_key) == {key: number + 1 for number, key in enumerate(keys)} | {"fr": 11}
 
 
+@pytest.mark.slow
 def test_tuples_windows_and_a_least_number_of_reports(new_job, tmp_path):
     day, out = datetime.date(2026, 3, 1), tmp_path / "run=1" / "out"
     timed = [(0, (("fr", day), of(5))), (10, (("fr", day), of(7))), (0, (("de", day), of(6)))]

@@ -20,6 +20,7 @@ def found(sketch):
     return {each.value: each for each in sketch.heavy_hitters()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("epsilon", [1, 4, 8])
 @pytest.mark.parametrize(("devices", "copies"), [(1, 100_000), (30, 1000)])
 def test_floods_leave_the_answer_of_the_honest_reports(epsilon, devices, copies):
@@ -34,6 +35,7 @@ def test_floods_leave_the_answer_of_the_honest_reports(epsilon, devices, copies)
         assert cut[value].high - cut[value].low == pytest.approx(width, rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", PLAN_KINDS)
 @pytest.mark.parametrize("users", [0, 1000, 50_000])
 def test_a_retry_loop_is_set_aside_under_any_plan(kind, users):
@@ -56,6 +58,7 @@ def test_the_sketch_keeps_its_floods_so_that_merges_stay_exact(tmp_path):
     assert sketch.flood_report_count == pytest.approx(40_000, abs=3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["one value", "ratings, 1 to 5", "last bytes, stride 16"])
 @pytest.mark.parametrize("epsilon", [0.5, 4, 10])
 def test_no_honest_report_is_set_aside_whatever_its_value(name, epsilon):

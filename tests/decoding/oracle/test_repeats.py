@@ -20,6 +20,7 @@ def counters_of(plan, reports, copies, seed):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", PLAN_KINDS)
 def test_independent_reports_show_no_repeats(kind):
     plan = plan_of(kind)
@@ -48,6 +49,7 @@ def test_chance_shows_no_repeats_among_thousands_of_keys():
     assert {repeat_factor(parameters_of(plan), each, among=3000) for each in sketches} == {1}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", [{}, {"epsilon": 8}, {"method": "paper", "max_bytes": 4}], ids=str
 )
@@ -64,6 +66,7 @@ def test_a_month_of_the_same_reports_gives_the_answer_of_one_day(options):
             assert thirty.high - thirty.low == pytest.approx(30 * (one.high - one.low), rel=0.15)
 
 
+@pytest.mark.slow
 def test_intervals_allow_for_a_value_whose_holders_alone_repeat():
     covered = []
     for seed in range(40):

@@ -28,6 +28,7 @@ def in_deviations(results, counts):
     return np.array([(x.count - counts.get(x.value, 0)) / (x.high - x.low) * 3.92 for x in results])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("values", "users", "planned"),
     [
@@ -49,6 +50,7 @@ def test_a_family_that_holds_everyone_is_found_and_no_sibling_is_invented(
         assert np.abs(in_deviations(hitters, counts)).max() < 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("epsilon", "counts"),
     [
@@ -69,6 +71,7 @@ def test_values_that_share_a_column_do_not_lower_each_other(epsilon, counts):
         assert max(each.high - each.low for each in results) < 7000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "epsilon", "users", "planned"),
     [
@@ -90,6 +93,7 @@ def test_a_whole_family_is_counted_without_bias(family, epsilon, users, planned)
     assert np.mean(np.abs(errors) < 1.96) > 0.93
 
 
+@pytest.mark.slow
 def test_the_noise_of_a_dominant_value_is_not_taken_for_full_buckets():
     counts = {"v1": 6 * 10**7, "v2": 4 * 10**7}
     sketches = (drawn(counts, seed, 10**6, epsilon=7) for seed in range(5))
@@ -103,6 +107,7 @@ def test_a_count_does_not_depend_on_what_else_is_asked():
     assert together == [drawn(counts, 0).estimate([value])[0] for value in asked]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*FAMILIES, "any family, no discovery"])
 def test_the_promises_hold_in_a_sample_of_the_benchmark(name):
     case = honesty.CASES[name]

@@ -36,6 +36,7 @@ def borrowed():
     return made
 
 
+@pytest.mark.slow
 def test_borrowing_finds_far_more_and_its_intervals_hold(borrowed):
     sketches = [counters(dict.fromkeys(SHARED, 80) | TAIL, seed) for seed in range(12)]
     alone, hitters = (sum(found(sketches, each), []) for each in (None, borrowed))  # noqa: RUF017
@@ -43,12 +44,14 @@ def test_borrowing_finds_far_more_and_its_intervals_hold(borrowed):
     assert np.mean([each.low <= 80 <= each.high for each in hitters]) > 0.92
 
 
+@pytest.mark.slow
 def test_what_is_common_everywhere_else_is_not_invented_here(borrowed):
     # At the bound of 5%, 10 are expected.
     results = found([counters(TAIL, seed) for seed in range(200)], borrowed)
     assert sum(any(each.value not in TAIL for each in result) for result in results) <= 12
 
 
+@pytest.mark.slow
 def test_a_value_of_one_key_alone_is_found_as_often(borrowed):
     sketches = [counters(TAIL | {"Zq7x": 105}, seed) for seed in range(16)]
     alone, borrowing_too = (
@@ -58,6 +61,7 @@ def test_a_value_of_one_key_alone_is_found_as_often(borrowed):
     assert 4 <= alone <= borrowing_too < 16
 
 
+@pytest.mark.slow
 def test_noise_that_a_lender_shares_does_not_confirm_itself(monkeypatch):
     """The worst lender: it has the same devices, and proposes what their noise favours most."""
     own = counters(TAIL, 0)

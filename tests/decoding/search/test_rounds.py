@@ -14,6 +14,7 @@ def found(sketch, **options):
     return {hitter.value for hitter in sketch.heavy_hitters(**options) if not hitter.truncated}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("value_type", "values"),
     [
@@ -29,6 +30,7 @@ def test_any_common_value_is_found_whatever_the_prior_expects(value_type, values
     assert all(hitter.count == pytest.approx(20_000, rel=0.1) for hitter in hitters)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("max_bytes", [1, 2, 3, 7, 300])
 def test_values_as_long_as_the_plan_allows_are_found(max_bytes):
     [value] = words(1, max_bytes)
@@ -49,6 +51,7 @@ def test_no_value_is_never_a_result():
     assert found(sketched({None: 40_000, "": 40_000, "here": 5000})) == {"here"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factor", [0.1, 10])
 def test_a_plan_for_the_wrong_number_of_users_still_works(factor):
     common = words(5, 6)
@@ -56,6 +59,7 @@ def test_a_plan_for_the_wrong_number_of_users_still_works(factor):
     assert set(common) <= found(sketched(counts, expected_users=120_000 * factor)) <= set(counts)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("counts", "epsilon"),
     [({"only": 1000}, 4), (rare(1000), 8), (dict.fromkeys(words(25, 3), 40), 4)],
@@ -93,6 +97,7 @@ def test_counters_that_no_honest_clients_give_end_with_nothing(pattern):
     assert Sketch._of(plan, counters).heavy_hitters() == []
 
 
+@pytest.mark.slow
 def test_hints_find_fainter_values_and_hide_no_others():
     faint, absent = words(10, 30), words(3000, 30, seed=1)
     sketch = sketched(dict.fromkeys(faint, 1200) | {"unhinted": 2000} | rare(100_000))
@@ -100,6 +105,7 @@ def test_hints_find_fainter_values_and_hide_no_others():
     assert found(sketch, hints=[*faint, *absent[:50], None]) == {"unhinted", *faint}
 
 
+@pytest.mark.slow
 def test_real_words_are_found_and_none_invented():
     shared_file("brown_words.tsv")
     population, generator = real("brown_words"), np.random.default_rng(0)

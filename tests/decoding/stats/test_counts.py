@@ -22,6 +22,7 @@ def errors_and_coverage(sketch, truth):
     return errors, np.mean([each.low <= truth[each.value] <= each.high for each in estimates])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("epsilon", [0.5, 2, 4, 7])
 def test_estimates_are_unbiased_with_the_stated_variance(epsilon):
     truth = dict.fromkeys(words(4000, 9), 25)
@@ -35,6 +36,7 @@ def test_estimates_are_unbiased_with_the_stated_variance(epsilon):
     assert 0.935 < coverage < 0.97
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -60,6 +62,7 @@ def test_a_dominant_value_neither_biases_nor_blurs_the_others():
     assert errors.var() < 1.15 * optimal_variance(500_000, 6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("epsilon", [0.25, 1.5, 6])
 def test_rare_real_words_are_counted_nearly_as_well_as_is_possible(epsilon):
     shared_file("brown_words.tsv")

@@ -34,6 +34,7 @@ def test_supports_are_the_tables_that_the_fwht_gives(kind):
     assert (tables.in_slot_order(slice(0, plan.group_count), supports, 256) == levels.tables).all()
 
 
+@pytest.mark.slow
 def test_a_sketch_has_the_same_answer_whatever_is_searched_beside_it():
     plan = plan_of("default")
     background = dict.fromkeys(words(400, 7), 1)
@@ -88,6 +89,7 @@ def test_a_common_value_does_not_hide_its_mate(seed):
     assert [each.value for each in sketch.heavy_hitters()] == ["a", "q"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("epsilon", [1, 4, 6, 8])
 def test_siblings_are_counted_without_bias_and_within_their_intervals(epsilon):
     counts = {"day a": 200, "day q": 60, "day 1": 0, "day b": 0, "other": 40}

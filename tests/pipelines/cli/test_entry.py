@@ -110,6 +110,7 @@ def test_bad_input_is_one_line_before_any_pipeline(run, line, message):
     assert "apple" not in outcome.err
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("words")
 def test_beam_options_and_inputs_may_stand_anywhere(run):
     Path("empty.txt").touch()

@@ -35,6 +35,7 @@ def arrow_stream():
     return out.getvalue()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("data", "flags"),
     [

@@ -37,6 +37,7 @@ def test_a_failure_in_a_step_comes_out_as_what_it_was(raised, expected, message)
         Job(pipeline_options()).run(lambda begin: begin | beam.Impulse() | beam.Map(fail))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("may_spill", [True, False])
 def test_the_shuffle_by_user_goes_through_files_that_are_removed(tmp_path, monkeypatch, may_spill):
     monkeypatch.setattr(one_per_id, "_UNSPILLED_BYTES", 0)
@@ -56,6 +57,7 @@ def test_the_shuffle_by_user_goes_through_files_that_are_removed(tmp_path, monke
     assert not any(map(os.path.exists, paths))
 
 
+@pytest.mark.slow
 def test_workers_elsewhere_send_the_sketch_back_through_the_temp_location(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(run_pipeline, "workers_are_local", lambda _: False)

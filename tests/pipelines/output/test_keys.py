@@ -43,6 +43,7 @@ def test_csv_tells_null_from_text():
     assert cells == ["", '""', "null"]
 
 
+@pytest.mark.slow
 @seeded
 @given(parts, parts)
 def test_records_give_back_the_exact_key(first, second):

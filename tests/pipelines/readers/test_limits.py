@@ -40,6 +40,7 @@ def test_a_batch_of_nulls_beyond_any_need_names_the_limit(tmp_path):
     assert "the limit of" in refusal(tmp_path / "a")
 
 
+@pytest.mark.slow
 def test_a_list_of_parquet_beyond_any_need_names_the_limit(tmp_path):
     lists = pa.ListArray.from_arrays([0, 2**24], pa.nulls(2**24, pa.int8()))
     pq.write_table(pa.table({"v": lists}), tmp_path / "a")

@@ -14,6 +14,7 @@ GOOD = b'{"page": {"url": "a"}, "l\\u00e4nd": "fr", "at": 7}'
 scalars = st.none() | st.text(max_size=3) | st.integers() | st.floats() | st.just([1])
 
 
+@pytest.mark.slow
 @seeded
 @given(st.lists(st.tuples(scalars, scalars), max_size=5), st.sampled_from(["str", "int", "bytes"]))
 def test_bodies_give_the_block_of_a_file(rows, value_type):

@@ -22,6 +22,7 @@ def assert_rows(read, rows):
         assert_that(job | read | beam.FlatMap(lambda table: table.to_pylist()), equal_to(rows))
 
 
+@pytest.mark.slow
 def test_its_tables_go_straight_into_the_search(tmp_path):
     orders = [{"drink": drink} for drink in spread(COUNTS)]
     (tmp_path / "land=nz").mkdir()
@@ -33,6 +34,7 @@ def test_its_tables_go_straight_into_the_search(tmp_path):
         assert_that(names, equal_to([("nz", "tea"), ("nz", "café")]))
 
 
+@pytest.mark.slow
 def test_a_column_has_the_type_that_suits_all_files_unless_one_is_given(tmp_path, caplog):
     pq.write_table(pa.table({"a": [1], "b": [2], "c": [3], "d": [4]}), tmp_path / "1.parquet")
     pq.write_table(pa.table({"a": [5], "b": ["x"], "c": [b"\xff"]}), tmp_path / "2.parquet")
@@ -44,6 +46,7 @@ def test_a_column_has_the_type_that_suits_all_files_unless_one_is_given(tmp_path
     assert_rows(read, [{"2": b"x", "1": 7}])
 
 
+@pytest.mark.slow
 def test_errors_advise_on_its_own_arguments(tmp_path):
     path = write(tmp_path, "a.json", '{"items": [{"w": "a"}]}')
     with pytest.raises(ValueError, match=r"give records='items'$"):

@@ -48,6 +48,7 @@ def rows_of(read):
         return str(error)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", LINES)
 def test_files_together_give_the_rows_notes_and_errors_of_each_alone(tmp_path, kind):
     draw, (first, usual, odd), kinds = random.Random(kind), LINES[kind], set()

@@ -2,6 +2,8 @@ import subprocess
 import sys
 import zipfile
 
+import pytest
+
 from ldp_pipelines.runners.wheel import worker_wheel
 
 MAKE_AGAIN = """
@@ -22,6 +24,7 @@ def requirements(wheel):
     return [line.removeprefix("Requires-Dist: ") for line in text.decode().splitlines()]
 
 
+@pytest.mark.slow
 def test_pip_installs_it_and_the_installed_copy_makes_the_same_wheel(tmp_path):
     install = ["install", "--quiet", "--no-index", "--no-deps", "--no-compile", "--target", "."]
     subprocess.run(

@@ -42,6 +42,7 @@ def run_once(tmp_path, plan=PLAN, skip=(), **settings):
     return job.folder.take_notes()
 
 
+@pytest.mark.slow
 def test_each_file_is_counted_once_in_its_own_window(tmp_path):
     deliver(tmp_path / "in [1]/a.log", log_of(FIRST), THEN + HOUR - 0.5)
     deliver(tmp_path / "in [1]/b.log", log_of(SECOND), THEN + HOUR)
@@ -61,6 +62,7 @@ def test_each_file_is_counted_once_in_its_own_window(tmp_path):
     assert health == {"records_read_total": 3000, "reports_counted_total": 3000}
 
 
+@pytest.mark.slow
 def test_a_run_that_wrote_but_did_not_commit_is_not_counted_twice(tmp_path, monkeypatch):
     deliver(tmp_path / "in [1]/a.log", log_of(FIRST), THEN)
     run_once(tmp_path)
@@ -75,6 +77,7 @@ def test_a_run_that_wrote_but_did_not_commit_is_not_counted_twice(tmp_path, monk
     assert windows_in(tmp_path / "out [1]") == {THEN: sketch_of(FIRST, SECOND, THIRD)}
 
 
+@pytest.mark.slow
 def test_a_run_that_is_done_again_leaves_nothing_of_the_first_noise(tmp_path, monkeypatch):
     deliver(tmp_path / "in [1]/a.txt", b"apple\n" * 1000, THEN)
     with monkeypatch.context() as patch:
@@ -99,6 +102,7 @@ def test_the_format_the_limits_and_the_skip_list_apply_to_each_window(tmp_path):
     assert row.startswith("2020-01-01T00:00:00Z,2020-01-01T01:00:00Z,fig,")
 
 
+@pytest.mark.slow
 def test_a_flood_is_set_aside_and_named_and_the_sketch_stays_exact(tmp_path):
     deliver(tmp_path / "in [1]/a.log", log_of(reports := FIRST + FIRST[:1] * 20_000), THEN)
     (note,) = run_once(tmp_path)

@@ -21,6 +21,7 @@ from tests.pipelines.cli.invoking import (
 )
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("words")
 def test_the_table_goes_to_standard_output_and_nothing_else_does(run):
     status, out, err = run(f"find words.txt {SURE}")
@@ -31,6 +32,7 @@ def test_the_table_goes_to_standard_output_and_nothing_else_does(run):
     assert err == "Read 1 file of raw values.\n"
 
 
+@pytest.mark.slow
 def test_files_of_several_formats_are_counted_together(run):
     Path("a.csv.gz").write_bytes(gzip.compress(b"id;Fruit\n" + b"1;apple\n" * COUNTS["apple"]))
     write_lines("b.jsonl", ['{"fruit": "NA"}'] * COUNTS["NA"])
@@ -43,6 +45,7 @@ def test_files_of_several_formats_are_counted_together(run):
     assert f"{TOTAL + 1:,} reports" in outcome.err
 
 
+@pytest.mark.slow
 def test_the_type_of_a_column_decides_the_type_of_the_plan(run):
     columns = {"id": values_of({-7: 9000, 2**62: 5000}), "raw": [b"\xff\0"] * 14_000}
     pq.write_table(pa.table(columns), "a.parquet")
@@ -62,12 +65,14 @@ def test_case_folding_and_cut_values(run):
     ]
 
 
+@pytest.mark.slow
 def test_the_papers_method(run):
     write_lines("words.txt", ["ab"] * 60_000)
     line = "find words.txt --epsilon 4 --max-bytes 2 --failure-probability 1e-9 --method paper"
     assert list(run(f"{line} --format jsonl").counts) == ["ab"]
 
 
+@pytest.mark.slow
 def test_a_user_counts_once(run):
     rows = [f"{user},apple" for user in range(9000)] + ["noisy,spam"] * 20_000 + [",anon"] * 5000
     write_lines("log.csv", ["user,word", *rows])
@@ -77,6 +82,7 @@ def test_a_user_counts_once(run):
     assert "5,000 records without a user id" in outcome.err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lines", [[], ["one"], [f"{number:x}" for number in range(3000)]])
 def test_an_empty_result_says_what_count_was_needed(run, plan, lines):
     write_lines("few.txt", lines)
@@ -90,6 +96,7 @@ def test_an_empty_csv_result_has_its_header(run):
     assert run("find empty.txt --epsilon 1 --format csv").out == "value,count,low,high,truncated\n"
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("sketch", "no_pipeline")
 def test_top_k_and_min_count(run):
     assert list(run("find day.avro --top-k 1 --format jsonl").counts) == ["apple"]
@@ -98,6 +105,7 @@ def test_top_k_and_min_count(run):
     assert "3 values (2 shown)" in outcome.err
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("sketch")
 def test_an_earlier_result_serves_as_hints_and_does_not_limit_the_search(run, hints_given):
     run("find day.avro --top-k 2 --output last.jsonl")

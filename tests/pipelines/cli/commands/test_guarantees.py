@@ -33,6 +33,7 @@ def retry_loop(folder):
     write_lines("loop.log", log_lines(reports))
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("retry_loop")
 def test_a_flood_is_named_and_changes_no_count_or_share(run):
     outcome = run("find loop.log --plan plan.json --format jsonl")

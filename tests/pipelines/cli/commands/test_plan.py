@@ -39,6 +39,7 @@ def test_with_all_three_it_answers_both_ways(run):
     assert record["epsilon_needed"] > 1
 
 
+@pytest.mark.slow
 def test_a_target_for_the_sum_decides_epsilon(run):
     words = "plan --users 200k --shuffled-epsilon 0.3 --delta 1e-6"
     (record,) = run(f"{words} --format jsonl --output plan.json").records

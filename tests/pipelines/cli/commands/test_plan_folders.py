@@ -91,6 +91,7 @@ def test_stored_files_of_an_unknown_plan_are_counted(run):
     run("find '*.avro'").refuses("cannot be mixed")
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_pipeline")
 @pytest.mark.parametrize(
     ("line", "cause"),
@@ -106,6 +107,7 @@ def test_refusals(run, line, cause):
     run(line).refuses(cause)
 
 
+@pytest.mark.slow
 def test_a_log_from_before_the_collector_kept_keys_has_null_keys(run):
     write_lines("logs/1.log", log_lines(reports_of("old", 900, 9, PLANS["words"])))
     line = "aggregate logs --reports --plan plans/words.json --key-column country --output out"

@@ -37,6 +37,7 @@ def test_only_a_seed_makes_it_repeatable(run):
     assert len({run("simulate words.txt --plan plan.json").out for _ in range(3)}) > 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["--counts counts.tsv", "counts.tsv --counts"])
 def test_a_table_of_counts_is_taken_as_it_is(run, form):
     write_lines("counts.tsv", [f"{value}\t{count}" for value, count in COUNTS.items()])

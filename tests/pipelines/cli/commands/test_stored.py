@@ -103,6 +103,7 @@ def test_bad_reports_are_counted_by_reason_and_change_nothing(run, reports, sket
     assert "secret" not in err
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("plan", "words")
 def test_aggregate_fails_if_no_report_is_usable_and_takes_values_only_when_told(run):
     line = "aggregate words.txt --plan plan.json --output out.avro"
@@ -122,6 +123,7 @@ def test_a_report_that_is_delivered_twice_counts_once(run, reports, sketch):
     run(f"{line} --id-column uuid").refuses("no column 'uuid' for --id-column")
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("words", "sketch", "no_pipeline")
 @pytest.mark.parametrize(
     ("line", "message"),
@@ -152,6 +154,7 @@ def test_reports_and_values_are_never_taken_for_each_other(run, reports, line, m
     run(line).refuses(message)
 
 
+@pytest.mark.slow
 def test_the_user_can_say_what_a_file_holds(run, reports):
     write_lines("rare.log", [*log_lines(reports[:1]), *values_of({"word": 200})])
     assert "in 1 report," in run("find rare.log --plan plan.json --reports --format csv").err
@@ -183,6 +186,7 @@ def test_a_list_has_reading_options_of_its_own(run):
     run(line).refuses("holds no value")
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("words")
 def test_estimate_on_raw_values(run):
     write_lines("list.txt", COUNTS)
@@ -211,6 +215,7 @@ def test_overlapping_sketches_are_pointed_out(run):
     assert "a report comes about" in run("find day.avro week.avro month.avro").err
 
 
+@pytest.mark.slow
 def test_every_file_may_be_on_another_of_beams_file_systems(run):
     root = f"{object_store.ROOT}/commands"
     object_store.OBJECTS[f"{root}/words.txt"] = "\n".join(values_of(COUNTS)).encode()

@@ -75,6 +75,7 @@ def test_a_failed_job_ends_with_one_line(tmp_path, monkeypatch, capfd):
     assert "Is a directory" in line
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "message"),
     [
@@ -118,6 +119,7 @@ def test_bad_input_is_named_and_nothing_is_written(tmp_path, monkeypatch, capsys
     assert not os.path.exists("windows")
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("in_this_process")
 def test_once_fails_if_nothing_counts_and_the_column_then_binds(tmp_path, monkeypatch, capsys):
     def run(column):
@@ -136,6 +138,7 @@ def test_once_fails_if_nothing_counts_and_the_column_then_binds(tmp_path, monkey
     assert "apple" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("in_this_process")
 def test_keys_and_records_times_give_a_folder_that_find_reads(tmp_path, monkeypatch, capsys):
     def stream(*words):
@@ -171,6 +174,7 @@ def test_keys_and_records_times_give_a_folder_that_find_reads(tmp_path, monkeypa
     assert (row["key"], row["value"]) == ("de", "apple")
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("in_this_process")
 def test_lists_are_drawn_from_and_skipped_values_never_reported(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -200,6 +204,7 @@ def go_on_from(version, path, monkeypatch):
     return list(map(base64.b64decode, (GOLDEN / "v1/reports.txt").read_text().split()))
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("in_this_process")
 def test_a_folder_of_the_first_release_goes_on_though_its_last_run_died(tmp_path, monkeypatch):
     reports = go_on_from("v1", tmp_path, monkeypatch)
@@ -211,6 +216,7 @@ def test_a_folder_of_the_first_release_goes_on_though_its_last_run_died(tmp_path
     assert windows_in(tmp_path / "windows") == {THEN: Sketch.load(GOLDEN / "v1/sketch.avro")}
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("in_this_process")
 @pytest.mark.parametrize("plan", ["plan.json", "plans"])
 def test_a_folder_of_the_second_release_goes_on_with_its_keys_and_its_limit(

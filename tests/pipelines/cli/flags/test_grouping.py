@@ -147,6 +147,7 @@ def test_several_processes_give_the_answer_of_one(run, plan, monkeypatch):
     assert run("find out --window 1d --format jsonl --workers 2").records == alone.records
 
 
+@pytest.mark.slow
 def test_a_later_run_loses_and_doubles_nothing(run, plan):
     line = "aggregate --raw --plan plan.json --column fruit --time-column time"
     assert run(f"{line} visits.csv --window 1d --output out/all").status == 0
@@ -161,6 +162,7 @@ def test_a_later_run_loses_and_doubles_nothing(run, plan):
     assert "No guarantee is stated for the sum" in err
 
 
+@pytest.mark.slow
 def test_windows_that_share_reports_state_no_guarantee_for_their_sums(run, plan):
     reports = log_lines(reports_of(plan, {"apple": 3000}))
     write_lines("log.csv", ["day,report", *(f"2026-03-0{n},{r}" for n in "12" for r in reports)])
@@ -168,6 +170,7 @@ def test_windows_that_share_reports_state_no_guarantee_for_their_sums(run, plan)
     assert "reports repeat from one key or window to another" in err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("row", ["my,secret,fr", "my,secret,", "secret"])
 def test_a_piece_of_a_value_never_becomes_a_key(run, plan, row):
     write_lines("ragged.csv", ["query,country", *["weather,fr"] * 500, row, "weather,fr"])
@@ -211,6 +214,7 @@ def test_a_large_input_with_keys_gets_a_plan_for_a_part_of_it(records, planned):
     assert planned_size(records) > records / 2
 
 
+@pytest.mark.slow
 def test_two_spellings_are_one_key_and_replace_an_earlier_releases_folder(run, plan):
     write_lines("towns.csv", ["town,fruit", *["Orléans,fig", "Orle\u0301ans,fig"] * 50])
     line = "aggregate towns.csv --raw --column fruit --key-column town --plan plan.json --output o"

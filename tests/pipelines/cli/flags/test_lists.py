@@ -20,6 +20,7 @@ def baskets(folder):
     write_lines("known.txt", ["apple"])
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("baskets")
 @pytest.mark.parametrize("command", ["find baskets.parquet", "simulate baskets.jsonl --seed 1"])
 def test_a_list_gives_one_vote_and_skipping_moves_it(run, command):
@@ -31,6 +32,7 @@ def test_a_list_gives_one_vote_and_skipping_moves_it(run, command):
     assert outcome.counts == about({"pear": 12_000})
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("baskets", "plan")
 def test_stored_reports_hold_no_skipped_value(run):
     run("randomize baskets.parquet --one-of fruits --skip known.txt --plan plan.json --output r")
@@ -39,6 +41,7 @@ def test_stored_reports_hold_no_skipped_value(run):
     run("aggregate r-*.avro --skip known.txt --output s.avro").refuses("give it to `find`")
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("sketch", "no_pipeline")
 def test_with_a_sketch_skipped_values_are_left_out_of_the_result(run):
     run("find day.avro --top-k 1 --output earlier.jsonl")

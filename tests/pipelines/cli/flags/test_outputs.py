@@ -13,6 +13,7 @@ def contents():
     return {path: path.read_bytes() for path in Path().iterdir() if path.is_file()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "beginning"),
     [("a.csv", "value,count"), ("a.jsonl", '{"value"'), ("a.HTML", "<!doctype"), ("a", "value ")],

@@ -26,6 +26,7 @@ VISIBLE_VALUES = """[...document.querySelectorAll("td.value bdi")]
     .filter(each => each.checkVisibility()).map(each => each.textContent)"""
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("result", [PLAIN, TRENDS, SIMULATION, result_of([])])
 def test_values_are_text_and_nothing_is_loaded_or_blocked(tab, show, result):
     show(result)
@@ -62,6 +63,7 @@ def test_typing_filters_the_rows(tab, show):
     assert tab.evaluate("document.getElementById('matches').value") == "1 of 9"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [340, 700, 1000, 1320])
 @pytest.mark.parametrize("result", [TRENDS, SIMULATION])
 def test_everything_fits_at_any_width(tab, show, result, width):

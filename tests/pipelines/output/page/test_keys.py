@@ -131,6 +131,7 @@ def test_a_simulation_over_windows_marks_what_was_never_right(tab, show):
     assert tab.texts("td.true") == ["18,200", "0", "14"]
 
 
+@pytest.mark.slow
 def test_filters_by_key_and_by_value(tab, show):
     results = [result_of(["tea", f"own{n}."], 99_999 - n, key=(f"Key{n}.",)) for n in range(40)]
     show(answer_of(results, "x"))

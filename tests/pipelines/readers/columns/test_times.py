@@ -114,6 +114,7 @@ def test_a_time_that_is_not_text_costs_only_its_record():
     assert read([b"\xff", ZONED[0].encode()]) == [None, (SECONDS, False)]
 
 
+@pytest.mark.slow
 @seeded
 @given(
     st.lists(st.datetimes(dt.datetime(1991, 1, 1), TIME.replace(tzinfo=None)), max_size=4),

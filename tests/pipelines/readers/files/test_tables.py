@@ -65,6 +65,7 @@ def test_side_files_are_passed_over_unless_named(tmp_path, top):
     assert values(f"{top}/README.md") == ["side"]
 
 
+@pytest.mark.slow
 def test_a_delta_table_gives_its_latest_rows(table, top):
     assert values(top, column="w") == values(f"{top}/**/*.parquet", column="w") == ["a", "b", "c"]
     assert values(top, column="land") == [None, "f r/%", "nz"]

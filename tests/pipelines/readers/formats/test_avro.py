@@ -58,6 +58,7 @@ def words_file(words, codec="null"):
     return out.getvalue()
 
 
+@pytest.mark.slow
 @seeded
 @given(st.lists(st.none() | st.text(max_size=8), max_size=12), st.sampled_from(CODECS), cut_lists)
 def test_any_ranges_give_each_record_once(words, codec, cuts):
@@ -170,6 +171,7 @@ def test_what_reading_does_not_need_of_a_schema_is_ignored(tmp_path, field):
     assert read(write(tmp_path, "a", by_hand(schema, 1, TEA + b"\0")), column="v") == ["tea"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("recurs", [False, True])
 def test_a_field_may_lie_deep(tmp_path, recurs):
     schema, row = record("R0", v="string", x=["null", "R0"]), {"v": "tea", "x": None}

@@ -40,6 +40,7 @@ def two_columns(path):
     )
 
 
+@pytest.mark.slow
 @seeded
 @given(
     st.lists(st.tuples(st.text('a,;\t" ', max_size=4), cells, cells).filter(any), max_size=8),
@@ -57,6 +58,7 @@ def test_what_pythons_writer_wrote_is_read_back(rows, delimiter, quoting, cuts, 
         assert read_in_ranges(file, of="user") == [row[0].encode() for row in rows]
 
 
+@pytest.mark.slow
 @seeded
 @given(st.lists(st.tuples(garbage, garbage), max_size=3), garbage)
 def test_arrows_parser_and_ours_agree(rows, tail):

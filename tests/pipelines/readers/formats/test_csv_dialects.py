@@ -76,6 +76,7 @@ def test_a_hashtag_is_no_comment(tmp_path):
     assert read(path, column="tag") == ["#tea", "#milk"]
 
 
+@pytest.mark.slow
 @settings(seeded, max_examples=30)
 @given(cut_lists, piece_sizes)
 @pytest.mark.parametrize(

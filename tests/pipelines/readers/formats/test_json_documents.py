@@ -34,6 +34,7 @@ LAYOUTS = {
 }
 
 
+@pytest.mark.slow
 @seeded
 @given(
     st.lists(st.none() | st.text(max_size=4) | st.integers(), min_size=1, max_size=6),

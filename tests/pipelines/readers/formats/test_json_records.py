@@ -28,6 +28,7 @@ fragments = st.sampled_from(
 )
 
 
+@pytest.mark.slow
 @seeded
 @given(st.lists(scalars, min_size=1, max_size=8), st.booleans(), cut_lists, piece_sizes)
 def test_what_pythons_writer_wrote_is_read_back(values, escaped, cuts, piece_bytes):
@@ -38,6 +39,7 @@ def test_what_pythons_writer_wrote_is_read_back(values, escaped, cuts, piece_byt
     assert found == [None if value is None else str(value) for value in values]
 
 
+@pytest.mark.slow
 @seeded
 @given(st.lists(fragments, max_size=8))
 def test_msgspecs_parser_and_pythons_agree(pieces):

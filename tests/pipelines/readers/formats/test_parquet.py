@@ -29,6 +29,7 @@ def parquet(columns, **options):
     return out.getvalue().to_pybytes()
 
 
+@pytest.mark.slow
 @seeded
 @given(
     st.lists(st.none() | st.text(max_size=4), max_size=12),

@@ -133,6 +133,7 @@ def test_a_record_of_a_later_range_is_numbered_from_the_top_unless_that_is_far(t
         list(read_blocks(file, "str", 4))
 
 
+@pytest.mark.slow
 def test_the_longest_line_is_read_and_one_byte_more_is_refused(tmp_path):
     longest = b"x" * lines.MAX_LINE_BYTES
     path = write(tmp_path, "a.txt", b"a\n" + longest + b"\r\nb")
@@ -141,6 +142,7 @@ def test_the_longest_line_is_read_and_one_byte_more_is_refused(tmp_path):
     assert "line 2 is longer than the limit of 16 MiB" in refusal(path)
 
 
+@pytest.mark.slow
 def test_an_endless_line_in_a_small_archive_is_refused(tmp_path):
     bomb = gzip.compress(b"x" * (4 << 20)) * 2000
     assert "line 1 is longer than the limit" in refusal(write(tmp_path, "a.gz", bomb))

@@ -108,6 +108,7 @@ def test_avro_records_are_what_fastavro_reads():
         assert repr(ours) == repr([record | stored for record in block])
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("small_files")
 def test_damaged_avro_gives_the_same_records_or_error(tmp_path):
     data, draw = avro_bytes(12), random.Random(1)

@@ -164,6 +164,7 @@ ODD = [None, True, -1, 1.5, 2**70, 1e308, "", " ", "\0", "\ud800", "é", "1e9", 
 ODD += [THEN, str(THEN), "2020-02-30", "2020-01-01T00:00:00", {"country": [1]}, {"Country": "x"}]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("option", ["reports", "column", "one_of"])
 def test_no_message_changes_what_its_neighbours_count_for(tmp_path, option):
     names = {"key_columns": ("geo.country",), "time_column": "time"}
