@@ -44,7 +44,7 @@ _LEAST_DISCOUNT = 0.1
 _FINDABLE_DEVIATIONS = 4.0
 
 # Small sketches are searched together, as many as have tables of this size in all.
-_BATCH_BYTES = 2**25
+_BATCH_BYTES = 2**24
 
 Found = tuple[list[Encoded], Bounds]
 # It asks for a search, with a prior and a width, and is sent the candidates.
