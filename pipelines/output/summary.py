@@ -76,14 +76,11 @@ def sensitivity(answer: Answer) -> str:
     is_empty = not any(result.found for result in answer.results)
     lead = "A value would have needed a count of" if is_empty else "Smallest visible count:"
     text = f"{lead} about {_count_and_share(first.short_count, first.users)}"
-    if first.users < last.users:
-        text += (
-            f" in the smallest result and {_count_and_share(last.short_count, last.users)} in the "
-            f"largest, for {last.short_bytes} bytes"
-        )
-    elif first.long_count > first.short_count:
+    if first.long_count > first.short_count:
         long = _count_and_share(first.long_count, first.users)
         text += f" for {first.short_bytes} bytes, {long} for {first.long_bytes} bytes"
+    if first.users < last.users:
+        text += f" in the smallest result ({last.short_count:,} and up in the largest)"
     return f"{text}, to be found half of the time.{warning}"
 
 

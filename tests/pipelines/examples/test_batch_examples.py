@@ -15,8 +15,6 @@ from ldp_pipelines.examples import daily_sketches, top_by_country
 from tests.beam.conftest import RUNNER
 from tests.beam.samples import PLAN, make_reports, sketch_of
 
-pytestmark = pytest.mark.slow
-
 
 @pytest.fixture
 def flags(tmp_path, monkeypatch):
@@ -51,6 +49,7 @@ def test_top_by_country(flags):
     ]
 
 
+@pytest.mark.slow
 def test_daily_sketches(flags):
     days = ["2026-03-04", "2026-03-05", "2026-04-01"]
     reports = {day: make_reports(PLAN, [day[5:]] * 900, seed) for seed, day in enumerate(days)}
@@ -64,6 +63,7 @@ def test_daily_sketches(flags):
     assert list(map(json.loads, lines_of("march"))) == [hitter._asdict() for hitter in march]
 
 
+@pytest.mark.slow
 def test_the_yaml_job(flags):
     main = pytest.importorskip("apache_beam.yaml.main", reason="needs apache-beam[yaml]")
     orders = [{"drink": "tea", "user": n, "country": "nz", "app": 3} for n in range(900)]

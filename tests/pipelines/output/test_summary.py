@@ -46,6 +46,15 @@ def test_thousands_of_results_take_a_few_lines():
     assert "The keys (x) are public" in text
 
 
+def test_with_keys_the_count_that_a_long_value_needs_is_stated_too():
+    small, large = PLAN.forecast(20_000), PLAN.forecast(90_000)
+    text = footer(of_sizes([20_000, 90_000]))
+    assert re.search(
+        rf"{small.long_count:,} \(.*\) for {small.long_bytes} bytes in the small", text
+    )
+    assert f"({large.short_count:,} and up in the largest)" in text
+
+
 def test_the_keys_that_are_too_small_are_named_and_counted():
     small = [size for size in range(200) if size < PLAN.forecast(size).short_count]
     names = ", ".join(f"k{size}" for size in small[:-4:-1])
