@@ -5,12 +5,13 @@ gives. `search_all` does that in one call; a pipeline takes the same steps one b
 """
 
 import itertools
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 from .decoding.oracle.repeats import repeat_factor
 from .decoding.results import HeavyHitter
+from .decoding.search.beam_search import Workers
 from .decoding.search.borrowing import FOLDS, BorrowedCandidates
 from .kernels.counters import Counters
 from .protocol.plan import Plan, parameters_of
@@ -113,13 +114,12 @@ def search(
 
 
 def search_all(
-    plan: Plan,
-    sketches: Mapping[_Name, SerializedSketch],
-    hints: Sequence[Any] = (),
-    mapping: Callable[..., Iterable[Any]] = map,
-    workers: int = 1,
+    plan: Plan, sketches: Mapping[_Name, SerializedSketch], hints: Sequence[Any], workers: Workers
 ) -> dict[_Name, list[HeavyHitter]]:
-    """The heavy hitters of each sketch. `mapping` is a `map` that so many `workers` serve."""
+    """The heavy hitters of each sketch. The workers share them, or the search of the only one."""
+    if len(sketches) == 1:
+        ((name, only),) = sketches.items()
+        return {name: search_each([only.deserialized(plan)], hints, None, workers)[0]}
     sizes = {name: sketch.reports for name, sketch in sketches.items()}
     numbers = assign_folds(plan, sizes)
     folds: dict[int, list[_Name]] = {}
@@ -129,15 +129,15 @@ def search_all(
     if numbers:
         sums = [SerializedSketch.sum(plan, map(sketches.__getitem__, f)) for f in folds.values()]
         others = [[total for total in sums if total is not own] for own in sums]
-        borrowed = mapping(partial(_borrow, plan, max(sizes.values())), others)
-    size = -(-len(sketches) // (_TASKS_A_WORKER * workers if workers > 1 else 1))
+        borrowed = workers.mapping(partial(_borrow, plan, max(sizes.values())), others)
+    size = -(-len(sketches) // (_TASKS_A_WORKER * workers.number if workers.number > 1 else 1))
     runs = [
         (fold[start : start + size], candidates)
         for fold, candidates in zip(folds.values(), borrowed, strict=False)
         for start in range(0, len(fold), size)
     ]
     tasks = [([sketches[name] for name in names], candidates) for names, candidates in runs]
-    answers = itertools.chain.from_iterable(mapping(partial(_search, plan, hints), tasks))
+    answers = itertools.chain.from_iterable(workers.mapping(partial(_search, plan, hints), tasks))
     found = dict(zip((name for names, _ in runs for name in names), answers, strict=True))
     return {name: found[name] for name in sketches}
 

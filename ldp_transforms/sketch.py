@@ -11,6 +11,7 @@ from . import filesystem
 from .decoding import decoders
 from .decoding.oracle.floods import without_floods
 from .decoding.results import HeavyHitter
+from .decoding.search.beam_search import Workers
 from .decoding.search.borrowing import BorrowedCandidates
 from .kernels.arrays import Cells
 from .kernels.choosing import SkipSet
@@ -171,7 +172,10 @@ def counted_reports(sketch: Sketch) -> int:
 
 
 def search_each(
-    sketches: Sequence[Sketch], hints: Iterable[Any], borrowed: BorrowedCandidates | None = None
+    sketches: Sequence[Sketch],
+    hints: Iterable[Any],
+    borrowed: BorrowedCandidates | None = None,
+    workers: Workers = Workers(),
 ) -> list[list[HeavyHitter]]:
     """The heavy hitters of some sketches of one plan, none of which lent to `borrowed`."""
     plan, values = sketches[0].plan, []
@@ -181,10 +185,10 @@ def search_each(
         elif hint.plan != plan:
             # Under another plan even a device with a secret draws other noise.
             values += [each.value for each in hint.heavy_hitters()]
-        elif can_borrow(plan):
+        elif can_borrow(plan) and hint.report_count:
             borrowed = _lent(plan, hint._counters.to_bytes()).joined(borrowed)
     counters = [sketch._counted for sketch in sketches]
-    return decoders.heavy_hitters(parameters_of(plan), counters, values, borrowed)
+    return decoders.heavy_hitters(parameters_of(plan), counters, values, borrowed, workers)
 
 
 def can_borrow(plan: Plan) -> bool:

@@ -13,6 +13,7 @@ from apache_beam.typehints.row_type import RowTypeConstraint
 from ..protocol.errors import BadInputError
 from ..stored_files import is_plan_folder, read_plan, read_plans
 from .internals import hint_parts
+from .records.bad_reports import BadReport
 from .records.type_hints import split_pair
 from .transforms.build_sketch import BuildSketch
 from .transforms.find import FindHeavyHitters
@@ -80,28 +81,25 @@ class _Steps(beam.PTransform):
             return self._finish(rows | self._first)
         if not isinstance(self._first, BuildSketch):
             good, bad = rows | self._first.with_exception_handling(**handling)
-            element_type, to_row = rows.element_type, _failure_row
         elif handling:
             raise BadInputError("for reports, error_handling takes only `output`")
         else:
             good, bad = rows | self._first.with_bad_reports()
             bad = bad | beam.Values() if self._keyed else bad
-            element_type, to_row = bytes, _bad_report_row
+        element_type = bytes if isinstance(self._first, BuildSketch) else rows.element_type
         fields = [("element", element_type), ("msg", str), ("stack", str)]
-        errors = beam.Map(to_row).with_output_types(RowTypeConstraint.from_fields(fields))
+        errors = beam.Map(_error_row).with_output_types(RowTypeConstraint.from_fields(fields))
         return {"good": self._finish(good), tag: bad | "Errors" >> errors}
 
     def _finish(self, outputs: Any) -> Any:
         return outputs if self._last is None else outputs | self._last
 
 
-def _failure_row(failure: Any) -> Any:
+def _error_row(failure: Any) -> Any:
+    if isinstance(failure, BadReport):
+        return beam.Row(element=failure.report, msg=failure.reason, stack="")
     element, (_, message, stack) = failure
     return beam.Row(element=element, msg=message, stack="".join(stack))
-
-
-def _bad_report_row(failure: Any) -> Any:
-    return beam.Row(element=failure.report, msg=failure.reason, stack="")
 
 
 class _AsRows(beam.PTransform):

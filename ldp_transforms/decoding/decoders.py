@@ -6,8 +6,6 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from ..kernels.counters import Counters
 from ..protocol.errors import BadInputError
 from ..protocol.parameters import Parameters
@@ -17,8 +15,9 @@ from .hadaheavy import median_counts, search_tree
 from .oracle.siblings import Mates
 from .oracle.tables import Tables
 from .results import RESULT_TYPES, HeavyHitter
+from .search.beam_search import Workers
 from .search.borrowing import BorrowedCandidates, row_pattern
-from .search.rounds import Discovery, Found
+from .search.rounds import Discovery
 from .stats.child_tables import ChildTables
 from .stats.counts import CountEstimator
 from .stats.intervals import Bounds, Estimates, plain_bounds
@@ -35,41 +34,33 @@ def heavy_hitters(
     sketches: Sequence[Counters],
     hints: Iterable[Any],
     borrowed: BorrowedCandidates | None = None,
+    workers: Workers = Workers(),
 ) -> list[list[HeavyHitter]]:
     """For each sketch, largest first. None of them may be a part of what made `borrowed`."""
     check_discovery(plan)
     hinted = [each for each in dict.fromkeys(map(plan.codec.encode, hints)) if each != NO_VALUE]
     if any(counters.total for counters in sketches):
         _warn_of_limits(plan)
-    answers = []
-    for found, bounds in _discover(plan, sketches, hinted, borrowed):
-        hitters = _results(plan, [plan.codec.decode(each) for each in found], found, bounds)
-        answers.append(sorted(hitters, key=lambda hitter: (-hitter.count, hitter.value)))
-    return answers
+    filled = [counters for counters in sketches if counters.total]
+    if isinstance(plan.roles, Tree):
+        searched = iter([search_tree(Tables(plan, counters), plan.roles) for counters in filled])
+    else:
+        searched = iter(Discovery(plan, plan.roles, hinted, borrowed, workers)(filled))
+    return [_largest_first(plan, *next(searched)) if each.total else [] for each in sketches]
+
+
+def _largest_first(plan: Parameters, found: Sequence[Encoded], bounds: Bounds) -> list[HeavyHitter]:
+    hitters = _results(plan, [plan.codec.decode(each) for each in found], found, bounds)
+    return sorted(hitters, key=lambda hitter: (-hitter.count, hitter.value))
 
 
 def lend(plan: Parameters, counters: Counters, largest: int | None = None) -> BorrowedCandidates:
-    """What a sum proposes to sketches, of up to `largest` reports, that are not in it."""
+    """What a sum, which is not empty, proposes to other sketches of up to `largest` reports."""
+    assert not isinstance(plan.roles, Tree)
     is_far_larger = largest is not None and counters.total >= _FAR_LARGER * largest
-    ((found, bounds),) = _discover(plan, [counters], [], None, one_round=is_far_larger)
-    shares = dict(zip(found, (bounds.counts / max(counters.total, 1)).tolist(), strict=True))
+    ((found, bounds),) = Discovery(plan, plan.roles, [], None, Workers(), is_far_larger)([counters])
+    shares = dict(zip(found, (bounds.counts / counters.total).tolist(), strict=True))
     return BorrowedCandidates(shares, [row_pattern(plan, counters)])
-
-
-def _discover(
-    plan: Parameters,
-    sketches: Sequence[Counters],
-    hints: Sequence[Encoded],
-    borrowed: BorrowedCandidates | None,
-    one_round: bool = False,
-) -> list[Found]:
-    filled = [counters for counters in sketches if counters.total]
-    if isinstance(plan.roles, Tree):
-        answers = iter([search_tree(Tables(plan, counters), plan.roles) for counters in filled])
-    else:
-        answers = iter(Discovery(plan, plan.roles, hints, borrowed, one_round)(filled))
-    nothing: Found = [], Bounds(*np.zeros((3, 0)))
-    return [next(answers) if counters.total else nothing for counters in sketches]
 
 
 def check_discovery(plan: Parameters) -> None:

@@ -4,7 +4,7 @@ Each product runs in BLAS, which uses the processor's vector units; butterflies 
 slices would take one pass over memory for every bit.
 """
 
-from functools import cache
+from functools import cache, reduce
 
 import numpy as np
 
@@ -15,10 +15,7 @@ _RADIX_BITS = 5
 
 @cache
 def _hadamard(bits: int, dtype: np.dtype[np.generic]) -> Array:
-    matrix = np.ones((1, 1), dtype)
-    for _ in range(bits):
-        matrix = np.kron(matrix, np.array([[1, 1], [1, -1]], dtype))
-    return matrix
+    return reduce(np.kron, [np.array([[1, 1], [1, -1]], dtype)] * bits)
 
 
 def fwht(array: Array, axis: int = -1) -> Array:

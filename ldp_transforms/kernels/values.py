@@ -231,8 +231,7 @@ def _encode_strings(
 
 def _continues(data: Array) -> Array:
     """Which bytes are inside a UTF-8 character."""
-    inside: Array = data & 0xC0 == 0x80
-    return inside
+    return np.asarray(data & 0xC0 == 0x80)
 
 
 def _is_canonical(codec: ValueCodec, data: Bytes, starts: Indices, lengths: Indices) -> bool:

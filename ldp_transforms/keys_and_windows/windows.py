@@ -22,9 +22,9 @@ EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
 _WALL_EPOCH = EPOCH.replace(tzinfo=None)
 _SECOND = timedelta(seconds=1)
 # Clocks change at a quarter of an hour, and by such quarters.
-_QUARTER, _HOUR, _DAY = 900, 3600, 86400
-_FIRST_MONDAY = 4 * _DAY
-_UNIT_SECONDS = {"s": 1, "m": 60, "h": _HOUR, "d": _DAY, "w": 7 * _DAY, "mo": 31 * _DAY}
+_QUARTER, _HOUR, DAY = 900, 3600, 86400
+_FIRST_MONDAY = 4 * DAY
+_UNIT_SECONDS = {"s": 1, "m": 60, "h": _HOUR, "d": DAY, "w": 7 * DAY, "mo": 31 * DAY}
 _MOST_DAYS, _MOST_MONTHS = 366, 12
 _YEAR_1990 = 631_152_000
 
@@ -34,7 +34,7 @@ def is_plausible(seconds: Any, now: float | None = None) -> Any:
 
     Clocks that were reset show 1970 or 1980, and one in an unknown zone is under a day ahead.
     """
-    return (seconds >= _YEAR_1990) & (seconds <= (time.time() if now is None else now) + _DAY)
+    return (seconds >= _YEAR_1990) & (seconds <= (time.time() if now is None else now) + DAY)
 
 
 def parse_zone(name: str) -> tzinfo:
@@ -71,7 +71,7 @@ class Windows:
             count, seconds = int(match[1]), int(match[1]) * _UNIT_SECONDS[match[2]]
             if match[2] == "mo" and 0 < count <= _MOST_MONTHS:
                 return cls(count, "mo", zone)
-            if 0 < seconds <= _MOST_DAYS * _DAY:
+            if 0 < seconds <= _MOST_DAYS * DAY:
                 return cls(count, "w", zone) if match[2] == "w" else cls(seconds, "s", zone)
         raise BadInputError(
             f"expected a time from 1s to {_MOST_DAYS}d or {_MOST_MONTHS}mo, "
@@ -87,10 +87,6 @@ class Windows:
     def seconds(self) -> int:
         """The length on the wall clock, with 31 days to a month."""
         return self.count * _UNIT_SECONDS[self.unit]
-
-    @property
-    def are_whole_days(self) -> bool:
-        return self.seconds % _DAY == 0
 
     def starts(self, seconds: Indices, is_local: Any = False) -> Indices:
         """The start of the window of each time.

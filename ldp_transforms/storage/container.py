@@ -183,8 +183,7 @@ def _snappy(data: bytes, limit: int) -> bytes | None:
 
 
 def _zstandard(data: bytes, limit: int) -> bytes:
-    block: bytes = pa.CompressedInputStream(pa.BufferReader(data), "zstd").read(limit + 1)
-    return block
+    return bytes(pa.CompressedInputStream(pa.BufferReader(data), "zstd").read(limit + 1))
 
 
 CODECS: dict[str, Callable[[bytes, int], bytes | None]] = {

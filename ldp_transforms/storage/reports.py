@@ -55,20 +55,18 @@ def read_packed(
     file: IO[bytes], name: str, header: Header, start: int = 0, stop: int | None = None
 ) -> Iterator[bytes]:
     """Unchecked reports, end to end, from the blocks that begin in a range of the file."""
-    batch: list[bytes] = []
-    batch_bytes = 0
+    batch = bytearray()
     with naming(name):
         for block in header.container.blocks(file, start, stop):
             size = block.records * REPORT_BYTES
-            batch.append(header.container.contents(file, block, size))
-            if len(batch[-1]) != size:
+            batch += (reports := header.container.contents(file, block, size))
+            if len(reports) != size:
                 raise BadInputError(f"the block at byte {block.offset:,} lacks some of its reports")
-            batch_bytes += size
-            if batch_bytes >= _BATCH_BYTES:
-                yield b"".join(batch)
-                batch, batch_bytes = [], 0
-    if batch_bytes:
-        yield b"".join(batch)
+            if len(batch) >= _BATCH_BYTES:
+                yield bytes(batch)
+                batch.clear()
+    if batch:
+        yield bytes(batch)
 
 
 def _block_bytes(reports: int) -> int:

@@ -21,7 +21,7 @@ from ldp_transforms.keys_and_windows.key_folders import (
     window_of,
 )
 from ldp_transforms.keys_and_windows.key_text import GroupKey, key_texts
-from ldp_transforms.keys_and_windows.windows import Window, Windows
+from ldp_transforms.keys_and_windows.windows import DAY, Window, Windows
 from ldp_transforms.protocol.errors import BadInputError
 
 from ..output.result import Answer, Result, Withheld
@@ -89,8 +89,9 @@ class Grouping:
         if self.windows is None:
             return block
         times = read_times(block["time"])
-        if times.has_clock and self.windows.zone != timezone.utc:
-            tally[CLOCKS_WITHOUT_ZONE] += 1
+        if self.windows.zone != timezone.utc:
+            any_clock = (times.is_local & times.is_known & ~times.is_date).any()
+            tally[CLOCKS_WITHOUT_ZONE] += int(any_clock)
         starts = self._starts(times)
         block = block.set_column(block.column_names.index("time"), "time", starts)
         if starts.null_count:
@@ -108,7 +109,7 @@ class Grouping:
     def _usable(self, times: Times) -> Any:
         """A date is in no window that is shorter than a day."""
         assert self.windows
-        return times.is_known if self.windows.are_whole_days else times.is_known & ~times.is_date
+        return times.is_known & ~times.is_date if self.windows.seconds % DAY else times.is_known
 
     def columns(self, block: pa.Table) -> tuple[Any, ...]:
         """Those that say, after `in_windows`, which part each record is in."""

@@ -1,8 +1,9 @@
 """The beam search, which names candidates and weighs each, for several sketches at once."""
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Sequence
+from functools import reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -50,6 +51,9 @@ _FERTILE = 0.75
 # to be findable. So a small sketch's scores start lower, and its search ends sooner.
 _FINDABLE_PART = 1 / 30
 
+# Each worker is sent the tables and the prior, which for more would cost what they save.
+_MOST_WORKERS = 4
+
 _KINDS = np.array([[roles.PREFIX], [roles.WHOLE], [roles.TRUNCATED]])
 
 
@@ -86,29 +90,40 @@ class _Children(NamedTuple):
     indices: Indices
 
 
+class Workers(NamedTuple):
+    """A `map`, and the number of processes that serve it."""
+
+    mapping: Callable[..., Iterable[Any]] = map
+    number: int = 1
+
+
 def search(
-    evidences: Sequence[Evidence], classes: roles.LengthClasses, prior: Prior, prefixes: int
+    evidences: Sequence[Evidence],
+    classes: roles.LengthClasses,
+    prior: Prior,
+    prefixes: int,
+    workers: Workers,
 ) -> list[Candidates]:
     """Each sketch's candidates, which are the same whatever is searched beside it.
 
     So many `prefixes` are shared out among the classes, by their chances.
     """
-    batch, candidates = EvidenceBatch(evidences), [Candidates(each.plan) for each in evidences]
-    lengths = map(classes.lengths, range(len(classes.classes)))
-    middles = np.array([(each[0] + each[-1]) / 2 for each in lengths])
-    weights = np.zeros(len(batch))
-    for index, scorer in enumerate(scorers(evidences, middles)):
-        _ClassSearch(batch, prior, prefixes, classes, index, scorer, candidates, weights).run()
-    for each, weight in zip(candidates, weights.tolist(), strict=True):
-        each.total_weight += weight
-    return candidates
+    batch, lengths = EvidenceBatch(evidences), map(classes.lengths, range(len(classes.classes)))
+    scoring = scorers(evidences, np.array([(each[0] + each[-1]) / 2 for each in lengths]))
+    runs = [_ClassSearch(batch, prior, prefixes, classes, *each) for each in enumerate(scoring)]
+    # Neighbouring classes take about as long, so they go to different workers.
+    step = min(workers.number, _MOST_WORKERS, len(runs))
+    shares = workers.mapping(_run_all, [runs[first::step] for first in range(step)])
+    by_class = (candidates for share in shares for candidates in share)
+    return [reduce(Candidates.join, each) for each in zip(*by_class, strict=True)]
+
+
+def _run_all(runs: list["_ClassSearch"]) -> list[list[Candidates]]:
+    return [each.run() for each in runs]
 
 
 class _ClassSearch:
-    """Walks down the prefixes of one class, a byte a step, keeping the best.
-
-    It adds to each sketch's `candidates`, and the weight of all that it names to `weights`.
-    """
+    """Walks down the prefixes of one class, a byte a step, keeping the best."""
 
     def __init__(
         self,
@@ -118,11 +133,9 @@ class _ClassSearch:
         classes: roles.LengthClasses,
         index: int,
         scorer: Scorer,
-        candidates: Sequence[Candidates],
-        weights: Array,
     ) -> None:
         self._batch, self._prior, self._scorer = batch, prior, scorer
-        self._candidates, self._weights = candidates, weights
+        self._candidates = [Candidates(batch.plan) for _ in batch.evidences]
         self._class = classes.classes[index]
         self._lengths = lengths = classes.lengths(index)
         tags = roles.tag(0, index, 0) + roles.tag(1, 0, 0) * _KINDS + np.arange(lengths.stop)
@@ -139,7 +152,7 @@ class _ClassSearch:
         self._widths = np.clip(widths, _NARROWEST, _WIDEST).astype(np.int64)
         self._fertile = (self._widths * _FERTILE).astype(np.int64)
 
-    def run(self) -> None:
+    def run(self) -> list[Candidates]:
         frontier = self._root()
         for depth in range(1, self._lengths.stop):
             is_end = depth in self._lengths
@@ -149,8 +162,9 @@ class _ClassSearch:
             if is_end:
                 self._offer_all(frontier, children, depth, *as_values)
             if not len(children.indices):
-                return
+                break
             frontier = children.frontier
+        return self._candidates
 
     def _root(self) -> Frontier:
         """An empty prefix for each sketch and each of the prior's models."""
@@ -166,10 +180,8 @@ class _ClassSearch:
         )
 
     def _tilted(self, sums: Array, owners: Indices) -> Array:
-        tilts = self._scorer.tilts[WORD]
-        tilted = sums.astype(np.float32)
-        tilted *= tilts[0] if len(tilts) == 1 else tilts[owners, None]
-        return tilted
+        tilts = self._scorer.tilts[WORD, owners if len(self._batch) > 1 else 0, None]
+        return np.asarray(np.multiply(sums, tilts, dtype=np.float32))
 
     def _step(self, frontier: Frontier, parents: Words, depth: int) -> _Children:
         groups = self._class.groups_at(depth)
@@ -238,7 +250,9 @@ class _ClassSearch:
         """Offers the children of `prefixes` as values that end here."""
         batch, first = self._batch, self._class.first_whole_group(prefixes.shape[1] + 1)
         # Every candidate is weighed, also one that is then given up untested.
-        self._weights += np.bincount(owners, np.einsum("ij->i", np.exp(log_weights)), len(batch))
+        weights = np.bincount(owners, np.einsum("ij->i", np.exp(log_weights)), len(batch))
+        for candidates, weight in zip(self._candidates, weights.tolist(), strict=True):
+            candidates.total_weight += weight
         rows, sums = self._whole_sums(owners, parents, first, log_weights)
         owners, log_weights = owners[rows], log_weights[rows]
         limit = self._candidates[0].log_limit

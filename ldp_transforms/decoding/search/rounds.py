@@ -17,7 +17,7 @@ from ..stats.intervals import Bounds, selected_bounds
 from ..stats.null_distribution import Evidence
 from ..stats.significance import Candidates, Shortlist
 from ..stats.small_sketch import SmallSketch, is_small
-from .beam_search import search
+from .beam_search import Workers, search
 from .borrowing import BorrowedCandidates
 from .hints import Hints
 from .prior import Prior
@@ -55,6 +55,8 @@ _LEAST_PROGRESS = 0.04
 
 # The most values that a search returns, whatever the reports hold.
 _MOST_FOUND = 2**15
+# Sketches that ask with the same prior share a search, so there is one untaught prior for a plan.
+_cached_prior = lru_cache(maxsize=4)(Prior)
 
 
 class Discovery:
@@ -69,9 +71,10 @@ class Discovery:
         classes: LengthClasses,
         hints: Sequence[Encoded],
         borrowed: BorrowedCandidates | None,
+        workers: Workers,
         one_round: bool = False,
     ) -> None:
-        self._plan, self._classes = plan, classes
+        self._plan, self._classes, self._workers = plan, classes, workers
         self._most_rounds = 1 if one_round else _MOST_ROUNDS
         self._hints = Hints(plan, classes, hints)
         self._borrowed = borrowed if borrowed and borrowed.shares else None
@@ -112,7 +115,7 @@ class Discovery:
             _, prior, width = next(iter(asked.values()))
             indices = [index for index, each in asked.items() if each[1:] == (prior, width)]
             evidences = [asked.pop(index)[0] for index in indices]
-            searched = search(evidences, self._classes, prior, width)
+            searched = search(evidences, self._classes, prior, width, self._workers)
             for index, candidates in zip(indices, searched, strict=True):
                 try:
                     asked[index] = runs[index].send(candidates)
@@ -125,7 +128,7 @@ class Discovery:
         borrowed = self._borrow(reader.evidence, failure * _WHOLE * discount)
         # Out of the tables, borrowed values no longer crowd the search.
         findings = Findings(reader, borrowed)
-        prior, width, left = _untaught(self._plan), _NARROW, _WHOLE
+        prior, width, left = _cached_prior(self._plan, ()), _NARROW, _WHOLE
         if lender and discount >= _LEAST_DISCOUNT:
             prior = self._lent_prior
             findings.named.update(lender.shares)
@@ -158,11 +161,6 @@ class Discovery:
             starts = 2 * np.minimum(np.log(self._shares / noise / _FINDABLE_DEVIATIONS), 0)
             self._borrowed_hints.offer(evidence, starts, EXPECTED_FINDABLE, candidates)
         return candidates.shortlist(failure)
-
-
-@lru_cache(maxsize=4)
-def _untaught(plan: Parameters) -> Prior:
-    return Prior(plan, [])
 
 
 class Findings:

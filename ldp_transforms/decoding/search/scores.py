@@ -39,8 +39,7 @@ class Scorer(NamedTuple):
     normalisers: Array
 
     def offsets(self, groups: range) -> Array:
-        offsets: Array = self.normalisers[groups.start] - self.normalisers[groups.stop]
-        return offsets
+        return np.asarray(self.normalisers[groups.start] - self.normalisers[groups.stop])
 
 
 def scorers(evidences: Sequence[Evidence], lengths: Array) -> list[Scorer]:

@@ -22,8 +22,7 @@ class Estimates(NamedTuple):
     slope: Array
 
     def deviation(self, counts: Array) -> Array:
-        deviation: Array = np.sqrt(self.base + self.slope * np.maximum(counts, 0)) + 1e-9
-        return deviation
+        return np.asarray(np.sqrt(self.base + self.slope * np.maximum(counts, 0)) + 1e-9)
 
 
 class Bounds(NamedTuple):
@@ -39,8 +38,7 @@ def variance_slope(response: Response, share: Array | float, held: Array) -> Arr
     `held` is the part of all users who hold the value.
     """
     own = max(response.holder_variance - response.noise_variance, 0)
-    slope: Array = (own + (1 - share) * (1 - np.clip(held, 0, 1))) / share
-    return slope
+    return np.asarray((own + (1 - share) * (1 - np.clip(held, 0, 1))) / share)
 
 
 def plain_bounds(estimates: Estimates) -> Bounds:

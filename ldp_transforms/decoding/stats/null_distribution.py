@@ -119,8 +119,7 @@ class Evidence:
         """The log of the chance that an absent value's sum from that group on is so large."""
         rows, (least, log_chances) = tail_rows(self.plan)[firsts], self.tails
         columns = np.maximum(sums.astype(np.int64) - least[rows], 0)
-        chances: Array = log_chances[rows, np.minimum(columns, log_chances.shape[1] - 1)]
-        return chances
+        return np.asarray(log_chances[rows, np.minimum(columns, log_chances.shape[1] - 1)])
 
     def passing_sums(self, firsts: Indices, log_chances: Array) -> Indices:
         """The least sums whose `log_tail` is at most those chances."""

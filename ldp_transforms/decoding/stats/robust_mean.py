@@ -79,8 +79,7 @@ class RobustMeans:
         indices = np.interp(widths, self._widths, np.arange(_WIDTH_DOUBLINGS))
         below = np.minimum(indices.astype(np.int64), _WIDTH_DOUBLINGS - 2)
         low, high = self._moments[firsts, below].T, self._moments[firsts, below + 1].T
-        moments: Array = low + (high - low) * (indices - below)
-        return moments
+        return np.asarray(low + (high - low) * (indices - below))
 
 
 def _clipped_moments(cells: Array, widths: Array) -> Array:

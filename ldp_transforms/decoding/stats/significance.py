@@ -81,6 +81,13 @@ class Candidates:
             self._log_weights[value] = float(np.logaddexp(earlier, log_weight))
             self._log_tails[value] = float(log_tail)
 
+    def join(self, other: "Candidates") -> "Candidates":
+        """Takes over those of another class of lengths, which has no value in common."""
+        self._log_weights |= other._log_weights
+        self._log_tails |= other._log_tails
+        self.total_weight += other.total_weight
+        return self
+
     def shortlist(self, failure: float) -> Shortlist:
         promising = Shortlist(self._log_weights, self.total_weight)
         return promising.only(promising.passing(self._log_tails, failure))
@@ -104,5 +111,4 @@ class Retest:
         firsts = first_whole_groups(self._evidence.plan, values)
         levels = np.array([self._sums[value] + 0.5 for value in values])
         levels -= self._evidence.passing_sums(firsts, log_chances)
-        margins: Array = levels * self._evidence.users_a_level(firsts)
-        return margins
+        return np.asarray(levels * self._evidence.users_a_level(firsts))

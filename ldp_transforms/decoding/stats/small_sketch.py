@@ -154,8 +154,7 @@ def _supported(plan: Parameters, cells: Cells) -> Array:
     slots ^= (cells & mask & ~np.uint32(len(columns) - 1))[:, None]
     slots *= _inverse_steps(plan)[groups, None]
     slots &= mask
-    indices = slots + (groups.astype(np.int64) * table_shape(plan)[1])[:, None]
-    return indices
+    return slots + (groups.astype(np.int64) * table_shape(plan)[1])[:, None]
 
 
 @lru_cache(maxsize=4)

@@ -4,7 +4,7 @@ import contextlib
 import os
 import re
 import signal
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import replace
@@ -14,12 +14,13 @@ from typing import Any
 
 from ldp_transforms import HeavyHitter, Plan, Sketch, batch_search
 from ldp_transforms.batch_search import SerializedSketch
+from ldp_transforms.decoding.search.beam_search import Workers
 from ldp_transforms.keys_and_windows.key_folders import keys_of
 from ldp_transforms.sketch import counted_reports
 
 from ...output.page.contents import wanted_estimates
 from ...output.result import Answer, Period, ValueId, id_of, uncut
-from ...runners.workers import OWN_PROCESS, context
+from ...runners.workers import OWN_PROCESS, context, worker_count
 from ..grouping import Part
 from ..running import progress_bar
 from .collecting import Hitters, Sketches, stored_sum
@@ -33,8 +34,8 @@ _ESTIMATING_PART = 0.2
 
 def search_parts(plan: Plan, sketches: Sketches, hints: Sequence[Any], cores: int) -> Hitters:
     """Each part's heavy hitters. Parts borrow candidates from the folds that they are not in."""
-    with _mapping(sketches.values(), cores) as each:
-        return batch_search.search_all(plan, sketches, hints, each, cores)
+    with _workers([each.reports for each in sketches.values()], cores) as workers:
+        return batch_search.search_all(plan, sketches, hints, workers)
 
 
 def estimate_parts(
@@ -43,8 +44,8 @@ def estimate_parts(
     """The estimates of what is `wanted` of some parts."""
     parts = sorted(wanted, key=Part.order)
     tasks = [(sketches[part], wanted[part]) for part in parts]
-    with _mapping([sketch for sketch, keys in tasks if keys], cores, _ESTIMATING_PART) as each:
-        return dict(zip(parts, each(partial(_estimate, plan), tasks), strict=True))
+    with _workers([it.reports for it, keys in tasks if keys], cores, _ESTIMATING_PART) as workers:
+        return dict(zip(parts, workers.mapping(partial(_estimate, plan), tasks), strict=True))
 
 
 def compared(answer: Answer, sketches: Sketches, parts: Sequence[Part], cores: int) -> Answer:
@@ -71,16 +72,19 @@ def _prepare() -> None:
 
 
 @contextlib.contextmanager
-def _mapping(sketches: Iterable[SerializedSketch], cores: int, part: float = 1) -> Iterator[Any]:
-    """`map`, for a `part` of the work of searching these. Threads would wait for Python's lock."""
-    work = sum(min(max(each.reports, _FEWEST_REPORTS), _MOST_REPORTS) for each in sketches)
-    count = min(cores, int(part * work / _REPORTS_A_SECOND / _SECONDS_A_PROCESS))
-    if count < 2:
-        yield map
+def _workers(sizes: Sequence[int], cores: int, part: float = 1) -> Iterator[Workers]:
+    """For a `part` of the work of searching such sketches. Threads would wait for Python's lock."""
+    work = sum(min(max(reports, _FEWEST_REPORTS), _MOST_REPORTS) for reports in sizes)
+    count = int(part * work / _REPORTS_A_SECOND / _SECONDS_A_PROCESS)
+    if part == 1 and context().get_start_method() == "forkserver":
+        # As many as have read so many reports start again at once, and can share one search.
+        count = max(count, worker_count(sum(sizes)))
+    if (count := min(count, cores)) < 2:
+        yield Workers()
         return
     pool = ProcessPoolExecutor(count, context(), _prepare)
     try:
-        yield pool.map
+        yield Workers(pool.map, count)
     except BrokenProcessPool:
         raise ChildProcessError("a searching process was killed; try fewer workers") from None
     finally:

@@ -43,11 +43,6 @@ class Times(NamedTuple):
     is_date: Array
     problem: Message | None = None
 
-    @property
-    def has_clock(self) -> bool:
-        """Whether any has a time of day and no zone."""
-        return bool((self.is_local & self.is_known & ~self.is_date).any())
-
 
 def time_column(columns: Sequence[pa.Array], pattern: str | None) -> pa.Array:
     """One column that `read_times` takes, of cells that are joined and follow the pattern."""

@@ -1,11 +1,15 @@
 """The default search, end to end. Every test is seeded."""
 
+import pickle
+
 import numpy as np
 import pytest
 
 from benchmarks.data import real, sketch_of
 from ldp_transforms import Plan, Sketch
+from ldp_transforms.decoding.search.beam_search import Workers
 from ldp_transforms.kernels.counters import Counters
+from ldp_transforms.sketch import search_each
 from tests.populations import rare, sketched, words
 from tests.shared_data import shared_file
 
@@ -113,3 +117,22 @@ def test_real_words_are_found_and_none_invented():
     values = found(sketch_of(Plan.create(4, 10**6, seed=0), population.values, counts, generator))
     assert len(values) >= 60
     assert values <= set(population.values)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("number", "expected"), [(3, 3), (64, 4)])
+def test_workers_that_share_one_search_give_the_answer_of_one(number, expected):
+    sizes = []
+
+    def elsewhere(function, tasks):
+        sizes.append([len(pickle.dumps(task)) for task in tasks])
+        return [function(pickle.loads(pickle.dumps(task))) for task in tasks]
+
+    values = ["ab", "abc", "word", "a longer one", "example.org/some/page", "x" * 70]
+    sketch = sketched(dict.fromkeys(values, 10_000))
+    (shared,) = search_each([sketch], (), None, Workers(elsewhere, number))
+    assert shared == sketch.heavy_hitters()
+    assert len(shared) == len(values)
+    assert {len(each) for each in sizes} == {expected}
+    # A byte for each counter, and the prior.
+    assert max(map(max, sizes)) < 2 * sketch.plan.counter_count + 5_000_000

@@ -76,9 +76,9 @@ def hints_given(monkeypatch):
     """The hints that the real search is called with."""
     given, search = [], decoders.heavy_hitters
 
-    def watched(plan, sketches, hints, loan=None):
+    def watched(plan, sketches, hints, *others):
         given.extend(hints)
-        return search(plan, sketches, hints, loan)
+        return search(plan, sketches, hints, *others)
 
     monkeypatch.setattr(decoders, "heavy_hitters", watched)
     return given

@@ -145,6 +145,8 @@ def test_several_processes_give_the_answer_of_one(run, plan, monkeypatch):
     alone = run("find out --window 1d --format jsonl --workers 1")
     monkeypatch.setattr(searching, "_SECONDS_A_PROCESS", 1e-6)
     assert run("find out --window 1d --format jsonl --workers 2").records == alone.records
+    shared, alone = (run(f"find out --format jsonl --workers {n}").records for n in (2, 1))
+    assert shared == alone != []
 
 
 @pytest.mark.slow
