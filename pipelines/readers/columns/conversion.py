@@ -40,6 +40,9 @@ def from_python(values: list[Any], lenient: bool = False, typed: Typing = None) 
 
     `typed` gives the values of one Python type the Arrow type that their schema states.
     """
+    with contextlib.suppress(pa.ArrowException, UnicodeError):  # Arrow checks the types itself.
+        if not typed and values and type(values[0]) is str:
+            return pa.array(values, pa.string())
     kinds = set(map(type, values)) - {type(None)}
     if kinds & {list, dict}:
         flat = [None if isinstance(value, list | dict) else value for value in values]

@@ -57,6 +57,8 @@ class FieldDecoder:
         self._guarded = set(filter(None, (self._paths[i] for i in assembler.file.guarded)))
         self.plain = json.JSONDecoder(object_pairs_hook=_object_of) if self._guarded else DECODER
         self._guarded_values = 0
+        # Only for these fields must an absent value be told from a null.
+        self._absent: dict[FieldPath | None, Any] = dict.fromkeys(self._guarded, msgspec.UNSET)
         self._one: Any = None
         with contextlib.suppress(ValueError):
             kind = self._struct_at(())
@@ -119,7 +121,7 @@ class FieldDecoder:
             else:
                 # msgspec passes each value of a type that it does not know through the hook.
                 kind = object if path in self._guarded else Any
-            fields.append((_attribute(path[-1]), kind, msgspec.UNSET))
+            fields.append((_attribute(path[-1]), kind, self._absent.get(path)))
             names[_attribute(path[-1])] = path[-1]
         return msgspec.defstruct("Record", fields, rename=names, gc=False)
 
@@ -136,10 +138,10 @@ class FieldDecoder:
         except _REFUSALS:
             return None
         for path in set(self._paths):
-            values = records if path else [None] * len(records)
+            values, mark = records if path else [None] * len(records), self._absent.get(path)
             for name in path or ():
-                values = list(map(getattr, values, repeat(_attribute(name)), repeat(msgspec.UNSET)))
-            if absent := values.count(msgspec.UNSET):
+                values = list(map(getattr, values, repeat(_attribute(name)), repeat(mark)))
+            if absent := 0 if mark is None else values.count(mark):
                 values = [None if value is msgspec.UNSET else value for value in values]
             self._guarded_values -= len(values) - absent if path in self._guarded else 0
             columns[path] = values
