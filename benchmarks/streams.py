@@ -8,7 +8,6 @@ import base64
 import bisect
 import itertools
 import re
-import resource
 import statistics
 import tempfile
 import time
@@ -23,19 +22,24 @@ from confluent_kafka.admin import AdminClient, NewTopic
 
 from benchmarks.data import real
 from benchmarks.kernel import EPSILON
+from benchmarks.launcher import note_peaks
 from benchmarks.tables import Rows, print_table, rate_row, ratio_row
 from ldp_pipelines.readers.options import ReadOptions
 from ldp_pipelines.runners import pipeline_options
 from ldp_pipelines.streaming.driver import Driver
+from ldp_pipelines.streaming.settings import StreamJob, StreamSettings
 from ldp_pipelines.streaming.sources.kafka import KafkaTopic
+from ldp_pipelines.streaming.state.folder import OutputFolder
 from ldp_transforms import Plan
 from ldp_transforms.kernels.randomize import BlockRandomizer
 from ldp_transforms.kernels.reports import report_list
+from ldp_transforms.keys_and_windows.windows import Windows
 from ldp_transforms.protocol.plan import parameters_of
 from tests.engines import servers
 from tests.pipelines.streaming.streams import BY_COUNTRY, HOUR, Stream, job_of
 
 _UPDATE_SECONDS = 10
+_COLUMNS = ["--column=report", "--key-column=country", "--time-column=time"]
 
 
 class Topic:
@@ -43,6 +47,7 @@ class Topic:
 
     def __init__(self, address: str, folder: Path) -> None:
         self.address, self.name, self.folder = address, uuid.uuid4().hex, folder
+        self.url = f"kafka://{address}/{self.name}"
         self._config = {"bootstrap.servers": address, "log_level": 0}
         admin = AdminClient(self._config)
         admin.create_topics([NewTopic(self.name, 1, 1)])[self.name].result()
@@ -103,6 +108,12 @@ def events(batch: Sequence[bytes], keys: int, start: float) -> Iterator[bytes]:
         yield b'{"event":"search","report":"%s","country":"c%d","app":"3.1","time":"%s"}' % fields
 
 
+def published(stream: Stream) -> int:
+    """The reports in all results, by the last line that the command has said of each window."""
+    lines = re.findall(r"^(\S+) to .*: ([\d,]+) reports", stream.said, re.MULTILINE)
+    return sum(int(count.replace(",", "")) for count in dict(lines).values())
+
+
 def this_hour() -> int:
     return int(time.time()) // HOUR * HOUR
 
@@ -152,22 +163,16 @@ def latency(address: str, folder: Path, scale: float) -> Rows:
     per_window, sent_at, totals = round(1_000_000 * scale), [], []
     for hour in (-2, -1):
         topic.send(events(reports(plan, per_window), 50, start + hour * HOUR))
-    options = ["--column=report", "--key-column=country", "--time-column=time"]
-    url, every = f"kafka://{address}/{topic.name}", f"--update-every={_UPDATE_SECONDS}s"
-    with Stream(folder, url, *options, every, plan=plan) as stream:
-
-        def published() -> int:
-            lines = re.findall(r"^(\S+) to .* keys: ([\d,]+) reports", stream.said, re.MULTILINE)
-            return sum(int(count.replace(",", "")) for count in dict(lines).values())
-
-        stream.wait_until(lambda: published() == topic.size)
+    every = f"--update-every={_UPDATE_SECONDS}s"
+    with Stream(folder, topic.url, *_COLUMNS, every, plan=plan) as stream:
+        stream.wait_until(lambda: published(stream) == topic.size)
         began, shown, waits = time.monotonic(), topic.size, []
         while len(waits) < 5:
             hour = 0 if len(waits) > 1 else -1
             sent_at.append(time.monotonic())
             topic.send(events(reports(plan, max(50, per_window // 200)), 50, start + hour * HOUR))
             totals.append(topic.size)
-            if (now := published()) > shown:
+            if (now := published(stream)) > shown:
                 waits.append(time.monotonic() - sent_at[bisect.bisect_right(totals, shown)])
                 shown = now
             assert time.monotonic() < began + 600, stream.said
@@ -178,34 +183,39 @@ def latency(address: str, folder: Path, scale: float) -> Rows:
 
 def windows(address: str, folder: Path, scale: float) -> Rows:
     """Memory follows the size of an update, so all windows come 50 at a time."""
-    plan = Plan.create(EPSILON, 1000, max_bytes=8)
+    plan, peaks = Plan.create(EPSILON, 1000, max_bytes=8), {}
     few, many = (50 * max(1, round(updates * scale)) for updates in (2, 20))
 
-    def updater() -> Callable[..., float]:
+    def aged(count: int) -> Callable[[], float]:
+        """Has the command count so many windows. Gives a timer of one more in its folder."""
         topic, starts = Topic(address, folder), itertools.count(this_hour() - 2000 * HOUR, HOUR)
-        stream = topic.stream(plan, BY_COUNTRY)
 
-        def update(count: int = 1) -> float:
-            for start in itertools.islice(starts, count):
-                topic.send(events(reports(plan, 1000), 1, start))
-            return stream.seconds()
+        def send(windows: int) -> None:
+            batches = [events(reports(plan, 1000), 1, next(starts)) for _ in range(windows)]
+            topic.send(list(itertools.chain(*batches)))
 
-        return update
+        (own := folder / topic.name).mkdir()
+        with Stream(own, topic.url, *_COLUMNS, plan=plan) as stream:
+            while topic.size < 1000 * count:
+                send(50)
+                stream.wait_until(lambda: published(stream) == topic.size)
+                note_peaks(stream.process.pid, kilobytes := {})
+                peaks[topic.size // 1000] = max(kilobytes.values()) * 1024e-6
+            stream.press_ctrl_c()
+            stream.finish()
+        settings = StreamSettings("", "", "", Windows(HOUR), reading=BY_COUNTRY)
+        passes = Passes(topic, StreamJob(settings, {"": plan}, OutputFolder(str(stream.output))))
+        return lambda: send(1) or passes.seconds()
 
-    old, peaks = updater(), {}
-    for done in range(50, many + 1, 50):
-        old(50)
-        peaks[done] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024e-6
+    young, old = aged(few), aged(many)
     after = f"after {many:,} windows", f"after {few}"
-    yield ratio_row(f"peak memory {after[0]}", after[1], "MB", peaks[many], peaks[few])
-    (young := updater())(few)
+    yield ratio_row(f"peak memory of the job {after[0]}", after[1], "MB", peaks[many], peaks[few])
     seconds = in_turns(old, young, repeats=15)
     yield ratio_row(f"the time of an update {after[0]}", after[1], "s", *seconds)
 
 
 def main() -> None:
-    # The peak of memory is measured first, before the other parts raise it.
-    parts = {part.__name__: part for part in (windows, rates, plans, latency)}
+    parts = {part.__name__: part for part in (rates, plans, latency, windows)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, help="run one part")
     parser.add_argument("--scale", type=float, default=1, help="multiplies the sizes")

@@ -18,3 +18,6 @@ sys.meta_path.insert(0, _NoPandas())
 gc.set_threshold(100_000)
 # Our matrices are small, and BLAS's idle threads would spin on the other workers' cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# For the processes that this one starts. Each pass of a stream has new threads, and glibc would
+# give each a heap of its own, which keeps some 25 MB for good.
+os.environ.setdefault("MALLOC_ARENA_MAX", "2")
