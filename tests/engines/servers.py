@@ -111,7 +111,7 @@ def kafka_broker(folder, host="127.0.0.1"):
     config.write_text(_BROKER.format(user=KAFKA_USER, password=_PASSWORD, **settings))
     jars = ["-cp", os.environ["LDP_TEST_KAFKA"] + "/*"]
     prepare = ["kafka.tools.StorageTool", "format", "--cluster-id=ldp-tests", f"--config={config}"]
-    subprocess.run(["java", *JVM_OPTIONS, *jars, *prepare], check=True)
+    subprocess.run(["java", *JVM_OPTIONS, *jars, *prepare], check=True, stdout=subprocess.DEVNULL)
     with _java_server([*jars, "kafka.Kafka", config], port, folder, host):
         yield Broker(f"{host}:{port}", f"127.0.0.1:{secure_port}", login)
 
