@@ -71,13 +71,10 @@ def merged(plan: Plan, sketches: Iterable[Sketch]) -> Sketch:
     return total
 
 
-def assign_folds(plan: Plan, sizes: Mapping[_Name, int]) -> dict[_Name, int]:
-    """A fold for each sketch of so many reports, or none if they have nothing to borrow.
-
-    The folds come out about equally large.
-    """
+def assign_folds(sizes: Mapping[_Name, int]) -> dict[_Name, int]:
+    """Folds of about equal size for sketches of so many reports; none for a single sketch."""
     loads, folds = [0] * FOLDS, {}
-    if len(sizes) > 1 and can_borrow(plan):
+    if len(sizes) > 1:
         for name in sorted(sizes, key=lambda name: -sizes[name]):
             folds[name] = fold = loads.index(min(loads))
             loads[fold] += sizes[name]
@@ -121,7 +118,7 @@ def search_all(
         ((name, only),) = sketches.items()
         return {name: search_each([only.deserialized(plan)], hints, None, workers)[0]}
     sizes = {name: sketch.reports for name, sketch in sketches.items()}
-    numbers = assign_folds(plan, sizes)
+    numbers = assign_folds(sizes) if can_borrow(plan) else {}
     folds: dict[int, list[_Name]] = {}
     for name in sketches:
         folds.setdefault(numbers.get(name, 0), []).append(name)

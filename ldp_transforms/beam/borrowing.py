@@ -12,7 +12,7 @@ from apache_beam.typehints import Tuple
 
 from .. import batch_search
 from ..decoding.search.borrowing import BorrowedCandidates
-from ..sketch import Sketch
+from ..sketch import Sketch, can_borrow
 from .summing.combiners import MergeSketches
 from .windowing import has_one_pane, is_batch, overlaps
 from .withholding import sketch_of
@@ -69,17 +69,18 @@ def _digest(sketch: Sketch) -> bytes:
 
 def _size(element: Any, keyed: bool) -> Any:
     sketch = sketch_of(element, keyed)
-    return [(sketch.plan, sketch.report_count, _digest(sketch))] if sketch.report_count else []
+    borrows = sketch.report_count and can_borrow(sketch.plan)
+    return [(sketch.plan.fingerprint, sketch.report_count, _digest(sketch))] if borrows else []
 
 
 def _assign_folds(_: Any, sizes: Any) -> Any:
-    by_plan: dict[Any, dict[bytes, int]] = {}
-    for plan, size, digest in sorted(sizes, key=lambda each: each[1:]):
+    by_plan: dict[str, dict[bytes, int]] = {}
+    for plan, size, digest in sorted(sizes):
         by_plan.setdefault(plan, {})[digest] = size
     return {
-        digest: (plan.fingerprint, number)
+        digest: (plan, number)
         for plan, alike in by_plan.items()
-        for digest, number in batch_search.assign_folds(plan, alike).items()
+        for digest, number in batch_search.assign_folds(alike).items()
     }
 
 

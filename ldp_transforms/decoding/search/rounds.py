@@ -37,8 +37,9 @@ _WHOLE, _LEAST_BORROWED, _MOST_BORROWED = 0.9, 0.2, 0.5
 _NARROW, _WIDE = 60_000, 110_000
 
 # The lender's values teach the first search, and are then left to the test of borrowed values. That
-# needs a sketch that shares so little noise with it that this part of their budget remains.
-_LEAST_DISCOUNT = 0.1
+# needs a sketch that shares so little noise with it that this part of their budget remains,
+# and that is large enough to show so many of them: else the wider search would find no more.
+_LEAST_DISCOUNT, _LEAST_FINDABLE = 0.1, 3
 
 # About the count at which a borrowed value passes.
 _FINDABLE_DEVIATIONS = 4.0
@@ -78,10 +79,10 @@ class Discovery:
         self._most_rounds = 1 if one_round else _MOST_ROUNDS
         self._hints = Hints(plan, classes, hints)
         self._borrowed = borrowed if borrowed and borrowed.shares else None
+        shares = self._borrowed.shares if self._borrowed else {}
+        self._borrowed_hints = Hints(plan, classes, list(shares))
+        self._shares = np.array([shares[each] for each in self._borrowed_hints.values])
         if self._borrowed:
-            shares = self._borrowed.shares
-            self._borrowed_hints = Hints(plan, classes, list(shares))
-            self._shares = np.array([shares[each] for each in self._borrowed_hints.values])
             self._lent_prior = Prior(plan, list(shares), is_hedged=True)
 
     def __call__(self, sketches: Sequence[Counters]) -> list[Found]:
@@ -125,11 +126,14 @@ class Discovery:
     def _rounds(self, counters: Counters, reader: SmallSketch | Subtraction) -> _Rounds:
         failure, lender = self._plan.failure_probability, self._borrowed
         discount = lender.discount(self._plan, counters) if lender else 0.0
-        borrowed = self._borrow(reader.evidence, failure * _WHOLE * discount)
+        noise = (self._plan.response.noise_variance / reader.evidence.report_count) ** 0.5
+        findable_share = _FINDABLE_DEVIATIONS * noise
+        borrowed = self._borrow(reader.evidence, findable_share, failure * _WHOLE * discount)
         # Out of the tables, borrowed values no longer crowd the search.
         findings = Findings(reader, borrowed)
         prior, width, left = _cached_prior(self._plan, ()), _NARROW, _WHOLE
-        if lender and discount >= _LEAST_DISCOUNT:
+        findable = np.count_nonzero(self._shares >= findable_share)
+        if lender and discount >= _LEAST_DISCOUNT and findable >= _LEAST_FINDABLE:
             prior = self._lent_prior
             findings.named.update(lender.shares)
         for number in range(self._most_rounds):
@@ -152,13 +156,11 @@ class Discovery:
             prior, width = Prior(self._plan, list(findings.found)), _WIDE if is_own else _NARROW
         return findings.counted(counters.total)
 
-    def _borrow(self, evidence: Evidence, failure: float) -> Shortlist:
+    def _borrow(self, evidence: Evidence, findable_share: float, failure: float) -> Shortlist:
         candidates = Candidates(self._plan)
         if self._borrowed:
-            # A value is the likelier to be findable here, the more of this sketch's noise its
-            # share of the lender would make. Shares differ from key to key, so none is given up.
-            noise = (self._plan.response.noise_variance / evidence.report_count) ** 0.5
-            starts = 2 * np.minimum(np.log(self._shares / noise / _FINDABLE_DEVIATIONS), 0)
+            # Common values are the likelier. Shares differ from key to key, so none is given up.
+            starts = 2 * np.minimum(np.log(self._shares / findable_share), 0)
             self._borrowed_hints.offer(evidence, starts, EXPECTED_FINDABLE, candidates)
         return candidates.shortlist(failure)
 

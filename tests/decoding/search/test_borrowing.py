@@ -7,7 +7,7 @@ from benchmarks.data import sketch_of
 from benchmarks.floods import flooded
 from ldp_transforms import Plan, batch_search
 from ldp_transforms.decoding import decoders
-from ldp_transforms.decoding.search import borrowing
+from ldp_transforms.decoding.search import borrowing, rounds
 from ldp_transforms.decoding.search.borrowing import BorrowedCandidates, row_pattern
 from ldp_transforms.kernels.counters import Counters
 from ldp_transforms.protocol.plan import parameters_of
@@ -75,12 +75,23 @@ def test_noise_that_a_lender_shares_does_not_confirm_itself(monkeypatch):
     assert found([own], borrowed) != [[]]
 
 
+@pytest.mark.parametrize(("users", "models"), [(300, 1), (2000, 2)])
+def test_the_lender_teaches_only_a_sketch_that_could_show_its_values(
+    borrowed, monkeypatch, users, models
+):
+    priors, search = [], rounds.search
+    monkeypatch.setattr(rounds, "search", lambda *given: priors.append(given[2]) or search(*given))
+    (hitters,) = found([counters({"Zq7x": users}, 0)], borrowed)
+    assert [each.value for each in hitters] == ["Zq7x"]
+    assert len(priors[0].starts) == models
+
+
 def test_folds_come_out_about_equally_large():
     sizes = [100, 1, 50, 50, 99, 40, 60, 2]
-    folds = batch_search.assign_folds(PLAN, dict(enumerate(sizes)))
+    folds = batch_search.assign_folds(dict(enumerate(sizes)))
     loads = np.bincount(list(folds.values()), [sizes[place] for place in folds])
     assert sorted(loads) == [100, 100, 101, 101]
-    assert batch_search.assign_folds(PLAN, {"a": 5, "b": 5}) == {"a": 0, "b": 1}
+    assert batch_search.assign_folds({"a": 5, "b": 5}) == {"a": 0, "b": 1}
 
 
 def sketch(counts, seed, plan=PLAN):
