@@ -80,7 +80,7 @@ class Topic:
 class Passes:
     """A stream in this process, which has started up and is connected."""
 
-    def __init__(self, topic: Topic, job: object) -> None:
+    def __init__(self, topic: Topic, job: StreamJob) -> None:
         self._job, self._source = job, KafkaTopic(topic.address, topic.name, {})
         self._source.check({})
         self._job.folder.ask_to_stop()

@@ -10,6 +10,7 @@ import pytest
 
 from benchmarks.data import sketch_of
 from benchmarks.law import drawn_sketch
+from benchmarks.sizing import source_rows
 from benchmarks.speed_files import Files
 from ldp_pipelines.readers.blocks import read_blocks
 from ldp_pipelines.readers.inspection import inspect_inputs
@@ -37,6 +38,11 @@ def test_a_benchmark_prints_its_table(line, rows):
     )
     assert done.returncode == 0, done.stderr
     assert sum(each.startswith("| ") for each in done.stdout.splitlines()) == rows + 2
+
+
+def test_the_sizing_benchmark_reads_both_kinds_of_file(tmp_path):
+    names = [row["source of `stream`"] for row in source_rows(tmp_path, records=1000)]
+    assert names == ["a file of base64 reports", "a text file of raw values"]
 
 
 def test_the_formats_of_the_speed_benchmark_hold_the_same_rows(tmp_path):
