@@ -161,9 +161,9 @@ def _without_totals(listed: list[_Row]) -> list[_Row]:
     for end in (-1, 0) if len(rows) > 2 else ():
         label, others = (rows[end].value or b"").decode(errors="replace"), total - rows[end].users
         is_sum = rows[end].users == others
-        is_sum &= label in ("", "All") or bool(TOTALS_LABEL.fullmatch(label.capitalize()))
+        is_sum &= label in ("", "All") or bool(TOTALS_LABEL.fullmatch(label.strip().capitalize()))
         # A report may list only its top rows.
-        if is_sum or (rows[end].users > others and TOTALS_LABEL.fullmatch(label)):
+        if is_sum or (rows[end].users > others and TOTALS_LABEL.fullmatch(label.strip())):
             del rows[end]
             break
     return rows

@@ -23,8 +23,8 @@ from .lines import LINE_END, MAX_LINE_BYTES, UNSPLIT_ADVICE, count_line_ends, li
 
 # With a capital, as reports write it; "total" is as likely to be a value.
 TOTALS_LABEL = re.compile(
-    r"\s*(?=[A-Z])(?i:(grand |sub-?)?total(s|e|t| g[eé]n[eé]ral)?|(gesamt)?summe?|sum|totaal"
-    r"|gesamt(ergebnis)?)\s*:?\s*"
+    r"(?=[A-Z])(?i:(grand |sub-?)?total(s|e|t| g[eé]n[eé]ral)?|(gesamt)?summe?|sum|totaal"
+    r"|gesamt(ergebnis)?)(\s*:)?"
 )
 _NUMBER = re.compile(rb"[^A-Za-z]*")
 _MAX_PADDING = 8
@@ -145,7 +145,7 @@ def _is_totals(cells: list[bytes]) -> bool:
     """Whether a row has one label such as Total, and else only numbers."""
     words = [cell.decode(errors="replace") for cell in cells if not _NUMBER.fullmatch(cell)]
     has_number = any(re.search(rb"\d", cell) for cell in cells)
-    return has_number and len(words) == 1 and bool(TOTALS_LABEL.fullmatch(words[0]))
+    return has_number and len(words) == 1 and bool(TOTALS_LABEL.fullmatch(words[0].strip()))
 
 
 @dataclass

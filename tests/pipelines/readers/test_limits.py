@@ -9,7 +9,7 @@ import pytest
 
 from ldp_pipelines.readers.blocks import first_block
 from ldp_transforms.protocol.errors import BadInputError
-from tests.pipelines.readers.read_back import inspect, refusal, write
+from tests.pipelines.readers.read_back import inspect, read, refusal, write
 
 
 @pytest.mark.slow
@@ -31,6 +31,14 @@ def test_damaged_files_are_read_or_refused_within_a_cap_on_memory_and_time():
 )
 def test_text_that_is_too_deep_or_wide_names_the_limit(tmp_path, name, text, options):
     assert "the limit of" in refusal(write(tmp_path, name, text), column="v", **options)
+
+
+@pytest.mark.parametrize("first", ["x", "Total"])
+def test_a_long_run_of_spaces_in_the_last_row_is_read(tmp_path, first):
+    """A pattern that went back over the run from each space would take many minutes."""
+    value = first + " " * 10**6 + "y"
+    path = write(tmp_path, "a.csv", "v,n\n" + "tea,1\n" * 30 + f"{value},2\n")
+    assert read(path, column="v") == ["tea"] * 30 + [value]
 
 
 def test_a_batch_of_nulls_beyond_any_need_names_the_limit(tmp_path):
