@@ -10,7 +10,7 @@ PYTEST := scripts/engines/loopback-only.sh $(BIN)/python -m pytest --numprocesse
 
 $(VENV)/installed: setup.py
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[dev]"
 	touch $@
 
 demo: $(VENV)/installed
