@@ -1,6 +1,7 @@
 """Streams on Prism. The tests in tests/beam run on it as well."""
 
 import os
+import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from ldp_pipelines.readers.options import ReadOptions
 from ldp_pipelines.runners import pipeline_options
 from ldp_pipelines.streaming.pipeline.graph import count_messages
 from ldp_pipelines.streaming.state import partial_sketches
+from ldp_pipelines.streaming.state.health import Health
 from tests.examples import run_examples
 from tests.pipelines.streaming.streams import (
     HOUR,
@@ -54,6 +56,19 @@ def messages(bodies, **attributes):
     return [PubsubMessage(body, attributes) for body in bodies]
 
 
+@pytest.fixture
+def slow_health_file(monkeypatch):
+    """An update lasts until the next pane has come. The workers are threads of this process."""
+    to_prometheus = Health.to_prometheus
+
+    def slowly(health):
+        time.sleep(0.5)
+        return to_prometheus(health)
+
+    monkeypatch.setattr(Health, "to_prometheus", slowly)
+
+
+@pytest.mark.usefixtures("slow_health_file")
 def test_early_and_late_messages_add_up_in_their_own_key_and_window(tmp_path):
     early, on_time, late, other = (reports_of("apple", 10, seed) for seed in range(4))
     first = messages([*events_of("fr", THEN, early), b"rubbish"])

@@ -17,7 +17,6 @@ from ...jobs.grouping import Part
 from ..settings import StreamJob
 from ..sources.base import Source
 from ..state import partial_sketches
-from ..state.folder import OutputFolder
 from ..state.health import Health
 from ..state.ledger import Offsets
 from .publishing import Publisher, size_of
@@ -55,7 +54,8 @@ def count_messages(messages: Any, job: StreamJob) -> None:
     totals, read = _read_and_add(messages, beam.ParDo(ReadMessages(job)), job, follow=True)
     written = totals | "Publish" >> beam.ParDo(_PublishPartial(job))
     soon = trigger.AfterProcessingTime(job.settings.update_every)
-    _ = _gathered(read, written, Health.merged, soon) | "Report" >> beam.Map(_report, job.folder)
+    health = _gathered(read, written, Health.merged, soon)
+    _ = health | beam.WithKeys("health") | "Report" >> beam.ParDo(_Report(job))
 
 
 def _gathered(read: Any, written: Any, merged: Any, firing: Any = None) -> Any:
@@ -176,8 +176,11 @@ def _commit(progress: Progress, job: StreamJob) -> None:
         job.folder.commit(offsets, progress.written, caught_up)
 
 
-def _report(health: Health, folder: OutputFolder) -> None:
-    for note in dict.fromkeys(health.notes):
-        logging.info(note)
-    if health:
-        folder.add_metrics(health)
+class _Report(JobFn):
+    """It asks for state so that panes take turns, since each reads and rewrites one file."""
+
+    def process(self, element, _state=_TOTAL_PARAM):  # type: ignore[no-untyped-def]
+        if health := element[1]:
+            for note in dict.fromkeys(health.notes):
+                logging.info(note)
+            self._job.folder.add_metrics(health)
