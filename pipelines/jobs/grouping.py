@@ -25,14 +25,13 @@ from ldp_transforms.keys_and_windows.windows import DAY, Window, Windows
 from ldp_transforms.protocol.errors import BadInputError
 
 from ..output.result import Answer, Result, Withheld
-from ..readers.blocks import first_block
+from ..readers.blocks import TRIED_FILES, first_block
 from ..readers.columns.times import Times, read_times
 from ..readers.input_file import InputFile
 from .reader_notes import CLOCKS_WITHOUT_ZONE, NO_TIME
 
 MAX_KEYS = 10_000
 MAX_PARTS = 100_000
-_TRIED_FILES = 4
 
 
 class Part(NamedTuple):
@@ -72,7 +71,7 @@ class Grouping:
             raise BadInputError.of(
                 "{window} needs {time_column}, the column with each record's time"
             )
-        blocks = {file.path: first_block(file, "bytes") for file in plain[:_TRIED_FILES]}
+        blocks = {file.path: first_block(file, "bytes") for file in plain[:TRIED_FILES]}
         samples = {path: read_times(block["time"]) for path, block in blocks.items() if block}
         if any(self._usable(times).any() for times in samples.values()):
             return

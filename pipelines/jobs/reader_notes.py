@@ -5,12 +5,11 @@ from collections import Counter
 from ldp_transforms.protocol.errors import Option, as_flag
 
 from ..output.text import counted
-from ..readers.assembly import BAD_RECORDS, CUT_OFF, CUT_OFF_AT, TOTAL_ROWS
+from ..readers.assembly import BAD_RECORDS, CUT_OFF, CUT_OFF_AT, MAX_NAMED_PLACES, TOTAL_ROWS
 
 # Counted where records are put into windows.
 NO_TIME, CLOCKS_WITHOUT_ZONE = "records_without_time", "blocks_without_zone"
 
-_MAX_NAMED_PLACES = 3
 _BAD_REPORTS = "bad_reports_"
 _ZONE = as_flag(Option("time_zone"))
 
@@ -19,7 +18,7 @@ def job_notes(counters: Counter[str]) -> list[str]:
     notes = []
     if count := counters[CUT_OFF]:
         places = sorted(name for name in counters if name.startswith(CUT_OFF_AT))
-        named = "; ".join(name.removeprefix(CUT_OFF_AT) for name in places[:_MAX_NAMED_PLACES])
+        named = "; ".join(name.removeprefix(CUT_OFF_AT) for name in places[:MAX_NAMED_PLACES])
         notes.append(f'Counted {counted(count, "cut-off last record")} as "no value" ({named}).')
     if count := counters[BAD_RECORDS]:
         notes.append(f'Counted {counted(count, "broken record")} as "no value".')

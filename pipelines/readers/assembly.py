@@ -23,6 +23,7 @@ TOTAL_ROWS = "rows_of_totals"
 CUT_OFF = "cut_off_records"
 # Followed by a file and a place: a metric is the only way back from the workers of any runner.
 CUT_OFF_AT = "cut off at "
+MAX_NAMED_PLACES = 3
 # Numbering a line means reading up to it again, which a mere note is not worth for long.
 _MAX_NUMBERED_BYTES = 1 << 25
 

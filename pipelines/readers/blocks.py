@@ -22,6 +22,7 @@ _JOINED_FILES, _SAMPLE_RECORDS = 64, 2_000
 _MIN_RECORDS = 50_000
 _MAX_RECORDS = 250_000
 _ENOUGH_BYTES = 16 << 20
+TRIED_FILES = 4
 
 
 def _read_text(assembler: Assembler, start: int, stop: int) -> Iterator[pa.Table]:

@@ -11,8 +11,8 @@ import pyarrow as pa
 
 from ldp_transforms.protocol.errors import Spelling, as_flag, spelling_options
 
-from .assembly import CUT_OFF_AT, Types
-from .blocks import first_block, read_blocks, read_files
+from .assembly import CUT_OFF_AT, MAX_NAMED_PLACES, Types
+from .blocks import TRIED_FILES, first_block, read_blocks, read_files
 from .input_file import InputFile
 from .progress import ReadProgress
 
@@ -21,8 +21,6 @@ _MIN_RANGE_BYTES = 4 << 20
 _MAX_RANGE_BYTES = 64 << 20
 _MIN_RANGE_ROWS = 1 << 20
 _SMALL_FILE_BYTES, _MAX_JOINED_FILES = 1 << 18, 256
-_TRIED_FILES = 4
-_MAX_NAMED_PLACES = 3
 
 # A file's place in the list, a start and stop offset, and the number of whole files after it.
 _Range = tuple[int, int, int, int]
@@ -46,7 +44,7 @@ class ReadValueBlocks(beam.PTransform):
     def __post_init__(self) -> None:
         super().__init__()
         self._named_places = 0
-        for file in self.files[:_TRIED_FILES]:
+        for file in self.files[:TRIED_FILES]:
             first_block(file, self.types)
 
     def display_data(self) -> dict[str, Any]:
@@ -70,7 +68,7 @@ class ReadValueBlocks(beam.PTransform):
                 yield block
         for name, count in counters.items():
             self._named_places += name.startswith(CUT_OFF_AT)
-            if not name.startswith(CUT_OFF_AT) or self._named_places <= _MAX_NAMED_PLACES:
+            if not name.startswith(CUT_OFF_AT) or self._named_places <= MAX_NAMED_PLACES:
                 beam.metrics.Metrics.counter("ldp_transforms", name).inc(count)
 
 
